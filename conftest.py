@@ -1,0 +1,106 @@
+"""Fixtures that the tests of both packages share."""
+
+import itertools
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import listdec_jax as ld
+from listdec_jax.video.encode import encode
+from listdec_jax.video.samples import sample_clip
+from tests.support import tiny_config, write_y4m
+
+ROOT = Path(__file__).parent
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (folder := ROOT.parent / "shared").is_dir():
+        pytest.skip("needs third-party clips and streams in ../shared, which are not ours to distribute")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def frames():
+    """Real 176x144 video."""
+    return list(itertools.islice(ld.read_frames(sample_clip("carphone_pristine")), 60))
+
+
+@pytest.fixture(scope="session")
+def pictures(frames):
+    return list(encode(frames[:30], qp=27))
+
+
+@pytest.fixture(scope="session")
+def clips(tmp_path_factory):
+    """Six short real clips, in split folders."""
+    folder = tmp_path_factory.mktemp("clips")
+    bikes = list(itertools.islice(ld.read_frames(sample_clip("bikes")), 200))
+    names = ["train/a", "train/b", "train/c", "validation/d", "test/e", "test/<b>&é f"]
+    for name, first in zip(names, [35, 85, 145, 100, 190, 50]):
+        write_y4m(
+            folder / f"{name}.y4m", [frame.crop(64, 192, 144, 200) for frame in bikes[first : first + 3]]
+        )
+    return folder
+
+
+@pytest.fixture(scope="session")
+def data_dir(tmp_path_factory):
+    return tmp_path_factory.mktemp("data")
+
+
+@pytest.fixture
+def config(clips, data_dir):
+    return tiny_config(clips, data_dir)
+
+
+@pytest.fixture(scope="session")
+def workdir(clips, data_dir, tmp_path_factory):
+    """A finished run of the whole job."""
+    folder = tmp_path_factory.mktemp("run")
+    ld.train_and_evaluate(tiny_config(clips, data_dir, steps=150), folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def python():
+    """Starts Python in a process of its own, with this many simulated devices."""
+
+    def start(*arguments, devices=1, **env):
+        flags = {"XLA_FLAGS": f"--xla_force_host_platform_device_count={devices}", "PYTHONPATH": str(ROOT)}
+        return subprocess.Popen(
+            [sys.executable, *map(str, arguments)],
+            env=os.environ | flags | env,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    return start
+
+
+@pytest.fixture
+def listdec(capsys):
+    """Runs the command line; returns its status, standard output and standard error."""
+    from listdec_jax.main import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        return main(list(map(str, arguments))), *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def refused(listdec):
+    """Checks that a command exits 2 with one line, and returns that line."""
+
+    def run(*arguments):
+        status, out, err = listdec(*arguments)
+        assert (status, out, err.count("\n")) == (2, "", 1), err
+        return err
+
+    return run

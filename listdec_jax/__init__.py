@@ -1,0 +1,49 @@
+"""Video list decoding: a no-reference quality model picks the intact frame among candidates."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from listdec_jax.commands.experiment import train_and_evaluate
+    from listdec_jax.config import default_config, load_config
+    from listdec_jax.errors import InputError
+    from listdec_jax.repair.choose import select
+    from listdec_jax.scoring.load import load_scorer
+    from listdec_jax.video.decode import decode_frame
+    from listdec_jax.video.frame import Frame
+    from listdec_jax.video.read import read_frames
+
+__all__ = [
+    "Frame",
+    "InputError",
+    "decode_frame",
+    "default_config",
+    "load_config",
+    "load_scorer",
+    "read_frames",
+    "select",
+    "train_and_evaluate",
+]
+
+# Names load on first use, so that importing the package loads neither JAX nor TFDS.
+_HOMES = {
+    "Frame": "video.frame",
+    "InputError": "errors",
+    "decode_frame": "video.decode",
+    "default_config": "config",
+    "load_config": "config",
+    "load_scorer": "scoring.load",
+    "read_frames": "video.read",
+    "select": "repair.choose",
+    "train_and_evaluate": "commands.experiment",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

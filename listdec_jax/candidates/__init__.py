@@ -1,0 +1,1 @@
+"""Candidate corrections of a packet. No JAX."""

@@ -1,0 +1,1 @@
+"""Frames, readers, Annex B streams, encoding and decoding. No JAX."""

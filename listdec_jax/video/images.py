@@ -1,0 +1,43 @@
+"""Still images, read as they are displayed."""
+
+import io
+import warnings
+import zlib
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from listdec_jax.errors import InputError
+from listdec_jax.files import existing_file
+from listdec_jax.video.frame import check_size
+
+IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm"}
+
+
+def read_image(path: Path) -> np.ndarray:
+    """(H, W, 3) uint8 RGB, upright, without alpha."""
+    file = existing_file(path)
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(file) as opened:
+            check_size(*opened.size, path)
+            image = ImageOps.exif_transpose(opened)
+            if image.mode.startswith("I"):  # 16-bit grey, which Pillow's conversion would clip
+                image = Image.fromarray(np.rint(np.asarray(image) / 257).clip(0, 255).astype(np.uint8))
+            return np.asarray(image.convert("RGB"))
+    except Image.DecompressionBombError:
+        raise InputError(f"{path}: the image is outside the limit of 8192x4352 pixels") from None
+    except (OSError, SyntaxError) as error:
+        raise InputError(f"{path}: not a readable image ({error})") from None
+
+
+def encode_png(pixels: np.ndarray) -> bytes:
+    buffer = io.BytesIO()
+    Image.fromarray(pixels).save(
+        buffer, "PNG", compress_level=1, compress_type=zlib.Z_RLE
+    )  # fast, and small on video
+    return buffer.getvalue()
+
+
+def decode_png(data: bytes) -> np.ndarray:
+    return np.asarray(Image.open(io.BytesIO(data)))

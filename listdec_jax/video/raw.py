@@ -1,0 +1,90 @@
+"""Uncompressed video: raw planar YUV and Y4M."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from listdec_jax.errors import InputError
+from listdec_jax.video.convert import from_planes
+from listdec_jax.video.frame import Frame, check_size
+
+_NAMED_SIZES = {
+    "qcif": "176x144",
+    "cif": "352x288",
+    "4cif": "704x576",
+    "720p": "1280x720",
+    "1080p": "1920x1080",
+    "2160p": "3840x2160",
+}
+_CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4)}
+
+
+@dataclass(frozen=True)
+class _Layout:
+    shapes: list[tuple[int, int]]
+    bits: int
+    full_range: bool = False
+
+    @classmethod
+    def of(cls, path: Path, size: str, chroma: str, bits: int, full_range: bool = False) -> "_Layout":
+        if not (match := re.fullmatch(r"(\d{1,12})x(\d{1,12})", size.lower())):
+            raise InputError(f"{path}: the frame size must read WIDTHxHEIGHT, not {size!r}")
+        width, height = map(int, match.groups())
+        check_size(width, height, path)
+        shapes = [(height, width)]
+        if chroma in _CHROMA_STEPS:
+            down, across = _CHROMA_STEPS[chroma]
+            shapes += 2 * [(-(-height // down), -(-width // across))]
+        return cls(shapes, bits, full_range)
+
+    @property
+    def size(self) -> int:
+        return sum(height * width for height, width in self.shapes) * (1 if self.bits == 8 else 2)
+
+    def frame(self, data: bytes) -> Frame:
+        samples = np.frombuffer(data, "u1" if self.bits == 8 else "<u2", self.size // (1 + (self.bits > 8)))
+        parts = np.split(
+            samples, np.cumsum([height * width for height, width in self.shapes[:-1]], dtype=int)
+        )
+        return from_planes(list(map(np.reshape, parts, self.shapes)), self.bits, self.full_range)
+
+
+def read_yuv(path: Path, size: str = "") -> Iterator[Frame]:
+    """8-bit 4:2:0 unless the name says otherwise, as in `park_1920x1080_422_10bit.yuv`."""
+    name = re.sub(r"\d+x\d+", "_", path.stem.lower())
+    stated = re.search(r"\d+x\d+", path.stem.lower())
+    named = re.search(rf"(?<![a-z0-9])({'|'.join(_NAMED_SIZES)})(?![a-z])", name)
+    size = size or (stated[0] if stated else _NAMED_SIZES[named[1]] if named else "")
+    if not size:
+        raise InputError(f"{path}: raw YUV needs its size: put WIDTHxHEIGHT in the name or the size option")
+    chroma = re.search(r"(?<!\d)(420|422|444)(?!\d)", name)
+    depth = re.search(r"(?<!\d)(10|12|16)_?-?bit|4\d\dp(10|12|16)", name)
+    layout = _Layout.of(path, size, chroma[1] if chroma else "420", int(depth[1] or depth[2]) if depth else 8)
+    if (length := path.stat().st_size) % layout.size:
+        raise InputError(f"{path}: truncated, or not {size}: {length} bytes, but a frame takes {layout.size}")
+    with path.open("rb") as file:
+        while data := file.read(layout.size):
+            yield layout.frame(data)
+
+
+def read_y4m(path: Path) -> Iterator[Frame]:
+    """Any chroma tag. The fields of an interlaced frame stay woven together."""
+    with path.open("rb") as file:
+        words = file.readline(4096).decode("latin-1").split()
+        tags = {word[0]: word[1:] for word in words[1:]}
+        colour = re.fullmatch(
+            r"(420|422|444|411|mono)(?:p?(9|1\d)|jpeg|mpeg2|paldv|(alpha))?", tags.get("C", "420")
+        )
+        if words[:1] != ["YUV4MPEG2"] or not colour:
+            raise InputError(f"{path}: not a Y4M header with a known chroma tag")
+        size = f"{tags.get('W')}x{tags.get('H')}"
+        layout = _Layout.of(path, size, colour[1], int(colour[2] or 8), "XCOLORRANGE=FULL" in words)
+        length = layout.size * 4 // 3 if colour[3] else layout.size
+        while marker := file.readline(4096):
+            data = file.read(length)
+            if not marker.startswith(b"FRAME") or len(data) < length:
+                raise InputError(f"{path}: truncated or damaged Y4M frame before byte {file.tell()}")
+            yield layout.frame(data)

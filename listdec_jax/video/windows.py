@@ -1,0 +1,42 @@
+"""Cutting fixed-size windows out of frames."""
+
+import numpy as np
+
+from listdec_jax.video.frame import Frame
+
+Window = tuple[np.ndarray, ...]
+
+
+def at_least(image: np.ndarray, height: int, width: int) -> np.ndarray:
+    """(H, W, ...) mirrored at the bottom and right until it has this size."""
+    missing = [(0, max(height - image.shape[0], 0)), (0, max(width - image.shape[1], 0))]
+    if not np.any(missing):
+        return image
+    return np.pad(image, missing + [(0, 0)] * (image.ndim - 2), mode="symmetric")
+
+
+class WindowCutter:
+    """Square windows of a frame, grown if need be to even sides of at least one window."""
+
+    def __init__(self, frame: Frame, size: int) -> None:
+        self.size = size
+        self.shape = height, width = tuple(max(side + side % 2, size) for side in frame.shape)
+        self._luma = at_least(frame.y, height, width)
+        self._chroma = [np.pad(at_least(c, height // 2, width // 2), 1, "edge") for c in (frame.u, frame.v)]
+
+    def __call__(self, top: int, left: int) -> Window:
+        """Luma (S, S) and, with the margin that interpolation needs, chroma (S/2 + 2, S/2 + 2)."""
+        row, column, span = top // 2, left // 2, self.size // 2 + 2
+        chroma = (plane[row : row + span, column : column + span] for plane in self._chroma)
+        return self._luma[top : top + self.size, left : left + self.size], *chroma
+
+
+def grown(frame: Frame, multiple: int, least: int = 0) -> Frame:
+    """With its last rows and columns repeated, until each side is a multiple and at least `least`."""
+    height, width = (max(side + -side % multiple, least) for side in frame.shape)
+    if (height, width) == frame.shape:
+        return frame
+    missing = [
+        [(0, height // s - len(p)), (0, width // s - p.shape[1])] for p, s in zip(frame.planes, (1, 2, 2))
+    ]
+    return Frame(*(np.pad(plane, widths, "edge") for plane, widths in zip(frame.planes, missing)))

@@ -1,0 +1,67 @@
+"""Making inputs for tests."""
+
+import av
+import numpy as np
+
+import listdec_jax as ld
+from listdec_jax.candidates.flips import bits_at, flip
+from listdec_jax.config import flatten
+from listdec_jax.video import annexb
+from listdec_jax.video.convert import from_av
+
+
+def raw_bytes(frame):
+    return b"".join(plane.tobytes() for plane in frame.planes)
+
+
+def write_y4m(path, frames):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    header = f"YUV4MPEG2 W{frames[0].shape[1]} H{frames[0].shape[0]} F25:1 Ip C420jpeg\n".encode()
+    path.write_bytes(header + b"".join(b"FRAME\n" + raw_bytes(frame) for frame in frames))
+    return path
+
+
+def stream_of(pictures):
+    return b"".join(map(annexb.join, pictures))
+
+
+def flipped(picture, position):
+    """With one wrong bit in its last NAL unit."""
+    return [*picture[:-1], flip(picture[-1], bits_at(picture[-1], [position]))]
+
+
+def played(path):
+    """The frames that PyAV alone decodes."""
+    with av.open(str(path)) as container:
+        return [from_av(frame) for frame in container.decode(video=0)]
+
+
+def random_frame(rng, height, width):
+    half = ((height + 1) // 2, (width + 1) // 2)
+    return ld.Frame(
+        *(rng.integers(16, 236, shape, dtype=np.uint8) for shape in ((height, width), half, half))
+    )
+
+
+def tiny_config(clips, data_dir, steps=6):
+    config = ld.default_config()
+    config.data.sources, config.data.dir = str(clips), str(data_dir)
+    config.data.train.sets = ("intra_qp37",)
+    config.data.train.lists_per_clip = config.data.test.lists_per_clip = 2
+    config.cnn.update(window=32, filters=8, hidden=32, dropout=0.1)
+    config.train.update(steps=steps, batch_size=16, learning_rate=3e-3, damaged_share=0.5, lists_per_batch=4)
+    config.train.update(
+        steps_per_draw=5, validation_batches=4, checkpoint_every=max(steps // 3, 1), log_every=2
+    )
+    return config
+
+
+def flags(config):
+    """A config as command-line arguments."""
+    return ["--config=quickstart", *(f"--config.{key}={value}" for key, value in flatten(config).items())]
+
+
+def finished(process):
+    out, err = process.communicate(timeout=900)
+    assert process.returncode == 0, err
+    return out
