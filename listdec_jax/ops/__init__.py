@@ -1,0 +1,1 @@
+"""Jitted pure functions on pixels. Leading batch dimensions are free throughout."""
