@@ -1,0 +1,135 @@
+"""What the datasets share: configs, sources, and the guard against reusing a stale build."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+import tensorflow_datasets as tfds
+
+from listdec_jax.config import LIST_SETS
+from listdec_jax.errors import InputError
+from listdec_jax.files import PathLike
+from listdec_jax.video.read import read_frames
+from tfds_builders.parallel import Example, Generate, generate_in_parallel
+from tfds_builders.settings import Settings
+from tfds_builders.simulate import Job
+from tfds_builders.sources import Clip, find_clips
+
+
+@dataclasses.dataclass(eq=False)
+class Coding(tfds.core.BuilderConfig):
+    intra: bool = True
+    qp: int = 37
+
+    @classmethod
+    def named(cls, name: str) -> "Coding":
+        kind, qp = name.split("_qp")
+        return cls(
+            name=name, description=f"Damaged {kind} frames at QP {qp}.", intra=kind == "intra", qp=int(qp)
+        )
+
+
+def label_features() -> dict[str, Any]:
+    grid = functools.partial(tfds.features.Tensor, shape=(None, None), dtype=np.float32, encoding="zlib")
+    return {
+        "psnr": np.float32,
+        "ssim": np.float32,
+        "patch_psnr": grid(),
+        "patch_ssim": grid(),
+        "super_patch_labels": grid(),
+    }
+
+
+def recipe(sources: str, coding: Coding, settings: Settings) -> dict[str, Any]:
+    """All that decides a build's content, as JSON."""
+    clips = _clips(sources, coding, settings)
+    digests = {split: {clip.name: clip.digest() for clip in clips[split]} for split in clips}
+    # Defaults are left out, so that a release which adds a setting outdates no build.
+    chosen = {key: value for key, value in vars(settings).items() if value != getattr(Settings, key)}
+    return json.loads(json.dumps({"settings": chosen, "clips": digests}))
+
+
+def fingerprint(sources: str, coding: Coding, settings: Settings) -> str:
+    return hashlib.sha256(json.dumps(recipe(sources, coding, settings), sort_keys=True).encode()).hexdigest()[
+        :12
+    ]
+
+
+def _clips(sources: str, coding: Coding, settings: Settings) -> dict[str, list[Clip]]:
+    found = find_clips(sources, coding.qp, settings.seed)
+    return {split: found[split] for split in settings.splits if found.get(split)}
+
+
+class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):
+    """Clips come from `sources`, or else from TFDS's manual folder, or else are the sample clips."""
+
+    BUILDER_CONFIGS: ClassVar = [Coding.named(name) for name in LIST_SETS]
+    generate: ClassVar[Generate]
+
+    def __init__(
+        self, *, sources: PathLike | None = None, settings: Settings | None = None, **kwargs: Any
+    ) -> None:
+        self._sources = None if sources is None else str(sources)
+        self._settings = settings
+        super().__init__(**kwargs)
+        self._original_state |= {"sources": sources, "settings": settings}  # what TFDS pickles
+        if not kwargs.get("file_format") and not self.is_prepared():
+            self.info.set_file_format("array_record", override=True)  # TFRecord needs TensorFlow
+
+    def is_prepared(self) -> bool:
+        return (self.data_path / "dataset_info.json").exists()  # as TFDS's, less a warning for "no"
+
+    def download_and_prepare(
+        self, *, download_config: Any = None, file_format: Any = None, **kwargs: Any
+    ) -> None:
+        options = download_config or tfds.download.DownloadConfig()
+        sources = self._sources if self._sources is not None else options.manual_dir
+        if self.is_prepared() and sources is None and self._settings is None:
+            return  # the caller names no recipe, and only wants to read
+        self._sources, self._settings = str(sources or ""), self._settings or Settings()
+        wanted = recipe(self._sources, self.builder_config, self._settings)
+        if self.is_prepared() and not options.download_mode.overwrite_dataset:
+            if changed := [key for key in wanted if self.info.metadata.get(key) != wanted[key]]:
+                raise InputError(
+                    f"{self.data_dir}: was built from other {' and '.join(changed)}; "
+                    "choose another data_dir, or delete that folder"
+                )
+            return
+        self.check_clips()
+        self.info.metadata.update(wanted)
+        name = fingerprint(self._sources, self.builder_config, self._settings)
+        self._parts = self.data_path.parent / f".parts-{self.version}-{name}"
+        super().download_and_prepare(download_config=options, file_format=file_format, **kwargs)
+        self._parts.rmtree(missing_ok=True)
+
+    def _jobs(self) -> dict[str, list[Job]]:
+        assert self._sources is not None and self._settings
+        coding = self.builder_config
+        return {
+            split: [Job(clip, coding.intra, coding.qp, self._settings) for clip in clips]
+            for split, clips in _clips(self._sources, coding, self._settings).items()
+        }
+
+    def check_clips(self) -> None:
+        """Finds a bad file before any long work, and before anything is written."""
+        for split, jobs in self._jobs().items():
+            moving = False
+            for job in jobs:
+                frames = read_frames(job.clip.path, job.settings.size)
+                next(frames)
+                moving = moving or next(frames, None) is not None
+            if not moving and not self.builder_config.intra:
+                raise InputError(
+                    f"{self._sources}: inter lists need clips of two frames; the {split} split has none"
+                )
+
+    def _split_generators(self, dl_manager: tfds.download.DownloadManager) -> dict[str, Any]:
+        return {split: self._generate_examples(split, jobs) for split, jobs in self._jobs().items()}
+
+    def _generate_examples(self, split: str, jobs: list[Job]) -> Iterator[Example]:
+        title = f"building {self.builder_config.name} {split}"
+        return generate_in_parallel(type(self).generate, jobs, self._parts / split, title)

@@ -1,0 +1,31 @@
+"""What, besides the builder config and the clips, decides a dataset's content."""
+
+import re
+from dataclasses import dataclass
+
+from listdec_jax.config import FLIP_MODES
+from listdec_jax.errors import InputError
+
+SPLITS = ("train", "validation", "test")
+
+
+@dataclass(frozen=True)
+class Settings:
+    size: str = ""  # of raw YUV, if not in the file names
+    crop: str = ""  # keeps at most WIDTHxHEIGHT, from the top left
+    flips: str = "paper"
+    candidates: int = 10  # wrong ones in a list, unless the flips are the paper's ten
+    lists_per_clip: int = 1
+    views: int = 0  # random small views of each clip, in place of the clip itself
+    codec: str = "hevc"
+    seed: int = 0
+    splits: tuple[str, ...] = SPLITS
+
+    def __post_init__(self) -> None:
+        for name in ("size", "crop"):
+            if not re.fullmatch(r"([1-9]\d*x[1-9]\d*)?", getattr(self, name)):
+                raise InputError(f"{name} must read WIDTHxHEIGHT, not {getattr(self, name)!r}")
+        if self.flips not in FLIP_MODES:
+            raise InputError(f"flips must be one of {', '.join(FLIP_MODES)}, not {self.flips!r}")
+        if not 1 <= self.candidates <= 100 or self.lists_per_clip < 1:
+            raise InputError("a list takes 1 to 100 wrong candidates, and a clip gives at least one list")

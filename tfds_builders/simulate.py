@@ -1,0 +1,117 @@
+"""From a clip to candidate lists: encode, flip bits, decode without concealment."""
+
+import itertools
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from listdec_jax.errors import InputError
+from listdec_jax.video import annexb
+from listdec_jax.video.codecs import CODECS, detect_codec
+from listdec_jax.video.decode import display_order
+from listdec_jax.video.encode import encode
+from listdec_jax.video.frame import Frame
+from listdec_jax.video.read import read_frames
+from listdec_jax.video.sandbox import Sandbox
+from tfds_builders.damage import Candidate, Target
+from tfds_builders.settings import Settings
+from tfds_builders.sources import Clip
+from tfds_builders.views import SOURCE_FRAMES, random_view
+
+_PICTURES_BROUGHT = 256  # how far into a user's bitstream we look
+
+Stream = tuple[list[list[bytes]], dict[int, Frame]]  # the pictures, and the original of each one to damage
+
+
+@dataclass(frozen=True)
+class Job:
+    clip: Clip
+    intra: bool
+    qp: int
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class SimulatedList:
+    frame_number: int
+    original: Frame
+    previous: Frame | None
+    intact: Candidate
+    candidates: list[Candidate]
+    channel_bit: int
+    stream_before: bytes  # with a packet and stream_after, an Annex B stream that ends with this picture
+    stream_after: bytes
+
+
+def simulate(job: Job) -> Iterator[SimulatedList]:
+    rng = np.random.default_rng([job.settings.seed, zlib.crc32(job.clip.name.encode()), job.intra, job.qp])
+    streams = [_brought(job)] if job.clip.bitstream else _encoded(job, rng)
+    with Sandbox(detect_codec(streams[0][0][0])) as sandbox:
+        for stream in streams:
+            sandbox.reset()
+            yield from _lists(job, stream, sandbox, rng)
+
+
+def _lists(job: Job, stream: Stream, sandbox: Sandbox, rng: np.random.Generator) -> Iterator[SimulatedList]:
+    pictures, originals = stream
+    for number, picture in enumerate(pictures[: max(originals, default=-1) + 1]):
+        if original := originals.get(number):
+            target = Target(sandbox, picture)
+            if not target.intact or target.intact.shape != original.shape:
+                name, (height, width) = job.clip.bitstream or job.clip.path, original.shape
+                raise InputError(f"{name}: does not decode to its original's size, {width}x{height}")
+            candidates, channel_bit = target.wrong_candidates(job.settings, rng)
+            if candidates:
+                yield SimulatedList(
+                    frame_number=number,
+                    original=original,
+                    previous=sandbox.previous(picture),
+                    intact=Candidate(target.packet, target.intact),
+                    candidates=candidates,
+                    channel_bit=channel_bit,
+                    stream_before=annexb.join(itertools.chain(*pictures[:number], target.before, [b""])),
+                    stream_after=annexb.join(target.after),
+                )
+        sandbox.feed(picture)
+
+
+def _originals(job: Job, count: int) -> Iterator[Frame]:
+    first, crop = job.clip.first_frame, job.settings.crop
+    for frame in itertools.islice(read_frames(job.clip.path, job.settings.size), first, first + count):
+        width, height = map(int, crop.split("x")) if crop else frame.shape[::-1]
+        yield frame.crop(0, 0, min(height, frame.shape[0]), min(width, frame.shape[1])).even()
+
+
+def _encoded(job: Job, rng: np.random.Generator) -> list[Stream]:
+    settings = job.settings
+    if settings.views:
+        # Neighbouring intra frames are nearly the same, so a view gives one, with a frame before it.
+        frames = list(_originals(job, SOURCE_FRAMES))
+        first = 0 if job.intra and len(frames) == 1 else 1
+        count = first + (1 if job.intra else settings.lists_per_clip)
+        videos = [random_view(frames, count, rng) for _ in range(settings.views)]
+    else:
+        first = 0 if job.intra else 1
+        videos = [list(_originals(job, first + settings.lists_per_clip))]
+    codec, options = CODECS[settings.codec], "keyint=1" if job.intra else ""
+    try:
+        return [(list(encode(v, job.qp, codec, options)), dict(list(enumerate(v))[first:])) for v in videos]
+    except InputError as error:
+        raise InputError(f"{job.clip.path}: {error}") from None
+
+
+def _brought(job: Job) -> Stream:
+    """The user's bitstream, whose pictures may be out of display order."""
+    assert job.clip.bitstream
+    try:
+        codec = detect_codec(units := annexb.split(job.clip.bitstream.read_bytes()))
+    except InputError as error:
+        raise InputError(f"{job.clip.bitstream}: {error}") from None
+    pictures = list(itertools.islice(annexb.pictures(units, codec), _PICTURES_BROUGHT))
+    order = display_order(codec, pictures)
+    wanted = [n for n in sorted(order) if codec.is_random_access(pictures[n]) == job.intra]
+    shown_at = {order.index(number): number for number in wanted[: job.settings.lists_per_clip]}
+    frames = enumerate(_originals(job, max(shown_at, default=0) + 1))
+    return pictures, {shown_at[i]: frame for i, frame in frames if i in shown_at}
