@@ -1,0 +1,34 @@
+"""The shipped scorer, `load_scorer("default")`.
+
+    listdec --config=compact --config.data.sources=CLIPS
+
+docs/model-card.md gives its clips, cost and figures.
+"""
+
+from ml_collections import ConfigDict
+
+from listdec_jax import default_config
+
+
+def get_config() -> ConfigDict:
+    config = default_config()
+    config.model = "compact"
+    config.data.train.sets = tuple(f"{kind}_qp{qp}" for kind in ("intra", "inter") for qp in (37, 32, 27, 22))
+    config.data.train.flips = "late"
+    config.data.train.candidates = 12
+    config.data.train.views = 8
+    config.data.train.lists_per_clip = 3
+    config.data.test.sets = ("intra_qp37", "inter_qp37", "intra_qp22", "inter_qp22")
+    config.data.test.lists_per_clip = 6
+    config.train.steps = 18_000
+    config.train.accumulate = 8  # small micro-batches stay in a CPU's cache
+    config.train.clip_norm = 1.0
+    config.train.learning_rate = 2e-3
+    config.train.schedule = "cosine"
+    config.train.weight_decay = 1e-5
+    config.train.lists_per_batch = 32
+    config.train.steps_per_draw = 24
+    config.train.validation_batches = 96
+    config.train.checkpoint_every = 1000
+    config.train.log_every = 100
+    return config

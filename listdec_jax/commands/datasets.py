@@ -1,0 +1,70 @@
+"""Building the datasets that a config needs."""
+
+import contextlib
+import io
+from dataclasses import dataclass
+
+import jax
+import tensorflow_datasets as tfds
+from etils import epath
+from jax.experimental import multihost_utils
+from ml_collections import ConfigDict
+
+from listdec_jax import files
+from listdec_jax.errors import InputError
+from listdec_jax.training.lists import Lists
+from tfds_builders import HevcCandidateLists, Settings
+from tfds_builders.base import Coding, fingerprint, recipe
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Its folder is named after its content, so that changed clips or settings get a new one."""
+
+    name: str
+    fingerprint: str
+    builder: HevcCandidateLists
+
+    def prepare(self) -> str:
+        if jax.process_index() == 0:
+            # TFDS reports to standard output, which belongs to results.
+            with contextlib.redirect_stdout(io.StringIO()):
+                tfds.disable_progress_bar()
+                self.builder.download_and_prepare()
+        multihost_utils.sync_global_devices(f"built {self.name}")
+        return str(self.builder.data_dir)
+
+    def lists(self, split: str) -> Lists:
+        return Lists([self.prepare()], split)
+
+
+def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
+    return _datasets(config, workdir, config.data.train, ("train", "validation"))
+
+
+def evaluation_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
+    return _datasets(config, workdir, config.data.test, (config.eval.split,))
+
+
+def _datasets(
+    config: ConfigDict, workdir: epath.Path, part: ConfigDict, splits: tuple[str, ...]
+) -> list[Dataset]:
+    data = config.data
+    options = {key: value for key, value in part.items() if key != "sets"}
+    settings = Settings(size=data.size, crop=data.crop, seed=data.seed, splits=splits, **options)
+    root = files.resolve(data.dir) if data.dir else workdir / "data"
+    datasets = []
+    for name in part.sets:
+        key = fingerprint(data.sources, Coding.named(name), settings)
+        builder = HevcCandidateLists(
+            config=name, data_dir=root / key, sources=data.sources, settings=settings
+        )
+        if not builder.is_prepared():
+            builder.check_clips()
+        datasets.append(Dataset(name, key, builder))
+    if missing := [s for s in splits if s not in recipe(data.sources, Coding.named(name), settings)["clips"]]:
+        raise InputError(
+            f"{data.sources}: no clip for the {missing[0]} split; give at least three source videos, "
+            "or train, validation and test folders"
+        )
+    return datasets

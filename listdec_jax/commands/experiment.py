@@ -1,0 +1,101 @@
+"""The main job: build, train, evaluate."""
+
+import functools
+import hashlib
+import json
+from typing import Any
+
+import jax
+from etils import epath
+from ml_collections import ConfigDict
+
+from listdec_jax import files
+from listdec_jax.commands.datasets import evaluation_datasets, training_datasets
+from listdec_jax.config import check_config, flatten
+from listdec_jax.errors import InputError
+from listdec_jax.evaluation.evaluate import evaluate
+from listdec_jax.evaluation.report import illustrate, render_report
+from listdec_jax.evaluation.targets import frame_targets
+from listdec_jax.scoring.load import load_scorer
+from listdec_jax.training import loop
+from listdec_jax.training.checkpoints import claim_workdir
+from listdec_jax.training.input_pipeline import check_batch
+from listdec_jax.training.lists import Lists
+
+RESULTS_VERSION = 1
+# A run may resume with these changed; the clips are pinned by their content instead.
+_FREE_KEYS = (
+    "data.",
+    "eval.",
+    "train.steps",
+    "train.log_every",
+    "train.checkpoint_every",
+    "train.accumulate",
+)
+
+
+def train_and_evaluate(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
+    """Runs or resumes the whole job. Writes results.json and report.html, and returns the results."""
+    check_config(config)
+    check_batch(config)
+    evaluation_datasets(
+        config, files.resolve(workdir)
+    )  # a bad test clip should not wait until after training
+    train(config, workdir)
+    return evaluate_workdir(config, workdir)
+
+
+def build(config: ConfigDict, workdir: files.PathLike) -> list[str]:
+    """Returns the datasets' folders."""
+    check_config(config)
+    workdir = files.resolve(workdir)
+    return [
+        dataset.prepare()
+        for dataset in training_datasets(config, workdir) + evaluation_datasets(config, workdir)
+    ]
+
+
+def train(config: ConfigDict, workdir: files.PathLike) -> None:
+    check_config(config)
+    check_batch(config)
+    workdir = files.resolve(workdir)
+    datasets = training_datasets(config, workdir)
+    pinned = {key: value for key, value in flatten(config).items() if not key.startswith(_FREE_KEYS)}
+    claim_workdir(workdir, pinned | {"training data": [f"{d.name}/{d.fingerprint}" for d in datasets]})
+    folders = [dataset.prepare() for dataset in datasets]
+    loop.train(config, workdir, Lists(folders, "train"), Lists(folders, "validation"))
+
+
+def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
+    check_config(config)
+    workdir = files.resolve(workdir)
+    if not (workdir / "model" / "model.json").exists():
+        raise InputError(f"{workdir}: holds no trained model; run `listdec train` first")
+    scorer = load_scorer(workdir, config.eval.stride or None)
+    targets = functools.partial(frame_targets, label=config.label, window=config[config.model].window)
+    records = workdir / "evaluation" / _evaluation_key(config, workdir)
+    sets, examples = {}, {}
+    for dataset in evaluation_datasets(config, workdir):
+        lists, folder = dataset.lists(config.eval.split), records / f"{dataset.name}-{dataset.fingerprint}"
+        sets[dataset.name] = evaluate(dataset.name, lists, scorer, targets, folder)
+        examples[dataset.name] = illustrate(lists, folder)
+    results = {
+        "format_version": RESULTS_VERSION,
+        "model": config.model,
+        "split": config.eval.split,
+        "sets": sets,
+        "config": flatten(config),
+    }
+    if jax.process_index() == 0:
+        history = json.loads(path.read_text()) if (path := workdir / "history.json").exists() else []
+        files.write_json(workdir / "results.json", results)
+        files.write(workdir / "report.html", render_report(results, history, examples))
+    return results
+
+
+def _evaluation_key(config: ConfigDict, workdir: epath.Path) -> str:
+    """Records are reused only for the same weights and settings."""
+    digest = hashlib.sha256(repr([flatten(config.eval), flatten(config.label)]).encode())
+    for name in ("model.json", "weights.safetensors"):
+        digest.update((workdir / "model" / name).read_bytes())
+    return digest.hexdigest()[:12]

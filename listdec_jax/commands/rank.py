@@ -1,0 +1,36 @@
+"""`listdec rank`."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from listdec_jax import files
+from listdec_jax.repair.candidate_files import load_candidates
+from listdec_jax.scoring.base import check_same_size
+from listdec_jax.scoring.load import load_scorer
+from listdec_jax.video.images import encode_png
+
+
+def run(arguments: Namespace) -> tuple[Any, str]:
+    names, paths = arguments.files, list(map(Path, arguments.files))
+    images, previous = load_candidates(paths, arguments.frame, arguments.size, arguments.validate)
+    check_same_size({names[i]: image for i, image in images.items()})
+    targets = [Path(arguments.maps, f"{i}-{paths[i].stem}.png") for i in images] if arguments.maps else []
+    files.check_outputs(targets, paths)
+
+    maps = load_scorer(arguments.model, arguments.stride).score_maps(list(images.values()), previous)
+    scores = {i: float(grid.mean(dtype=np.float64)) for i, grid in zip(images, maps)}
+    if targets:
+        from listdec_jax.pictures import heat_maps  # Matplotlib would slow every other start
+
+        for target, picture in zip(targets, heat_maps(maps, *images[min(images)].shape[:2])):
+            files.write(target, encode_png(picture))
+
+    best = max(scores, key=scores.__getitem__)
+    candidates = [{"path": name, "score": scores.get(i)} for i, name in enumerate(names)]
+    lines = [
+        f"{f'{scores[i]:.6f}' if i in scores else 'ruled out':>12}  {name}" for i, name in enumerate(names)
+    ]
+    return {"best": names[best], "candidates": candidates}, "\n".join([*lines, f"best: {names[best]}"])

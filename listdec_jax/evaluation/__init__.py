@@ -1,0 +1,1 @@
+"""Decision metrics, tables and the report."""

@@ -1,0 +1,54 @@
+"""Evaluating a scorer on a set of lists. Each list's record is a file, so that the work resumes."""
+
+import collections
+import json
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from etils import epath
+from jax.experimental import multihost_utils
+
+from listdec_jax import files
+from listdec_jax.evaluation.lists import Record, judge
+from listdec_jax.evaluation.metrics import Decision, correlations, summarise
+from listdec_jax.progress import progress
+from listdec_jax.scoring.base import Scorer
+from listdec_jax.training.lists import CandidateList, Lists
+
+
+def evaluate(
+    title: str,
+    lists: Lists,
+    scorer: Scorer,
+    targets: Callable[[CandidateList], np.ndarray],
+    folder: epath.Path,
+) -> dict[str, Any]:
+    """Hosts share the lists, and each returns the whole result. `folder` belongs to this scorer and set."""
+    ours = range(jax.process_index(), len(lists), jax.process_count())
+    for index in progress([i for i in ours if not _path(folder, i).exists()], f"evaluating {title}", "list"):
+        made = lists[index]
+        record = judge(made, scorer) | {"targets": targets(made)[made.decodable].tolist()}
+        files.write(_path(folder, index), json.dumps(record))
+    multihost_utils.sync_global_devices(f"evaluated {title}")
+
+    decisions, scores, wanted = collections.defaultdict(list), [], []
+    for index in range(len(lists)):
+        record = read_record(folder, index)
+        scores += record["scores"]
+        wanted += record["targets"]
+        for kind, decision in record["decisions"].items():
+            decisions[kind].append(Decision(**decision))
+    return {
+        "lists": {kind: summarise(made_of_kind) for kind, made_of_kind in decisions.items()},
+        **correlations(np.array(scores), np.array(wanted)),
+    }
+
+
+def read_record(folder: epath.Path, index: int) -> Record:
+    return json.loads(_path(folder, index).read_text())
+
+
+def _path(folder: epath.Path, index: int) -> epath.Path:
+    return folder / f"{index}.json"

@@ -1,0 +1,39 @@
+"""The tables of an evaluation."""
+
+from typing import Any
+
+from listdec_jax.tables import Table, number
+
+
+def accuracy_cell(summary: dict[str, Any]) -> str:
+    low, high = summary["interval"]
+    return f"{summary['accuracy']:.1%} ({summary['right']}/{summary['lists']}; {low:.0%} to {high:.0%})"
+
+
+def decision_table(sets: dict[str, Any]) -> Table:
+    """Laid out as Tables 2 and 3 of Zhang et al. 2024, with the SSIM columns of Guichemerre et al. 2023."""
+    header = ["Set", "Candidates", "Accuracy (95% interval)", "S_intact", "S_system", "S_diff"]
+    rows = [
+        [
+            *(name, kind, accuracy_cell(s)),
+            *(number(s["s_intact"], 2), number(s["s_system"], 2), number(s["s_diff"], 4)),
+            *(number(s["ssim_choice"], 4), number(s["ssim_wrong"], 4)),
+        ]
+        for name, result in sets.items()
+        for kind, s in result["lists"].items()
+    ]
+    return [[*header, "SSIM choice", "SSIM wrong"], *rows]
+
+
+def correlation_table(sets: dict[str, Any]) -> Table:
+    rows = [
+        [name, *(number(result[key], 3) for key in ("srocc", "plcc", "r2"))] for name, result in sets.items()
+    ]
+    return [["Set", "SROCC", "PLCC", "R2"], *rows]
+
+
+def all_tables(sets: dict[str, Any]) -> dict[str, Table]:
+    return {
+        "Decisions (PSNR in dB)": decision_table(sets),
+        "Frame scores against their labels": correlation_table(sets),
+    }

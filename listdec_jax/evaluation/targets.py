@@ -1,0 +1,31 @@
+"""What a perfect network would score a whole frame: the mean label of its windows."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from ml_collections import ConfigDict, FrozenConfigDict
+
+from listdec_jax.ops.fidelity import mse_from_psnr, psnr_from_mse
+from listdec_jax.ops.npfa import npfa
+from listdec_jax.ops.patches import patch_means
+from listdec_jax.training.labels import to_label
+from listdec_jax.training.lists import CandidateList
+
+_STORED_PATCH = 32
+
+
+def frame_targets(made: CandidateList, label: ConfigDict, window: int) -> np.ndarray:
+    """One for each member, against the original. Patches over 32 pixels are pooled from the stored grids."""
+    if label.scope == "image":
+        return np.asarray(to_label(jnp.asarray(made.column(label.metric)), label))
+    return np.asarray(_from_grids(made.column(f"patch_{label.metric}"), FrozenConfigDict(label), window))
+
+
+@functools.partial(jax.jit, static_argnames=("label", "window"))
+def _from_grids(grids: jax.Array, label: FrozenConfigDict, window: int) -> jax.Array:
+    patch = label.patch or window
+    pool = functools.partial(patch_means, size=max(patch // _STORED_PATCH, 1))
+    pooled = psnr_from_mse(pool(mse_from_psnr(grids))) if label.metric == "psnr" else pool(grids)
+    return npfa(to_label(pooled, label), max(window // patch, 1), label.aggregation).mean((1, 2))

@@ -1,0 +1,89 @@
+"""The command line: flags in, one library call per command, errors out as one line."""
+
+import argparse
+import importlib
+import json
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from listdec_jax.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="listdec",
+        description="Video list decoding with a no-reference quality model.",
+        epilog="Without a command, `listdec --config=quickstart` is `listdec run --config=quickstart`.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, text: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        sub.add_argument("--json", action="store_true", help="print one JSON document")
+        sub.set_defaults(module=module)
+        return sub
+
+    for name, text in {
+        "run": "build, train and evaluate; writes results.json and report.html",
+        "build": "build the datasets",
+        "train": "train, or resume training",
+        "eval": "evaluate a trained workdir",
+    }.items():
+        sub = command(name, "stages", text)
+        sub.add_argument(
+            "--config", required=True, help="a file or bundled name; --config.KEY=VALUE sets a key"
+        )
+        sub.add_argument("--workdir", help="default: runs/NAME, after the config")
+
+    sub = command("rank", "rank", "score candidates and name the best")
+    sub.add_argument("files", nargs="+", metavar="FILE", help="images, raw YUV, videos or bitstreams")
+    sub.add_argument("--model", default="default", help="a shipped name, a workdir or a model folder")
+    sub.add_argument("--frame", type=int, help="default: the first in which the files differ")
+    sub.add_argument("--size", default="", help="WIDTHxHEIGHT of raw YUV, if not in the file names")
+    sub.add_argument("--stride", type=int, help="between the windows of a CNN or MANIQA")
+    sub.add_argument("--maps", metavar="DIR", help="save each candidate's score map there as a PNG")
+    sub.add_argument(
+        "--no-validate", dest="validate", action="store_false", help="judge bitstreams by pixels alone"
+    )
+    return parser
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    if words and words[0].startswith("-") and words[0] not in ("-h", "--help"):
+        words = ["run", *words]
+    overrides, rest, remaining = {}, [], iter(words)
+    for word in remaining:
+        if word.startswith("--config."):
+            key, equals, value = word.removeprefix("--config.").partition("=")
+            overrides[key] = value if equals else next(remaining, "true")
+        else:
+            rest.append(word)
+    arguments = _parser().parse_args(rest, argparse.Namespace(overrides=overrides))
+    if overrides and "config" not in arguments:
+        raise InputError(f"{arguments.command} takes no --config.KEY=VALUE")
+    return arguments
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Each module of `commands` has `run(arguments)`, which returns a JSON document and its text form."""
+    try:
+        arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+        document, text = importlib.import_module(f"listdec_jax.commands.{arguments.module}").run(arguments)
+    except (InputError, OSError) as error:
+        print("listdec: error:", " ".join(str(error).splitlines()), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("listdec: stopped", file=sys.stderr)
+        return 130
+    print(json.dumps(document, allow_nan=False) if arguments.json else text)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

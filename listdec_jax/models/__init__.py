@@ -1,0 +1,1 @@
+"""Quality networks in Flax, and their saved form."""

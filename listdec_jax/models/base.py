@@ -1,0 +1,38 @@
+"""What the training loop and the scorers need of a network."""
+
+from typing import Any, ClassVar
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from listdec_jax.ops.colour import Planes, yuv_to_rgb
+
+Params = dict[str, Any]
+
+
+class WindowModel(nn.Module):
+    """Called with (N, window, window, C) uint8 pixels and, in training, (N,) keys; gives (N,) scores."""
+
+    dctt: bool
+    window: int
+
+    cpu_batch: ClassVar[int]  # windows scored at once on each device
+    accelerator_batch: ClassVar[int]
+
+    @property
+    def default_stride(self) -> int:
+        return self.window
+
+    @nn.nowrap
+    def from_planes(self, planes: Planes) -> jax.Array:
+        return yuv_to_rgb(planes, "dctt" if self.dctt else "plain")
+
+    @nn.nowrap
+    def from_rgb(self, rgb: jax.Array) -> jax.Array:
+        return rgb
+
+    @nn.nowrap
+    def initial_params(self, key: jax.Array) -> Params:
+        pixels = self.from_rgb(jnp.zeros((1, self.window, self.window, 3), jnp.uint8))
+        return dict(self.init(key, pixels)["params"])

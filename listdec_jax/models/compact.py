@@ -1,0 +1,92 @@
+"""The compact scorer: a small fully convolutional net that maps damage in a whole frame.
+
+It keeps to the codec's own grid and planes. Local differences, compressed so that a step of two grey
+levels counts beside one of fifty, go in as 4x4 blocks; one logit comes out for each 16x16 block.
+"""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from listdec_jax.models.base import Params
+from listdec_jax.ops.colour import Planes
+
+BLOCK = 16
+REACH = 32  # no pixel farther than this from a block affects its logit
+
+
+class Compact(nn.Module):
+    window: int  # the side of a training crop; any multiple of 16 can be scored
+    widths: tuple[int, int, int]  # at strides 4, 8 and 16
+
+    @nn.compact
+    def __call__(self, frame: Planes, previous: Planes) -> jax.Array:
+        """(N, H / 16, W / 16) logits. Where `previous` is lost (all zero), the net does without it."""
+        fine, middle, coarse = self.widths
+        x = nn.relu(nn.Dense(fine, name="stem")(_features(frame, previous)))
+        x = nn.relu(nn.Dense(middle, name="to_stride8")(_neighbours(_blocks(_pad(x), 2), 2)))
+        x = x + nn.relu(nn.Dense(middle, name="context8")(_neighbours(_pad(x), 3)))
+        x = nn.relu(nn.Dense(coarse, name="to_stride16")(_blocks(x, 2)))
+        x = x + nn.relu(nn.Dense(coarse, name="context16")(_neighbours(_pad(_norm(x)), 3)))
+        x = nn.relu(nn.Dense(coarse, name="hidden")(_norm(x)))
+        return nn.Dense(1, bias_init=nn.initializers.constant(-2), name="logit")(x)[..., 0]
+
+    @nn.nowrap
+    def initial_params(self, key: jax.Array) -> Params:
+        planes = tuple(jnp.zeros((1, side, side), jnp.uint8) for side in (BLOCK, BLOCK // 2, BLOCK // 2))
+        return dict(self.init(key, planes, planes)["params"])
+
+
+def damage(logits: jax.Array) -> jax.Array:
+    """Never negative, so that no block can make up for damage elsewhere."""
+    return nn.softplus(logits)
+
+
+def _features(frame: Planes, previous: Planes) -> jax.Array:
+    """(N, H / 4, W / 4, 109)."""
+    written, has_previous = (
+        sum(p[:, ::s, ::s] > 0 for p, s in zip(f, (4, 2, 2))) > 0 for f in (frame, previous)
+    )
+    spatial, temporal, levels = [], [], []
+    for plane, before, size in zip(frame, previous, (4, 2, 2)):
+        now, then = plane.astype(jnp.float32), before.astype(jnp.float32)
+        spatial += [_blocks(_compress(d)[..., None], size) for d in _differences(now)]
+        changes = [now - then, *_differences(now - then)] if size == 4 else [now - then]
+        temporal += [_blocks(_compress(d)[..., None], size) for d in changes]
+        levels.append(now[:, ::size, ::size] / 64 - 2)
+    flags = jnp.stack([*levels, ~written, has_previous], -1)
+    return jnp.concatenate([*spatial, *(t * has_previous[..., None] for t in temporal), flags], -1)
+
+
+def _differences(plane: jax.Array) -> list[jax.Array]:
+    """To the pixel above and to the pixel on the left."""
+    padded = jnp.pad(plane, [(0, 0), (1, 0), (1, 0)], mode="edge")
+    return [plane - padded[:, :-1, 1:], plane - padded[:, 1:, :-1]]
+
+
+def _compress(difference: jax.Array) -> jax.Array:
+    """Linear near zero, a square root beyond."""
+    return 0.5 * difference * jax.lax.rsqrt(jnp.abs(difference) + 1)
+
+
+def _norm(x: jax.Array) -> jax.Array:
+    return x * jax.lax.rsqrt((x * x).mean(-1, keepdims=True) + 1)
+
+
+def _pad(x: jax.Array) -> jax.Array:
+    return jnp.pad(x, [(0, 0), (1, 1), (1, 1), (0, 0)])
+
+
+def _blocks(x: jax.Array, size: int) -> jax.Array:
+    """Space to depth: (N, H, W, C) to (N, H / size, W / size, size * size * C)."""
+    count, height, width, _ = x.shape
+    tiles = x.reshape(count, height // size, size, width // size, -1)
+    return tiles.swapaxes(2, 3).reshape(count, height // size, width // size, -1)
+
+
+def _neighbours(x: jax.Array, size: int) -> jax.Array:
+    """Neighbourhoods as channels. A Dense layer on them is a convolution that trains fast on a CPU too."""
+    rows, columns = x.shape[1] - size + 1, x.shape[2] - size + 1
+    return jnp.concatenate(
+        [x[:, i : i + rows, j : j + columns] for i in range(size) for j in range(size)], -1
+    )

@@ -1,0 +1,72 @@
+"""A saved model: a folder with `model.json` (architecture, preprocessing) and `weights.safetensors`."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import safetensors.numpy
+from flax import traverse_util
+
+from listdec_jax import files
+from listdec_jax.errors import InputError
+from listdec_jax.models.base import Params, WindowModel
+from listdec_jax.models.cnn import CNN
+from listdec_jax.models.compact import Compact
+
+FORMAT_VERSION = 1
+ARCHITECTURES: dict[str, Any] = {"cnn": CNN, "compact": Compact}
+Model = WindowModel | Compact
+
+
+def build_model(architecture: str, settings: Mapping[str, Any]) -> Model:
+    return ARCHITECTURES[architecture](
+        **{k: tuple(v) if isinstance(v, list) else v for k, v in settings.items()}
+    )
+
+
+def save_model(folder: files.PathLike, model: Model, params: Params) -> None:
+    folder = files.resolve(folder)
+    weights = {k: np.ascontiguousarray(v) for k, v in traverse_util.flatten_dict(params, sep="/").items()}
+    fields = [field.name for field in dataclasses.fields(model) if field.name not in ("parent", "name")]
+    description = {
+        "format_version": FORMAT_VERSION,
+        "architecture": next(name for name, kind in ARCHITECTURES.items() if isinstance(model, kind)),
+        "settings": {name: getattr(model, name) for name in fields},
+    }
+    files.write(folder / "weights.safetensors", safetensors.numpy.save(weights))
+    files.write_json(folder / "model.json", description)
+
+
+def load_model(folder: files.PathLike) -> tuple[Model, Params]:
+    folder = files.resolve(folder)
+    try:
+        description = json.loads((folder / "model.json").read_text())
+        if (version := description["format_version"]) > FORMAT_VERSION:
+            raise ValueError(f"its format, version {version}, needs a newer listdec_jax")
+        model = build_model(description["architecture"], description["settings"])
+        weights = safetensors.numpy.load((folder / "weights.safetensors").read_bytes())
+        check_shapes({name: weight.shape for name, weight in weights.items()}, param_shapes(model))
+    except (OSError, ValueError, KeyError, TypeError, safetensors.SafetensorError) as error:
+        raise InputError(f"{folder}: not a usable model: {error}") from None
+    return model, traverse_util.unflatten_dict(weights, sep="/")
+
+
+def param_shapes(model: Model) -> dict[str, tuple[int, ...]]:
+    params = jax.eval_shape(lambda: model.initial_params(jax.random.key(0)))
+    return {name: leaf.shape for name, leaf in traverse_util.flatten_dict(params, sep="/").items()}
+
+
+def check_shapes(found: Mapping[str, tuple[int, ...]], expected: Mapping[str, tuple[int, ...]]) -> None:
+    """Names the missing, extra and misshapen tensors."""
+    faults = [f"missing key {name}" for name in expected if name not in found]
+    faults += [f"extra key {name}" for name in found if name not in expected]
+    faults += [
+        f"{name} has shape {found[name]}, not {shape}"
+        for name, shape in expected.items()
+        if found.get(name, shape) != shape
+    ]
+    if faults:
+        raise InputError("; ".join(faults[:8]) + (f"; and {len(faults) - 8} more" if len(faults) > 8 else ""))

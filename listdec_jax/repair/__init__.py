@@ -1,0 +1,1 @@
+"""The receiver: list, validate, score, choose."""

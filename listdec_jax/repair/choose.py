@@ -1,0 +1,92 @@
+"""Choosing among candidate streams."""
+
+import collections
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from listdec_jax.errors import InputError
+from listdec_jax.files import PathLike
+from listdec_jax.scoring.base import Scorer
+from listdec_jax.scoring.load import as_scorer
+from listdec_jax.video import annexb, decodability
+from listdec_jax.video.decode import read_pictures
+from listdec_jax.video.frame import Frame
+from listdec_jax.video.sandbox import Sandbox
+
+
+@dataclass(frozen=True)
+class Choice:
+    index: int
+    scores: np.ndarray  # -inf for a candidate that cannot be decoded, or that validation ruled out
+
+
+def select(
+    streams: Sequence[bytes], index: int, scorer: Scorer | PathLike | None = None, validate: bool = True
+) -> Choice:
+    """The best of several Annex B streams, judged by picture `index` in decoding order.
+
+    Validation leaves the scorer only the candidates whose slices are sound, or all if none is.
+    """
+    frames, previous = decode_candidates(streams, index, validate)
+    scores = np.full(len(streams), -np.inf)
+    scores[list(frames)] = as_scorer(scorer).score(list(frames.values()), previous)
+    return Choice(int(scores.argmax()), scores)
+
+
+def decode_candidates(
+    streams: Sequence[bytes], index: int, validate: bool
+) -> tuple[dict[int, Frame], Frame | None]:
+    """The frames of the candidates that stay in the running, and the frame before them if they share it."""
+    results = []
+    for (codec, *history), pictures in _by_history(streams, index).items():
+        with Sandbox(codec) as sandbox:
+            for picture in history:
+                sandbox.feed(picture)
+            numbers, passed = list(pictures), False
+            if validate:
+                trusted = set.intersection(*map(set, pictures.values())) if len(pictures) > 1 else set()
+                validation = decodability.validate(sandbox, list(pictures.values()), trusted)
+                numbers, passed = [numbers[i] for i in validation.survivors], validation.passed
+            if frames := {number: frame for number in numbers if (frame := sandbox.decode(pictures[number]))}:
+                results.append(
+                    (passed, frames, context_frame(sandbox, pictures[min(frames)], frames[min(frames)]))
+                )
+    if not results:
+        raise InputError(f"no candidate has a picture {index} that can be decoded")
+    kept = [result for result in results if result[0]] or results
+    return dict(sorted(item for _, frames, _ in kept for item in frames.items())), kept[0][2] if len(
+        kept
+    ) == 1 else None
+
+
+def context_frame(sandbox: Sandbox, picture: annexb.Picture, frame: Frame) -> Frame | None:
+    """The frame shown before an inter picture. A random-access picture owes it nothing."""
+    previous = None if sandbox.codec.is_random_access(picture) else sandbox.previous(picture)
+    return previous if previous and previous.shape == frame.shape else None
+
+
+def _by_history(streams: Sequence[bytes], index: int) -> dict[tuple, dict[int, list[bytes]]]:
+    """Each stream's picture `index`, grouped under (codec, *earlier pictures), which are decoded once."""
+    if isinstance(streams, bytes) or not len(streams):
+        raise InputError("there must be a list of at least one candidate stream")
+    groups: dict[tuple, dict[int, list[bytes]]] = collections.defaultdict(dict)
+    faults = []
+    for number, stream in enumerate(streams):
+        try:
+            codec, pictures = read_pictures(stream, index)
+        except InputError as error:
+            faults.append(error)
+            continue
+        if len(pictures) > index:
+            groups[codec, *map(tuple, pictures[:-1])][number] = pictures[-1]
+    if len(faults) == len(streams):
+        raise faults[0]
+    # A flip in a header can glue a picture to the one before; the next picture must not take its place.
+    earlier = {key: b"".join(map(annexb.join, key[1:])) for key in groups}
+    return {
+        key: group
+        for key, group in groups.items()
+        if not any(other != earlier[key] and earlier[key].startswith(other) for other in earlier.values())
+    }

@@ -1,0 +1,57 @@
+"""The interface of every scorer."""
+
+import abc
+from collections.abc import Sequence
+
+import numpy as np
+
+from listdec_jax.errors import InputError
+from listdec_jax.video.convert import from_rgb
+from listdec_jax.video.frame import Frame
+
+Image = Frame | np.ndarray  # an array is (H, W, 3) uint8 RGB
+
+
+class Scorer(abc.ABC):
+    def score(self, frames: Sequence[Image], previous: Image | None = None) -> np.ndarray:
+        """One float for each frame; higher is better. `previous` is the frame shown before them."""
+        return np.array([grid.mean(dtype=np.float64) for grid in self.score_maps(frames, previous)])
+
+    def score_maps(self, frames: Sequence[Image], previous: Image | None = None) -> list[np.ndarray]:
+        """A (rows, columns) grid of local scores for each frame, whose mean is the frame's score."""
+        if isinstance(frames, Frame):
+            raise InputError("a scorer takes a list of frames, not one frame")
+        images = [_checked(frame) for frame in frames]
+        if previous is not None:
+            previous = _checked(previous)
+        check_same_size(
+            {f"frame {i}": image for i, image in enumerate(images)} | {"the previous frame": previous}
+        )
+        return self._maps(images, previous) if images else []
+
+    @abc.abstractmethod
+    def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
+        """Gets at least one frame, all of one size."""
+
+
+def as_frame(image: Image) -> Frame:
+    return image if isinstance(image, Frame) else from_rgb(image)
+
+
+def check_same_size(images: dict[str, Image | None]) -> None:
+    sizes = {
+        name: f"{image.shape[1]}x{image.shape[0]}" for name, image in images.items() if image is not None
+    }
+    first = next(iter(sizes), "")
+    for name, size in sizes.items():
+        if size != sizes[first]:
+            raise InputError(f"candidates differ in size: {name} is {size}, but {first} is {sizes[first]}")
+
+
+def _checked(image: Image) -> Image:
+    if isinstance(image, Frame):
+        return image
+    array = np.asarray(image)
+    if array.dtype != np.uint8 or array.ndim != 3 or array.shape[2] != 3 or not array.size:
+        raise InputError(f"expected a Frame or an (H, W, 3) uint8 RGB array, not {array.dtype} {array.shape}")
+    return array

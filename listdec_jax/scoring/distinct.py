@@ -1,0 +1,53 @@
+"""Running a network once on each distinct window, in fixed-size batches over all local devices."""
+
+import hashlib
+from collections.abc import Callable, Iterable
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from listdec_jax.models.base import Params
+from listdec_jax.progress import progress
+from listdec_jax.video.windows import Window
+
+
+class DistinctWindows:
+    """`network(params, batch)` is compiled once: short batches are filled up, whatever the frame size."""
+
+    def __init__(
+        self, network: Callable[[Params, Window], jax.Array], params: Params, per_device: int
+    ) -> None:
+        mesh = Mesh(np.array(jax.local_devices()), ("batch",))
+        whole, split = PartitionSpec(), PartitionSpec("batch")
+        self._network = jax.jit(jax.shard_map(network, mesh=mesh, in_specs=(whole, split), out_specs=split))
+        self._params = jax.device_put(params, NamedSharding(mesh, whole))
+        self._batch_size = per_device * mesh.size
+
+    def __call__(self, windows: Iterable[Window]) -> np.ndarray:
+        """One output for each window. Windows are views, so only two batches of pixels are ever copied."""
+        distinct, index = find_distinct(windows)
+        outputs: list[jax.Array] = []
+        with progress(None, "scoring", "window", total=len(distinct), leave=False) as bar:
+            for start in range(0, len(distinct), self._batch_size):
+                batch = distinct[start : start + self._batch_size]
+                filled = batch + batch[:1] * (self._batch_size - len(batch))
+                outputs.append(self._network(self._params, tuple(map(np.stack, zip(*filled)))))
+                jax.block_until_ready(outputs[-2:-1])
+                bar.update(len(batch))
+        return np.concatenate(outputs)[index]
+
+
+def find_distinct(windows: Iterable[Window]) -> tuple[list[Window], list[int]]:
+    """The distinct windows, and each given window's place among them."""
+    places: dict[bytes, int] = {}
+    distinct: list[Window] = []
+    index = []
+    for window in windows:
+        digest = hashlib.sha256()
+        for plane in window:
+            digest.update(np.ascontiguousarray(plane).data)
+        index.append(places.setdefault(digest.digest(), len(places)))
+        if len(places) > len(distinct):
+            distinct.append(window)
+    return distinct, index

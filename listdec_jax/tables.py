@@ -1,0 +1,30 @@
+"""Tables as Markdown and CSV. The first row is the header."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+Table = Sequence[Sequence[Any]]
+
+
+def markdown(table: Table) -> str:
+    """Padded, so that it also reads well in a terminal."""
+    cells = [[str(cell).replace("|", "\\|") for cell in row] for row in table]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
+
+
+def to_csv(table: Table) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    formula = tuple("=+-@\t\r")
+    csv.writer(text).writerows(
+        [f"'{c}" if isinstance(c, str) and c.startswith(formula) else c for c in r] for r in table
+    )
+    return text.getvalue()
+
+
+def number(value: float | None, digits: int) -> str:
+    return "n/a" if value is None else f"{value:.{digits}f}"

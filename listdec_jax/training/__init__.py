@@ -1,0 +1,1 @@
+"""The input pipeline, the losses, the pmap loop and its checkpoints."""

@@ -1,0 +1,63 @@
+"""A run's Orbax checkpoints: the latest, to resume from, and the best on validation."""
+
+import json
+from typing import Any
+
+import jax
+import orbax.checkpoint as ocp
+from etils import epath
+
+from listdec_jax import files
+from listdec_jax.errors import InputError
+from listdec_jax.training.step import State
+
+FORMAT_VERSION = 1
+History = list[dict[str, float]]  # each entry has a "step"
+
+
+class Checkpoints:
+    def __init__(self, workdir: epath.Path) -> None:
+        # Synchronous, because the training step overwrites its buffers.
+        options = ocp.CheckpointManagerOptions(
+            max_to_keep=1, enable_async_checkpointing=False, cleanup_tmp_directories=True
+        )
+        self._latest = ocp.CheckpointManager(workdir / "checkpoints" / "latest", options=options)
+        self._best = ocp.CheckpointManager(workdir / "checkpoints" / "best", options=options)
+
+    def restore(self, target: State) -> tuple[int, State, History] | None:
+        """Restores to host memory, so that the devices it was saved from do not matter."""
+        if (step := self._latest.latest_step()) is None:
+            return None
+        wanted = ocp.args.Composite(state=ocp.args.StandardRestore(target), run=ocp.args.JsonRestore())
+        restored = self._latest.restore(step, args=wanted)
+        if (version := restored["run"]["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{self._latest.directory}: its format, version {version}, needs a newer listdec_jax"
+            )
+        return step, restored["state"], restored["run"]["history"]
+
+    def save(self, step: int, state: State, history: History, is_best: bool) -> None:
+        """The latest goes last: a run that is cut short between the two repeats both."""
+        run = ocp.args.JsonSave({"format_version": FORMAT_VERSION, "history": history})
+        if is_best and step not in self._best.all_steps():
+            self._best.save(
+                step, args=ocp.args.Composite(params=ocp.args.StandardSave(state["params"]), run=run)
+            )
+        self._latest.save(step, args=ocp.args.Composite(state=ocp.args.StandardSave(state), run=run))
+
+    def close(self) -> None:
+        self._latest.close()
+        self._best.close()
+
+
+def claim_workdir(workdir: epath.Path, settings: dict[str, Any]) -> None:
+    """Records what a run's weights depend on, and refuses to resume under anything else."""
+    record, settings = workdir / "run.json", json.loads(json.dumps(settings))
+    if record.exists() and any((workdir / "checkpoints" / "latest").glob("[0-9]*")):
+        for key, was in json.loads(record.read_text())["settings"].items():
+            if settings.get(key, was) != was:
+                raise InputError(
+                    f"{workdir}: holds a run with {key} = {was}, not {settings[key]}; choose another workdir"
+                )
+    elif jax.process_index() == 0:
+        files.write_json(record, {"format_version": FORMAT_VERSION, "settings": settings})

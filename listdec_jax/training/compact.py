@@ -1,0 +1,73 @@
+"""The compact scorer's pairs and loss."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from ml_collections import ConfigDict
+
+from listdec_jax.models.base import Params
+from listdec_jax.models.compact import BLOCK, Compact, damage
+from listdec_jax.ops.colour import Planes
+from listdec_jax.ops.patches import patch_means
+from listdec_jax.training.labels import same_windows
+from listdec_jax.training.lists import CandidateList
+from listdec_jax.training.losses import Metrics
+from listdec_jax.training.pairs import Batch, damaged_patches, stack
+from listdec_jax.video.frame import Frame
+from listdec_jax.video.windows import grown
+
+_VISIBLE_MSE = 16.0  # a block with this error against the intact frame is half damaged
+_CTU = 64
+
+
+def cut_damaged_pairs(made: CandidateList, rng: np.random.Generator, count: int, size: int) -> Batch:
+    """Crops around damage, on the CTU grid or at the frame's edge. Slight damage is drawn most often."""
+    patches = {member: found for member in made.decodable if len(found := damaged_patches(made, member))}
+    patches = patches or {0: np.zeros((1, 2), int)}
+    weights = np.array([len(found) ** -0.3 for found in patches.values()])
+    members = rng.choice(list(patches), count, p=weights / weights.sum())
+    frames = {member: grown(made.frame(member), BLOCK, size) for member in {0, *members}}
+    blank = Frame.blank(*frames[0].shape)
+    previous = grown(made.previous, BLOCK, size) if made.previous else blank
+    without_previous = 0.7 if made.example["intra"] else 0.25
+
+    triples = []
+    for member in members:
+        corner = (rng.choice(patches[member]) * 32 // _CTU - rng.integers(size // _CTU, size=2)) * _CTU
+        top, left = np.clip(corner, 0, np.array(blank.shape) - size)
+        context = blank if rng.random() < without_previous else previous
+        triples.append(
+            [frame.crop(top, left, size, size).planes for frame in (frames[member], frames[0], context)]
+        )
+    batch: Batch = dict(
+        zip(("candidate", "intact", "previous"), (stack(list(part)) for part in zip(*triples)))
+    )
+    return batch | {"seed": rng.integers(1 << 32, size=count, dtype=np.uint32)}
+
+
+def damage_loss(model: Compact, config: ConfigDict, params: Params, batch: Batch, training: bool) -> Metrics:
+    """A logistic loss ranks the pair by summed damage; cross-entropy teaches where the damage is."""
+    candidate, intact, previous = (
+        _recolour(batch[name], batch["seed"]) if training else batch[name]
+        for name in ("candidate", "intact", "previous")
+    )
+    wrong, right = (model.apply({"params": params}, planes, previous) for planes in (candidate, intact))
+    lead, differ = (damage(wrong) - damage(right)).sum((1, 2)), ~same_windows(candidate, intact)
+    ranking = (jax.nn.softplus(-lead) * differ).mean()
+
+    errors = ((a.astype(jnp.float32) - b) ** 2 for a, b in zip(candidate, intact))
+    mse = sum(patch_means(error, size) for error, size in zip(errors, (BLOCK, BLOCK // 2, BLOCK // 2)))
+    blocks = (optax.sigmoid_binary_cross_entropy(wrong, mse / (mse + _VISIBLE_MSE)) + damage(right)).mean()
+    return {
+        "loss": config.loss.alpha * blocks + (1 - config.loss.alpha) * ranking,
+        "regression": blocks,
+        "misranked": (differ & (lead <= 0)).mean(),
+    }
+
+
+def _recolour(planes: Planes, seeds: jax.Array) -> Planes:
+    """Negates planes and swaps chroma at random. The codec does not care, and clips are not memorised."""
+    negate_y, negate_u, negate_v, swap = ((seeds >> bit & 1).astype(bool)[:, None, None] for bit in range(4))
+    y, u, v = (jnp.where(n & (p > 0), -p, p) for n, p in zip((negate_y, negate_u, negate_v), planes))
+    return y, jnp.where(swap, v, u), jnp.where(swap, u, v)

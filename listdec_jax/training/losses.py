@@ -1,0 +1,42 @@
+"""The loss of a window network on a batch of pairs. DCTT and NPFA happen here, inside the compiled step."""
+
+import jax
+import jax.numpy as jnp
+from ml_collections import ConfigDict
+
+from listdec_jax.models.base import Params, WindowModel
+from listdec_jax.ops.rcpl import rcpl
+from listdec_jax.training.labels import same_windows, to_label, window_labels
+from listdec_jax.training.pairs import Batch
+
+Metrics = dict[str, jax.Array]  # means over the batch; "loss" is what is minimised
+
+
+def window_loss(
+    model: WindowModel, config: ConfigDict, params: Params, batch: Batch, training: bool
+) -> Metrics:
+    label, loss = config.label, config.loss
+    keys = jax.vmap(jax.random.key)(batch["seed"]) if training else None
+    if label.scope == "image":
+        target = to_label(batch["image_fidelity"], label)
+    else:
+        target = window_labels(batch["candidate"], batch[label.reference], label)
+
+    def predict(name: str) -> jax.Array:
+        return model.apply({"params": params}, model.from_planes(batch[name]), keys)
+
+    score = predict("candidate")
+    regression = (score - target) ** 2 if loss.regression == "mse" else jnp.abs(score - target)
+    if not loss.rcpl:
+        return {"loss": regression.mean(), "regression": regression.mean()}
+    intact_score = predict("intact")
+    # The second test covers rounding: the SSIM of equal windows can come out a hair under 1.
+    same = (window_labels(batch["candidate"], batch["intact"], label) >= 1) | same_windows(
+        batch["candidate"], batch["intact"]
+    )
+    weights = (loss.alpha, 1 - loss.alpha) if loss.weighting == "alpha" else (1.0, 1.0)
+    return {
+        "loss": rcpl(regression, score, intact_score, same, weights, loss.margin).mean(),
+        "regression": regression.mean(),
+        "misranked": (~same & (score >= intact_score)).mean(),
+    }

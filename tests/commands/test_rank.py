@@ -1,0 +1,69 @@
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import listdec_jax as ld
+from listdec_jax.pictures import to_rgb
+from tests.support import flipped, raw_bytes, stream_of
+
+
+@pytest.fixture
+def rank(listdec, workdir):
+    def run(*arguments):
+        status, out, err = listdec("rank", *arguments, "--model", workdir, "--json")
+        assert status == 0, err
+        return json.loads(out)
+
+    return run
+
+
+def scores(document):
+    return [candidate["score"] for candidate in document["candidates"]]
+
+
+def test_images_in_the_given_order_with_their_maps(rank, workdir, frames, tmp_path):
+    images = [to_rgb(frame) for frame in frames[:30:10]]
+    paths = [str(tmp_path / name) for name in ("z é.PNG", "a.png", "m.bmp")]
+    for image, path in zip(images, paths):
+        Image.fromarray(image).save(path)
+    document, expected = rank(*paths, "--maps", tmp_path / "maps"), ld.load_scorer(workdir).score(images)
+    assert document == {
+        "best": paths[expected.argmax()],
+        "candidates": [{"path": path, "score": score} for path, score in zip(paths, expected)],
+    }
+    maps = [np.asarray(Image.open(path)) for path in sorted((tmp_path / "maps").iterdir())]
+    assert [m.shape for m in maps] == [(144, 176, 3)] * 3 and not np.array_equal(maps[0], maps[1])
+
+
+def test_raw_video_is_compared_where_it_first_differs(rank, workdir, frames, tmp_path):
+    paths = [tmp_path / "a.yuv", tmp_path / "b.yuv"]
+    for path, second in zip(paths, frames[1:]):
+        path.write_bytes(raw_bytes(frames[0]) + raw_bytes(second))
+    assert scores(rank(*paths, "--size=176x144")) == ld.load_scorer(workdir).score(frames[1:3]).tolist()
+    assert len(set(scores(rank(*paths, "--size=176x144", "--frame=0")))) == 1
+
+
+def test_bitstreams_are_validated_unless_told_otherwise(rank, workdir, pictures, tmp_path):
+    paths = [tmp_path / "wrong.265", tmp_path / "right.HEVC"]
+    for path, picture in zip(paths, (flipped(pictures[7], 0.5), pictures[7])):
+        path.write_bytes(stream_of([*pictures[:7], picture, *pictures[8:]]))
+    expected = (
+        ld.load_scorer(workdir).score([ld.decode_frame(path.read_bytes(), 7) for path in paths]).tolist()
+    )
+    assert scores(rank(*paths, "--no-validate")) == expected
+    assert scores(rank(*paths)) == scores(rank(*paths, "--frame=7")) == [None, pytest.approx(expected[1])]
+
+
+def test_bad_input_is_named(refused, workdir, pictures, tmp_path):
+    a, b, stream, text = (tmp_path / name for name in ("a.png", "b.png", "c.265", "d.265"))
+    Image.new("RGB", (40, 40)).save(a)
+    Image.new("RGB", (40, 50)).save(b)
+    stream.write_bytes(stream_of(pictures))
+    text.write_text("hello")
+    assert f"{b} is 40x50, but {a} is 40x40" in refused("rank", a, b, "--model", workdir)
+    assert "x.png: no such file" in refused("rank", a, "x.png", "--model", workdir)
+    assert "d.265: not an HEVC" in refused("rank", stream, text, "--model", workdir)
+    assert "picture 99" in refused("rank", stream, "--frame=99", "--model", workdir)
+    assert "nowhere: neither" in refused("rank", a, "--model", "nowhere")

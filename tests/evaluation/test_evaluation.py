@@ -1,0 +1,93 @@
+import json
+import re
+
+import numpy as np
+import pytest
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+
+import listdec_jax as ld
+from listdec_jax import files
+from listdec_jax.commands.datasets import evaluation_datasets
+from listdec_jax.evaluation.evaluate import evaluate
+from listdec_jax.evaluation.lists import judge
+from listdec_jax.evaluation.metrics import Decision, choose, correlations, summarise
+from listdec_jax.pictures import to_rgb
+from listdec_jax.scoring.base import Scorer
+from listdec_jax.tables import to_csv
+
+
+class Constant(Scorer):
+    calls = 0
+
+    def _maps(self, frames, previous):
+        self.calls += 1
+        return [np.zeros((1, 1))] * len(frames)
+
+
+def test_a_tie_is_right_only_among_equal_frames():
+    psnr = np.array([30, 30, 20, 25])
+    equal = np.array([True, True, False, False])
+    assert equal[choose(np.array([1, 1, 0, 0.0]), equal, psnr)]
+    assert choose(np.array([1, 1, 1, 1.0]), equal, psnr) == 2
+    assert choose(np.array([np.nan, 0, 0, 1.0]), equal, psnr) == 3
+
+
+def test_the_summary_by_hand():
+    summary = summarise([Decision(0, True, 30, 30, 1.0)] * 8 + [Decision(3, False, 40, 30, 0.5)] * 2)
+    assert summary.pop("interval") == pytest.approx([0.4902, 0.9433], abs=1e-4)
+    assert summary == pytest.approx(
+        {
+            "lists": 10,
+            "right": 8,
+            "accuracy": 0.8,
+            "s_intact": 32,
+            "s_system": 30,
+            "s_diff": 2,
+            "ssim_choice": 0.9,
+            "ssim_wrong": 0.5,
+        }
+    )
+
+
+def test_correlations_by_hand():
+    got = correlations(np.array([0.0, 1, 5]), np.array([0.0, 1, 2]))
+    assert got == pytest.approx({"srocc": 1, "plcc": 5 / 28**0.5, "r2": -3.5})
+    assert correlations(np.zeros(3), np.arange(3.0))["srocc"] is None
+
+
+def test_a_blind_scorer_gets_the_worst_candidate_of_each_list(config):
+    made = evaluation_datasets(config, None)[0].lists("test")[0]
+    decisions = judge(made, Constant())["decisions"]
+    psnr = [peak_signal_noise_ratio(to_rgb(made.original), to_rgb(made.frame(m))) for m in range(11)]
+    assert decisions["11"]["chosen_psnr"] == pytest.approx(min(psnr), abs=1e-3)
+    assert decisions["4"]["chosen_psnr"] == pytest.approx(min(psnr[3], psnr[6], psnr[9]), abs=1e-3)
+    assert decisions["4"]["intact_psnr"] == pytest.approx(psnr[0], abs=1e-3)
+    expected = structural_similarity(made.frame(decisions["4"]["chosen"]).y, made.frame(0).y)
+    assert decisions["4"]["chosen_ssim"] == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_stopped_evaluation_resumes(config, tmp_path):
+    lists, scorer = evaluation_datasets(config, None)[0].lists("test"), Constant()
+    arguments = "", lists, scorer, lambda made: made.column("psnr"), files.resolve(tmp_path)
+    whole = evaluate(*arguments)
+    (tmp_path / "2.json").unlink()
+    assert evaluate(*arguments) == whole and scorer.calls == len(lists) + 1
+
+
+def test_the_report_stands_alone_and_shows_the_results(workdir):
+    page, results = (workdir / "report.html").read_text(), json.loads((workdir / "results.json").read_text())
+    assert all(source.startswith("data:image") for source in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert f"{results['sets']['inter_qp37']['lists']['11']['s_system']:.2f}" in page
+    assert "difference x 25 + 128" in page and "Training curves" in page
+    assert "&lt;b&gt;&amp;é f.y4m" in page and "<b>&é" not in page
+
+
+def test_text_stays_text_in_csv():
+    assert to_csv([["=1+1", 'a,"b"', -1]]) == '\'=1+1,"a,""b""",-1\r\n'
+
+
+def test_results_hold_both_list_sizes(workdir):
+    sets = json.loads((workdir / "results.json").read_text())["sets"]
+    assert {name: {kind: s["lists"] for kind, s in r["lists"].items()} for name, r in sets.items()} == {
+        name: {"11": 4, "4": 4} for name in ld.default_config().data.test.sets
+    }

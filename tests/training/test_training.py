@@ -1,0 +1,165 @@
+import itertools
+import json
+import time
+
+import jax
+import numpy as np
+import optax
+import pytest
+from tensorboardX.proto.event_pb2 import Event
+
+import listdec_jax as ld
+from listdec_jax.commands.datasets import training_datasets
+from listdec_jax.commands.experiment import train
+from listdec_jax.config import override
+from listdec_jax.models.saved import load_model
+from listdec_jax.training.input_pipeline import batches
+from listdec_jax.training.labels import window_labels
+from listdec_jax.training.step import make_train_step, shard
+from listdec_jax.training.task import initial_params, make_task
+from listdec_jax.video.windows import WindowCutter
+from tests.support import finished, flags
+
+
+def history(workdir):
+    return json.loads((workdir / "history.json").read_text())
+
+
+def training_lists(config):
+    return training_datasets(config, None)[0].lists("train")
+
+
+def first_batch(config):
+    return next(batches(training_lists(config), make_task(config).cut, config, 0, 1))
+
+
+def gradient(config, batch, micro_batches=1):
+    """What one step of SGD at rate 1 takes from the parameters."""
+    task, sgd = make_task(config), optax.sgd(1.0)
+    params = jax.device_get(initial_params(task.model, config))
+    state, _ = make_train_step(task.loss, sgd)(
+        {"params": params, "optimiser": sgd.init(params)}, shard(batch, micro_batches)
+    )
+    return np.concatenate([np.ravel(a - b) for a, b in zip(*map(jax.tree.leaves, (params, state["params"])))])
+
+
+def test_training_learns(workdir):
+    losses = [entry["train/loss"] for entry in history(workdir)]
+    assert np.mean(losses[-15:]) < 0.3 * losses[0]
+    intra = json.loads((workdir / "results.json").read_text())["sets"]["intra_qp37"]
+    assert intra["lists"]["4"]["right"] >= 3 and intra["srocc"] > 0.5  # of 4 held-out lists
+
+
+def test_the_best_checkpoint_and_the_scalars_are_kept(workdir):
+    best = min((e for e in history(workdir) if "validation/loss" in e), key=lambda e: e["validation/loss"])
+    assert [p.name for p in (workdir / "checkpoints" / "best").iterdir()] == [str(best["step"])]
+    assert [p.name for p in (workdir / "checkpoints" / "latest").iterdir()] == ["150"]
+    data, logged = next((workdir / "tensorboard").iterdir()).read_bytes(), {}
+    while data:
+        size = int.from_bytes(data[:8], "little")
+        event, data = Event.FromString(data[12 : 12 + size]), data[16 + size :]
+        logged |= {(event.step, value.tag): value.simple_value for value in event.summary.value}
+    assert logged[best["step"], "validation/loss"] == pytest.approx(best["validation/loss"])
+
+
+def test_four_devices_and_micro_batches_give_the_one_device_gradient(config, python, tmp_path):
+    expected = gradient(config, batch := first_batch(config))
+    script = (
+        "import sys, jax, numpy, tests.support as s, tests.training.test_training as t;"
+        "assert jax.device_count() == 4; c = s.tiny_config(*sys.argv[1:3]);"
+        "numpy.save(sys.argv[3], t.gradient(c, t.first_batch(c)))"
+    )
+    finished(python("-c", script, config.data.sources, config.data.dir, tmp_path / "g.npy", devices=4))
+    assert np.abs(expected).max() > 0.01
+    np.testing.assert_allclose(np.load(tmp_path / "g.npy"), expected, atol=1e-6)
+    np.testing.assert_allclose(gradient(config, batch, micro_batches=4), expected, atol=1e-6)
+
+
+def test_a_killed_and_resumed_run_equals_an_unbroken_one(config, workdir, python, tmp_path):
+    config.train.update(steps=150, checkpoint_every=50)
+    process = python("-m", "listdec_jax.main", "train", *flags(config), f"--workdir={tmp_path}")
+    while process.poll() is None and not (tmp_path / "checkpoints" / "latest" / "50").exists():
+        time.sleep(0.01)
+    process.kill()
+    assert history(tmp_path)[-1]["step"] < 150, process.communicate()
+    train(config, tmp_path)
+    assert history(tmp_path) == history(workdir)
+    assert jax.tree.all(
+        jax.tree.map(np.array_equal, *(load_model(w / "model")[1] for w in (tmp_path, workdir)))
+    )
+
+
+def test_a_four_device_checkpoint_resumes_on_one(config, workdir, python, tmp_path):
+    finished(python("-m", "listdec_jax.main", "train", *flags(config), f"--workdir={tmp_path}", devices=4))
+    config.train.steps = 12
+    train(config, tmp_path)
+    resumed, unbroken = ([entry["train/loss"] for entry in history(w)[:6]] for w in (tmp_path, workdir))
+    assert resumed == pytest.approx(unbroken, rel=1e-3)
+
+
+def test_a_batch_depends_only_on_its_step(config):
+    lists, cut = training_lists(config), make_task(config).cut
+    from_start = next(itertools.islice(batches(lists, cut, config, 0, 5), 13, None))
+    assert jax.tree.all(jax.tree.map(np.array_equal, from_start, next(batches(lists, cut, config, 13, 5))))
+
+
+def test_labels_in_the_step_equal_the_stored_ones(config):
+    made = training_lists(config)[0]
+    windows = [tuple(p[None] for p in WindowCutter(f, 32)(96, 64)) for f in (made.frame(2), made.original)]
+    assert window_labels(*windows, config.label) == pytest.approx(
+        made.column("patch_psnr")[2, 3, 2] / 50, abs=1e-4
+    )
+    config.label.metric = "ssim"
+    assert window_labels(*windows, config.label) == pytest.approx(
+        made.column("patch_ssim")[2, 3, 2], abs=1e-4
+    )
+
+
+class Brightness:
+    """Stands in for a network: scores a window by its first sample."""
+
+    def from_planes(self, planes):
+        return planes[0]
+
+    def apply(self, variables, pixels, keys):
+        return pixels[:, 0, 0] / 255
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({}, 0.5 * (0.8 - 0.2543) ** 2 + 0.5 * 0.25),
+        ({"loss.rcpl": False}, (0.8 - 0.2543) ** 2),
+        ({"loss.regression": "l1", "loss.weighting": "sum"}, 0.8 - 0.2543 + 0.25),
+        ({"loss.rcpl": False, "label.scope": "image"}, (0.8 - 0.6) ** 2),
+        ({"loss.rcpl": False, "label.psnr_range": "10,50"}, (0.8 - 0.0678) ** 2),
+        ({"loss.rcpl": False, "label.metric": "ssim"}, (0.8 - 0.96) ** 2),
+    ],
+)
+def test_the_loss_by_hand(settings, expected):
+    from listdec_jax.training.losses import window_loss
+
+    def grey(level):  # 204 and 153 become RGB 219 and 160: 12.71 dB
+        return np.full((1, 32, 32), level, np.uint8), *np.full((2, 1, 18, 18), 128, np.uint8)
+
+    override(config := ld.default_config(), settings)
+    batch = {
+        "candidate": grey(204),
+        "intact": grey(153),
+        "original": grey(153),
+        "image_fidelity": np.array([30.0]),
+    }
+    assert window_loss(Brightness(), config, {}, batch, False)["loss"] == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_non_finite_loss_stops_the_run_and_saves_nothing(config, tmp_path):
+    config.train.learning_rate = 1e30
+    with pytest.raises(ld.InputError, match="stopped at step 2: non-finite loss"):
+        train(config, tmp_path)
+    assert not (tmp_path / "model").exists()
+
+
+def test_a_run_does_not_resume_under_other_settings(config, workdir):
+    config.loss.alpha = 0.1
+    with pytest.raises(ld.InputError, match=r"loss.alpha = 0.5, not 0.1"):
+        train(config, workdir)
