@@ -12,8 +12,9 @@ import torch
 
 from benchmarks.timing import hardware, race
 from listdec_jax import default_config
+from listdec_jax.training.initial import initial_params
 from listdec_jax.training.step import make_optimiser, make_train_step, shard
-from listdec_jax.training.task import initial_params, make_task
+from listdec_jax.training.task import make_task
 
 PAIRS, STEPS = 32, 5
 

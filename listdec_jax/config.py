@@ -47,6 +47,22 @@ _DEFAULTS = {
         "hidden": 800,
         "dropout": 0.5,
     },
+    "maniqa": {
+        "window": 224,
+        "patch": 8,
+        "width": 768,
+        "vit_heads": 12,
+        "vit_mlp": 3072,
+        "taps": (6, 7, 8, 9),
+        "tabs": 2,
+        "swin_heads": 4,
+        "swin_mlp": 768,
+        "swin_window": 4,
+        "scale": 0.8,
+        "dropout": 0.1,
+        "dtype": "float32",
+        "remat": False,
+    },
     "compact": {"window": 128, "widths": (32, 64, 96)},
     "label": {
         "metric": "psnr",
@@ -58,6 +74,8 @@ _DEFAULTS = {
     },
     "loss": {"regression": "mse", "rcpl": True, "alpha": 0.5, "margin": 0.05, "weighting": "alpha"},
     "train": {
+        "init": "",  # pretrained weights: a file, a URL or a model folder
+        "download": False,
         "steps": 1000,
         "batch_size": 32,  # over all devices
         "accumulate": 1,  # micro-batches in a step
@@ -81,7 +99,8 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "data.test.flips": FLIP_MODES,
     "data.train.codec": ("hevc", "h264"),
     "data.test.codec": ("hevc", "h264"),
-    "model": ("cnn", "compact"),
+    "model": ("cnn", "maniqa", "compact"),
+    "maniqa.dtype": ("float32", "bfloat16"),
     "compact.window": (64, 128, 192, 256),
     "cnn.window": (32, 64, 128),
     "cnn.channels": ("rgb", "y"),
@@ -97,7 +116,17 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "train.schedule": ("constant", "cosine"),
     "eval.split": ("test", "validation"),
 }
-_MAY_BE_ZERO = ("seed", "views", "stride", "patch", "margin", "weight_decay", "clip_norm", "psnr_range")
+_MAY_BE_ZERO = (
+    "seed",
+    "views",
+    "stride",
+    "label.patch",
+    "taps",
+    "margin",
+    "weight_decay",
+    "clip_norm",
+    "psnr_range",
+)
 _FRACTIONS = ("alpha", "dropout", "damaged_share")
 
 
@@ -116,6 +145,8 @@ def load_config(name: PathLike, overrides: Mapping[str, Any] | None = None) -> C
 
 
 def run_config_file(name: PathLike) -> Any:
+    """In "maniqa:intra_dctt", what follows the colon is the argument of `get_config`."""
+    name, *variant = [str(name)] if Path(name).is_file() else str(name).rsplit(":", 1)
     package = Path(__file__).parent
     bundled = next(
         folder / "configs" for folder in (package, package.parent) if (folder / "configs").is_dir()
@@ -125,7 +156,7 @@ def run_config_file(name: PathLike) -> Any:
         names = ", ".join(sorted(file.stem for file in bundled.glob("*.py")))
         raise InputError(f"{name}: no such config file; the bundled configs are {names}")
     try:
-        return runpy.run_path(str(path))["get_config"]()
+        return runpy.run_path(str(path))["get_config"](*variant)
     except Exception as error:
         raise InputError(f"{path}: get_config() failed: {type(error).__name__}: {error}") from None
 
@@ -154,6 +185,21 @@ def check_config(config: ConfigDict) -> None:
                 raise InputError(f"config key {key} must be {demand}, not {value!r}")
     if len(bounds := config.label.psnr_range) != 2 or bounds[0] >= bounds[1]:
         raise InputError(f"config key label.psnr_range must be a low and a high PSNR, not {bounds}")
+    if config.label.patch > config[config.model].window:
+        raise InputError(f"config key label.patch must fit in {config.model}.window")
+    _check_maniqa(config.maniqa)
+
+
+def _check_maniqa(sizes: ConfigDict) -> None:
+    demands = {
+        "window must be a multiple of 32": sizes.window % 32,
+        "window must be a multiple of patch x swin_window": sizes.window % (sizes.patch * sizes.swin_window),
+        "width must be a multiple of vit_heads": sizes.width % sizes.vit_heads,
+        "width must be a multiple of 2 x swin_heads": sizes.width % (2 * sizes.swin_heads),
+    }
+    for demand, remainder in demands.items():
+        if remainder:
+            raise InputError(f"config key maniqa.{demand}")
 
 
 def flatten(config: Any, prefix: str = "") -> dict[str, Any]:

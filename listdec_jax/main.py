@@ -51,6 +51,13 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--no-validate", dest="validate", action="store_false", help="judge bitstreams by pixels alone"
     )
+
+    sub = command("convert", "convert", "import MANIQA or ViT-B/8 weights")
+    sub.add_argument("weights", metavar="WEIGHTS", help=".safetensors, .pt, .pth or .npz")
+    sub.add_argument("-o", "--output", required=True, metavar="MODEL_DIR")
+    sub.add_argument("--scale", type=float, default=0.8, help="of the SSTB, which weights do not record")
+    sub.add_argument("--vit-heads", type=int, help="default: one for each 64 channels")
+    sub.add_argument("--dctt", action="store_true", help="the weights were trained with DCTT")
     return parser
 
 

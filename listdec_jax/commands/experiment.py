@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import re
 from typing import Any
 
 import jax
@@ -19,18 +20,15 @@ from listdec_jax.evaluation.targets import frame_targets
 from listdec_jax.scoring.load import load_scorer
 from listdec_jax.training import loop
 from listdec_jax.training.checkpoints import claim_workdir
+from listdec_jax.training.initial import pretrained_params
 from listdec_jax.training.input_pipeline import check_batch
 from listdec_jax.training.lists import Lists
+from listdec_jax.training.task import make_task
 
 RESULTS_VERSION = 1
 # A run may resume with these changed; the clips are pinned by their content instead.
-_FREE_KEYS = (
-    "data.",
-    "eval.",
-    "train.steps",
-    "train.log_every",
-    "train.checkpoint_every",
-    "train.accumulate",
+_FREE_KEYS = re.compile(
+    r"(data|eval)\..*|train\.(steps|log_every|checkpoint_every|accumulate|download)|.*\.remat"
 )
 
 
@@ -60,7 +58,9 @@ def train(config: ConfigDict, workdir: files.PathLike) -> None:
     check_batch(config)
     workdir = files.resolve(workdir)
     datasets = training_datasets(config, workdir)
-    pinned = {key: value for key, value in flatten(config).items() if not key.startswith(_FREE_KEYS)}
+    if not (workdir / "model").exists():  # weights that do not fit should not wait for the build
+        pretrained_params(make_task(config).model, config)
+    pinned = {key: value for key, value in flatten(config).items() if not _FREE_KEYS.fullmatch(key)}
     claim_workdir(workdir, pinned | {"training data": [f"{d.name}/{d.fingerprint}" for d in datasets]})
     folders = [dataset.prepare() for dataset in datasets]
     loop.train(config, workdir, Lists(folders, "train"), Lists(folders, "validation"))

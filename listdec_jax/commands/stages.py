@@ -12,7 +12,7 @@ from listdec_jax.tables import markdown
 def run(arguments: Namespace) -> tuple[Any, str]:
     config = load_config(arguments.config, arguments.overrides)
     check_config(config)
-    workdir = arguments.workdir or f"runs/{Path(arguments.config).stem}"
+    workdir = arguments.workdir or f"runs/{Path(arguments.config).name.replace('.py', '').replace(':', '_')}"
 
     from listdec_jax.commands import experiment  # slow to import, so a mistyped key is reported first
 

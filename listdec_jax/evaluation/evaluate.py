@@ -11,6 +11,7 @@ from etils import epath
 from jax.experimental import multihost_utils
 
 from listdec_jax import files
+from listdec_jax.evaluation.aggregations import shares
 from listdec_jax.evaluation.lists import Record, judge
 from listdec_jax.evaluation.metrics import Decision, correlations, summarise
 from listdec_jax.progress import progress
@@ -33,15 +34,17 @@ def evaluate(
         files.write(_path(folder, index), json.dumps(record))
     multihost_utils.sync_global_devices(f"evaluated {title}")
 
-    decisions, scores, wanted = collections.defaultdict(list), [], []
+    decisions, scores, wanted, signs = collections.defaultdict(list), [], [], []
     for index in range(len(lists)):
         record = read_record(folder, index)
         scores += record["scores"]
+        signs.append(record["signs"])
         wanted += record["targets"]
         for kind, decision in record["decisions"].items():
             decisions[kind].append(Decision(**decision))
     return {
         "lists": {kind: summarise(made_of_kind) for kind, made_of_kind in decisions.items()},
+        "npfa": shares(signs),
         **correlations(np.array(scores), np.array(wanted)),
     }
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
+from listdec_jax.evaluation.aggregations import count_signs
 from listdec_jax.evaluation.metrics import Decision, choose
 from listdec_jax.ops.fidelity import ssim_map
 from listdec_jax.scoring.base import Scorer
@@ -24,6 +25,7 @@ def judge(made: CandidateList, scorer: Scorer) -> Record:
     return {
         "scores": scores[made.decodable].tolist(),
         "maps": [grid.tolist() for grid in maps],
+        "signs": count_signs(maps),
         "decisions": {
             kind: dataclasses.asdict(_decide(made, scores, members)) for kind, members in kinds.items()
         },

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from listdec_jax.evaluation.aggregations import SIGNS
 from listdec_jax.tables import Table, number
 
 
@@ -32,8 +33,18 @@ def correlation_table(sets: dict[str, Any]) -> Table:
     return [["Set", "SROCC", "PLCC", "R2"], *rows]
 
 
+def npfa_table(sets: dict[str, Any]) -> Table:
+    rows = [
+        [name, aggregation, *(f"{shares[sign]:.2%}" for sign in SIGNS)]
+        for name, result in sets.items()
+        for aggregation, shares in result["npfa"].items()
+    ]
+    return [["Set", "Aggregation", *SIGNS], *rows]
+
+
 def all_tables(sets: dict[str, Any]) -> dict[str, Table]:
     return {
         "Decisions (PSNR in dB)": decision_table(sets),
         "Frame scores against their labels": correlation_table(sets),
+        "NPFA: d = intact - candidate, place by place": npfa_table(sets),
     }

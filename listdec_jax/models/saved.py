@@ -15,10 +15,12 @@ from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params, WindowModel
 from listdec_jax.models.cnn import CNN
 from listdec_jax.models.compact import Compact
+from listdec_jax.models.maniqa import MANIQA
 
 FORMAT_VERSION = 1
-ARCHITECTURES: dict[str, Any] = {"cnn": CNN, "compact": Compact}
+ARCHITECTURES: dict[str, Any] = {"cnn": CNN, "maniqa": MANIQA, "compact": Compact}
 Model = WindowModel | Compact
+_UNSAVED = ("parent", "name", "dtype", "remat")  # a saved model scores in float32, however it was trained
 
 
 def build_model(architecture: str, settings: Mapping[str, Any]) -> Model:
@@ -30,33 +32,41 @@ def build_model(architecture: str, settings: Mapping[str, Any]) -> Model:
 def save_model(folder: files.PathLike, model: Model, params: Params) -> None:
     folder = files.resolve(folder)
     weights = {k: np.ascontiguousarray(v) for k, v in traverse_util.flatten_dict(params, sep="/").items()}
-    fields = [field.name for field in dataclasses.fields(model) if field.name not in ("parent", "name")]
+    fields = [field.name for field in dataclasses.fields(model) if field.name not in _UNSAVED]
     description = {
         "format_version": FORMAT_VERSION,
         "architecture": next(name for name, kind in ARCHITECTURES.items() if isinstance(model, kind)),
+        "backbone_only": list(params) == ["vit"],
         "settings": {name: getattr(model, name) for name in fields},
     }
     files.write(folder / "weights.safetensors", safetensors.numpy.save(weights))
     files.write_json(folder / "model.json", description)
 
 
-def load_model(folder: files.PathLike) -> tuple[Model, Params]:
+def load_model(folder: files.PathLike, allow_backbone: bool = False) -> tuple[Model, Params]:
     folder = files.resolve(folder)
     try:
         description = json.loads((folder / "model.json").read_text())
         if (version := description["format_version"]) > FORMAT_VERSION:
             raise ValueError(f"its format, version {version}, needs a newer listdec_jax")
+        if (backbone_only := description.get("backbone_only", False)) and not allow_backbone:
+            raise ValueError(
+                "it is only a backbone, which can start a training (train.init) but cannot score"
+            )
         model = build_model(description["architecture"], description["settings"])
         weights = safetensors.numpy.load((folder / "weights.safetensors").read_bytes())
-        check_shapes({name: weight.shape for name, weight in weights.items()}, param_shapes(model))
+        check_shapes(
+            {name: weight.shape for name, weight in weights.items()}, param_shapes(model, backbone_only)
+        )
     except (OSError, ValueError, KeyError, TypeError, safetensors.SafetensorError) as error:
         raise InputError(f"{folder}: not a usable model: {error}") from None
     return model, traverse_util.unflatten_dict(weights, sep="/")
 
 
-def param_shapes(model: Model) -> dict[str, tuple[int, ...]]:
+def param_shapes(model: Model, backbone_only: bool = False) -> dict[str, tuple[int, ...]]:
     params = jax.eval_shape(lambda: model.initial_params(jax.random.key(0)))
-    return {name: leaf.shape for name, leaf in traverse_util.flatten_dict(params, sep="/").items()}
+    leaves = traverse_util.flatten_dict(params, sep="/")
+    return {name: leaf.shape for name, leaf in leaves.items() if not backbone_only or name.startswith("vit/")}
 
 
 def check_shapes(found: Mapping[str, tuple[int, ...]], expected: Mapping[str, tuple[int, ...]]) -> None:

@@ -7,20 +7,23 @@ from collections.abc import Iterable
 
 import jax
 import numpy as np
+import optax
 from etils import epath
 from ml_collections import ConfigDict
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
+from listdec_jax.models.base import Params
 from listdec_jax.models.saved import save_model
 from listdec_jax.progress import progress
 from listdec_jax.training.checkpoints import Checkpoints, History
+from listdec_jax.training.initial import initial_params
 from listdec_jax.training.input_pipeline import batches
 from listdec_jax.training.lists import Lists
 from listdec_jax.training.losses import Metrics
 from listdec_jax.training.scalars import Scalars
 from listdec_jax.training.step import State, make_optimiser, make_train_step, make_validation_step, shard
-from listdec_jax.training.task import Task, initial_params, make_task
+from listdec_jax.training.task import Task, make_task
 
 
 def train(config: ConfigDict, workdir: epath.Path, lists: Lists, validation: Lists) -> None:
@@ -31,10 +34,7 @@ def train(config: ConfigDict, workdir: epath.Path, lists: Lists, validation: Lis
         contextlib.closing(Checkpoints(workdir)) as checkpoints,
         contextlib.closing(Scalars(workdir)) as scalars,
     ):
-        params = initial_params(task.model, config)
-        state: State = jax.device_get({"params": params, "optimiser": optimiser.init(params)})
-        del params
-        done, state, history = checkpoints.restore(state) or (0, state, [])
+        done, state, history = _starting_point(task, optimiser, config, checkpoints)
         if done >= settings.steps:
             return
         train_step, validation_step = make_train_step(task.loss, optimiser), make_validation_step(task.loss)
@@ -59,6 +59,17 @@ def train(config: ConfigDict, workdir: epath.Path, lists: Lists, validation: Lis
             history.append({"step": step, **entry})
             if saving:
                 _save(task, workdir, checkpoints, jax.device_get(state), history)
+
+
+def _starting_point(
+    task: Task, optimiser: optax.GradientTransformation, config: ConfigDict, checkpoints: Checkpoints
+) -> tuple[int, State, History]:
+    def state_of(params: Params) -> State:
+        return {"params": params, "optimiser": optimiser.init(params)}
+
+    shapes = jax.eval_shape(lambda: state_of(task.model.initial_params(jax.random.key(0))))
+    restored = checkpoints.restore(jax.tree.map(lambda leaf: np.empty(leaf.shape, leaf.dtype), shapes))
+    return restored or (0, jax.device_get(state_of(initial_params(task.model, config))), [])
 
 
 def _validation_batches(task: Task, config: ConfigDict, lists: Lists) -> list[dict]:

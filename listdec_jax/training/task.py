@@ -3,10 +3,9 @@
 import functools
 from dataclasses import dataclass
 
-import jax
 from ml_collections import ConfigDict
 
-from listdec_jax.models.base import Params, WindowModel
+from listdec_jax.models.base import WindowModel
 from listdec_jax.models.compact import Compact
 from listdec_jax.models.saved import Model, build_model
 from listdec_jax.training.compact import cut_damaged_pairs, damage_loss
@@ -32,7 +31,3 @@ def make_task(config: ConfigDict) -> Task:
     assert isinstance(model, WindowModel)
     cut = functools.partial(cut_pairs, size=model.window, config=config)
     return Task(model, cut, functools.partial(window_loss, model, config))
-
-
-def initial_params(model: Model, config: ConfigDict) -> Params:
-    return jax.jit(model.initial_params)(jax.random.key(config.seed))

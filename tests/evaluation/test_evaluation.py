@@ -8,6 +8,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 import listdec_jax as ld
 from listdec_jax import files
 from listdec_jax.commands.datasets import evaluation_datasets
+from listdec_jax.evaluation.aggregations import count_signs, shares
 from listdec_jax.evaluation.evaluate import evaluate
 from listdec_jax.evaluation.lists import judge
 from listdec_jax.evaluation.metrics import Decision, choose, correlations, summarise
@@ -91,3 +92,15 @@ def test_results_hold_both_list_sizes(workdir):
     assert {name: {kind: s["lists"] for kind, s in r["lists"].items()} for name, r in sets.items()} == {
         name: {"11": 4, "4": 4} for name in ld.default_config().data.test.sets
     }
+
+
+def test_table_1_by_hand():
+    intact, candidate = np.full((2, 3), 0.5), np.array([[0.9, 0.4, 0.5], [0.5, 0.5, 0.5]])
+    counts = count_signs([intact, candidate])
+    assert counts == {
+        "individual": [1, 1, 4],
+        "minimum": [0, 2, 0],
+        "average": [1, 1, 0],
+        "squared_error": [1, 1, 0],
+    }
+    assert shares([counts, count_signs([intact, intact])])["minimum"] == {"d<0": 0, "d>0": 0.5, "d=0": 0.5}

@@ -13,10 +13,11 @@ from listdec_jax.commands.datasets import training_datasets
 from listdec_jax.commands.experiment import train
 from listdec_jax.config import override
 from listdec_jax.models.saved import load_model
+from listdec_jax.training.initial import initial_params
 from listdec_jax.training.input_pipeline import batches
 from listdec_jax.training.labels import window_labels
 from listdec_jax.training.step import make_train_step, shard
-from listdec_jax.training.task import initial_params, make_task
+from listdec_jax.training.task import make_task
 from listdec_jax.video.windows import WindowCutter
 from tests.support import finished, flags
 

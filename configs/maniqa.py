@@ -1,0 +1,41 @@
+"""MANIQA as Zhang et al. 2024 train it (IV-B), and their ablations (Tables 6 and 7).
+
+    listdec --config=maniqa:VARIANT --config.data.sources=CLIPS --config.train.download=True
+
+VARIANT is intra or inter, then the components to use: inter_dctt_rcpl (the default), inter_dctt,
+inter_rcpl or plain inter. It needs an accelerator; this schedule has not been run. On one, add
+--config.maniqa.dtype=bfloat16, and --config.maniqa.remat=True if memory is short.
+"""
+
+from ml_collections import ConfigDict
+
+from listdec_jax import default_config
+
+BACKBONE = (
+    "https://storage.googleapis.com/vit_models/augreg/B_8-i21k-300ep-lr_0.001-aug_medium1-wd_0.1-do_0.0-sd_0.0"
+    "--imagenet2012-steps_20k-lr_0.01-res_224.npz"
+)
+STEPS_PER_EPOCH = 83_000  # 80% of 830,000 super-patches, 8 at a time
+
+
+def get_config(variant: str = "inter_dctt_rcpl") -> ConfigDict:
+    kind, *components = variant.split("_")
+    if kind not in ("intra", "inter") or not {"dctt", "rcpl"}.issuperset(components):
+        raise ValueError(f"{variant} is not intra or inter followed by _dctt, _rcpl, both or neither")
+    config = default_config()
+    config.data.crop = "1920x1024"
+    config.data.train.sets = (f"{kind}_qp37",)
+    config.data.test.sets = (f"{kind}_qp37", f"{kind}_qp22")
+    config.model = "maniqa"
+    config.dctt = "dctt" in components
+    config.loss.rcpl = "rcpl" in components
+    config.label.patch = 32
+    config.train.init = BACKBONE
+    config.train.steps = 20 * STEPS_PER_EPOCH
+    config.train.batch_size = 8
+    config.train.learning_rate = 1e-5
+    config.train.weight_decay = 1e-5
+    config.train.steps_per_draw = 256
+    config.train.checkpoint_every = 5000
+    config.train.validation_batches = 256
+    return config

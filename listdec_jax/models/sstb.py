@@ -1,0 +1,104 @@
+"""MANIQA's scale Swin transformer block, on (N, side, side, width) grids of tokens."""
+
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from listdec_jax.models.attention import MLP, SelfAttention
+from listdec_jax.models.dropout import Dropout, Keys
+
+LAYERS, BLOCKS = 2, 2
+
+
+class SwinBlock(nn.Module):
+    """Attention within windows (Liu et al. 2021), which a shift makes straddle those of the block before."""
+
+    heads: int
+    mlp: int
+    window: int
+    shift: int
+    drop_path: float
+    dtype: Any
+
+    @nn.compact
+    def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
+        table = self.param(
+            "position_bias", nn.initializers.normal(0.02), ((2 * self.window - 1) ** 2, self.heads)
+        )
+        bias = table[_offsets(self.window)].transpose(2, 0, 1) + _seam_mask(
+            x.shape[1], self.window, self.shift
+        )
+        y = jnp.roll(
+            nn.LayerNorm(epsilon=1e-5, dtype=self.dtype, name="norm1")(x), (-self.shift,) * 2, (1, 2)
+        )
+        y = SelfAttention(self.heads, self.dtype, name="attention")(_to_windows(y, self.window), bias)
+        y = jnp.roll(_from_windows(y, self.window, x.shape), (self.shift,) * 2, (1, 2))
+        x = x + Dropout(self.drop_path, whole_example=True)(y, keys)
+        y = MLP(self.mlp, self.dtype, name="mlp")(
+            nn.LayerNorm(epsilon=1e-5, dtype=self.dtype, name="norm2")(x)
+        )
+        return x + Dropout(self.drop_path, whole_example=True)(y, keys)
+
+
+class SSTB(nn.Module):
+    heads: int
+    mlp: int
+    window: int
+    scale: float
+    dropout: float  # also the largest rate of stochastic depth
+    dtype: Any
+
+    @nn.compact
+    def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
+        x = Dropout(self.dropout)(x, keys)
+        shifts = (0, self.window // 2 if x.shape[1] > self.window else 0)
+        for layer, rates in enumerate(
+            np.linspace(0, self.dropout, LAYERS * BLOCKS).reshape(LAYERS, -1).tolist()
+        ):
+            y = x
+            for block, (shift, rate) in enumerate(zip(shifts, rates)):
+                name = f"layer{layer}_block{block}"
+                y = SwinBlock(self.heads, self.mlp, self.window, shift, rate, self.dtype, name=name)(y, keys)
+            convolve = nn.DenseGeneral(
+                x.shape[-1], axis=(-3, -2, -1), dtype=self.dtype, name=f"layer{layer}_conv"
+            )
+            x = x + self.scale * nn.relu(convolve(_neighbourhoods(y)))
+        return x
+
+
+def _neighbourhoods(x: jax.Array) -> jax.Array:
+    """(N, side, side, 3, 3, width): as a matrix product, the 3x3 convolution is fast on a CPU too."""
+    side, padded = x.shape[1], jnp.pad(x, [(0, 0), (1, 1), (1, 1), (0, 0)])
+    shifted = [padded[:, i : i + side, j : j + side] for i in range(3) for j in range(3)]
+    return jnp.stack(shifted, 3).reshape(*x.shape[:3], 3, 3, -1)
+
+
+def _to_windows(x: Any, window: int) -> Any:
+    count, across = len(x), x.shape[1] // window
+    return (
+        x.reshape(count, across, window, across, window, -1)
+        .swapaxes(2, 3)
+        .reshape(count, across**2, window**2, -1)
+    )
+
+
+def _from_windows(x: jax.Array, window: int, shape: tuple[int, ...]) -> jax.Array:
+    across = shape[1] // window
+    return x.reshape(len(x), across, across, window, window, -1).swapaxes(2, 3).reshape(shape)
+
+
+def _offsets(window: int) -> np.ndarray:
+    """For each pair of a window's tokens, the row of the bias table that their offset selects."""
+    places = np.indices((window, window)).reshape(2, -1)
+    down, across = places[:, :, None] - places[:, None, :] + window - 1
+    return down * (2 * window - 1) + across
+
+
+def _seam_mask(side: int, window: int, shift: int) -> np.ndarray:
+    """(windows, 1, tokens, tokens): -100 between tokens that only the roll made neighbours."""
+    wrapped = np.arange(side) >= side - shift
+    region = _to_windows((2 * wrapped[:, None] + wrapped)[None, ..., None], window)[0]
+    return np.where(region == region.mT, 0, -100).astype(np.float32)[:, None]

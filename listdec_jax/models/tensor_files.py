@@ -1,0 +1,100 @@
+"""Reading tensors from .safetensors, .npz and PyTorch files, without PyTorch and without running code."""
+
+import collections
+import functools
+import pickle
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import safetensors
+
+from listdec_jax.errors import InputError
+from listdec_jax.files import existing_file
+
+_STORAGE_TYPES = {
+    "DoubleStorage": "float64",
+    "FloatStorage": "float32",
+    "HalfStorage": "float16",
+    "BFloat16Storage": "bfloat16",
+    "LongStorage": "int64",
+    "IntStorage": "int32",
+    "ByteStorage": "uint8",
+    "BoolStorage": "bool",
+}
+
+
+def read_tensors(path: Path) -> dict[str, np.ndarray]:
+    """Flat, whether the file nests them under `params` or prefixes them with `module.`."""
+    readers = {
+        ".safetensors": _read_safetensors,
+        ".npz": _read_npz,
+        **dict.fromkeys((".pt", ".pth", ".bin"), _read_torch),
+    }
+    if (suffix := existing_file(path).suffix.lower()) not in readers:
+        raise InputError(f"{path}: weights must end in one of {', '.join(readers)}")
+    try:
+        tensors = readers[suffix](path)
+        for wrapper in ("params", "state_dict", "model_state_dict", "model"):
+            tensors = tensors.get(wrapper, tensors)
+        if strays := [name for name, value in tensors.items() if not isinstance(value, np.ndarray)]:
+            raise ValueError(f"{strays[0]} is not a tensor")
+        return {
+            name.removeprefix("module.").removeprefix("params."): value for name, value in tensors.items()
+        }
+    except Exception as error:  # a broken archive or pickle can raise nearly anything
+        raise InputError(f"{path}: refused as a weights file: {error}") from None
+
+
+def _read_safetensors(path: Path) -> Any:
+    with safetensors.safe_open(path, "numpy") as file:
+        return {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+
+
+def _read_npz(path: Path) -> Any:
+    with np.load(path, allow_pickle=False) as file:
+        return dict(file)
+
+
+def _read_torch(path: Path) -> Any:
+    if not zipfile.is_zipfile(path):
+        with path.open("rb") as file:
+            _TensorUnpickler(file).load()  # only to name any code that it asks for
+        raise ValueError("it is not in the zip format that torch.save has written since 1.6")
+    with zipfile.ZipFile(path) as archive:
+        index = next((name for name in archive.namelist() if name.endswith("data.pkl")), "data.pkl")
+
+        @functools.cache
+        def storage(reference: tuple) -> np.ndarray:
+            _, dtype, key, *_ = reference
+            return np.frombuffer(archive.read(index.removesuffix(".pkl") + f"/{key}"), jnp.dtype(dtype))
+
+        unpickler = _TensorUnpickler(archive.open(index))
+        unpickler.persistent_load = storage  # type: ignore[method-assign]
+        return unpickler.load()
+
+
+class _TensorUnpickler(pickle.Unpickler):
+    """Can make dictionaries and arrays, and nothing else."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module == "torch" and name in _STORAGE_TYPES:
+            return _STORAGE_TYPES[name]
+        # Fresh lambdas, so that a pickle cannot alter anything that outlives it.
+        if (module, name) == ("collections", "OrderedDict"):
+            return lambda *items: collections.OrderedDict(*items)
+        if (module, name) == ("torch._utils", "_rebuild_tensor_v2"):
+            return lambda storage, offset, shape, strides, *_: _view(storage, offset, shape, strides)
+        if (module, name) == ("torch._utils", "_rebuild_parameter"):
+            return lambda tensor, *_: tensor
+        raise pickle.UnpicklingError(f"its pickle asks for code ({module}.{name}); save the state dict alone")
+
+
+def _view(storage: np.ndarray, offset: int, shape: tuple[int, ...], strides: tuple[int, ...]) -> np.ndarray:
+    """NumPy checks that the view stays inside the storage."""
+    size = storage.itemsize
+    return np.ndarray(
+        shape, storage.dtype, storage.view(np.uint8).data, offset * size, [s * size for s in strides]
+    )

@@ -1,0 +1,88 @@
+import jax
+import numpy as np
+import pytest
+from safetensors.numpy import save_file
+
+import listdec_jax as ld
+from listdec_jax.config import override
+from listdec_jax.models.saved import load_model, param_shapes
+from listdec_jax.training.initial import initial_params
+from listdec_jax.training.task import make_task
+from tests.models.published import reference
+
+LAYERS = {
+    "vit.blocks.0": "vit/block0",
+    "vit.blocks.9": "vit/block9",
+    "tablock1.0": "stage1_tab0",
+    "tablock1.1": "stage1_tab1",
+    "conv1": "stage1_reduce",
+    "swintransformer1": "stage1_sstb",
+    "tablock2.1": "stage2_tab1",
+    "conv2": "stage2_reduce",
+    "swintransformer2": "stage2_sstb",
+}
+
+
+@pytest.mark.parametrize("size", ["tiny", pytest.param("full", marks=pytest.mark.slow)])
+def test_converted_weights_give_the_published_networks_outputs(shared, listdec, tmp_path, size):
+    case, state, image = reference(shared, size)
+    save_file(state, tmp_path / "w.safetensors")
+    assert (
+        listdec("convert", tmp_path / "w.safetensors", "-o", tmp_path, "--scale", case["config"]["scale"])[0]
+        == 0
+    )
+    assert ld.load_scorer(tmp_path).score([image])[0] == pytest.approx(case["score"], abs=2e-5)
+
+    model, params = load_model(tmp_path)
+    _, captured = jax.jit(lambda p: model.apply({"params": p}, image[None], capture_intermediates=True))(
+        params
+    )
+    for name, expected in case["outputs"].items():
+        layer = captured["intermediates"]
+        for part in LAYERS[name].split("/"):
+            layer = layer[part]
+        output = np.asarray(layer["__call__"][0])
+        output = (
+            np.moveaxis(output, -1, 1).reshape(expected["shape"]) if len(expected["shape"]) == 4 else output
+        )
+        assert list(output.shape) == expected["shape"]
+        np.testing.assert_allclose(
+            output.ravel()[::997][:8], expected["every_997th"], atol=1e-4, err_msg=name
+        )
+        assert output.std(ddof=1) == pytest.approx(expected["std"], abs=1e-4)
+
+
+def test_the_full_network_has_only_the_live_parameters():
+    assert sum(map(np.prod, param_shapes(make_task(ld.load_config("maniqa")).model).values())) == 114_164_578
+
+
+@pytest.mark.parametrize("kind", ["intra", "inter"])
+def test_the_ablation_configs(kind):
+    configs = [ld.load_config(f"maniqa:{kind}{rest}") for rest in ("", "_dctt", "_rcpl", "_dctt_rcpl")]
+    assert [(c.dctt, c.loss.rcpl) for c in configs] == [
+        (False, False),
+        (True, False),
+        (False, True),
+        (True, True),
+    ]
+    assert {c.data.train.sets for c in configs} == {(f"{kind}_qp37",)}
+
+
+def test_every_layer_learns_and_remat_and_bfloat16_agree_with_plain():
+    sizes = {"maniqa.taps": "0", "maniqa.tabs": "1", "maniqa.dropout": "0.1"}
+    config = ld.load_config("maniqa_small", sizes)
+    params = initial_params(make_task(config).model, config)
+    pixels = np.random.default_rng(0).integers(256, size=(4, 64, 64, 3), dtype=np.uint8)
+
+    def gradients(**settings):
+        override(config, {f"maniqa.{key}": value for key, value in settings.items()})
+        model, keys = make_task(config).model, jax.random.split(jax.random.key(0), 4)
+        return jax.jit(jax.grad(lambda p: model.apply({"params": p}, pixels, keys).sum()))(params)
+
+    plain = gradients()
+    assert jax.tree.all(jax.tree.map(np.any, plain))
+    a, b = (
+        np.concatenate(list(map(np.ravel, jax.tree.leaves(g))))
+        for g in (plain, gradients(remat=True, dtype="bfloat16"))
+    )
+    assert b.dtype == np.float32 and 0 < np.linalg.norm(a - b) < 0.05 * np.linalg.norm(a)
