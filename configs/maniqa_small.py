@@ -18,7 +18,7 @@ def get_config() -> ConfigDict:
     )
     config.label.patch = 32
     config.loss.alpha = 0.5
-    config.train.steps = 2000
+    config.train.steps = 1200
     config.train.batch_size = 16
     config.train.clip_norm = 1.0
     config.eval.stride = 64

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from listdec_jax.config import default_config, load_config
     from listdec_jax.errors import InputError
     from listdec_jax.repair.choose import select
+    from listdec_jax.repair.receive import repair_capture
     from listdec_jax.scoring.load import load_scorer
     from listdec_jax.video.decode import decode_frame
     from listdec_jax.video.frame import Frame
@@ -21,6 +22,7 @@ __all__ = [
     "load_config",
     "load_scorer",
     "read_frames",
+    "repair_capture",
     "select",
     "train_and_evaluate",
 ]
@@ -34,6 +36,7 @@ _HOMES = {
     "load_config": "config",
     "load_scorer": "scoring.load",
     "read_frames": "video.read",
+    "repair_capture": "repair.receive",
     "select": "repair.choose",
     "train_and_evaluate": "commands.experiment",
 }

@@ -58,6 +58,37 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--scale", type=float, default=0.8, help="of the SSTB, which weights do not record")
     sub.add_argument("--vit-heads", type=int, help="default: one for each 64 channels")
     sub.add_argument("--dctt", action="store_true", help="the weights were trained with DCTT")
+
+    sub = command("transmit", "transmit", "send a video through a simulated channel into a pcap file")
+    sub.add_argument("video", metavar="VIDEO", help="a bitstream or MP4 is sent as it is; others are encoded")
+    sub.add_argument("-o", "--output", required=True, metavar="RX.pcap")
+    sub.add_argument("--link", choices=("ethernet", "ble", "crc16", "crc8"), default="ethernet")
+    sub.add_argument("--channel", choices=("independent", "burst", "awgn"), help="default: awgn with --soft")
+    sub.add_argument("--ber", type=float, default=0.0, help="bit error rate (default: 0)")
+    sub.add_argument("--burst", type=float, default=8.0, metavar="BITS", help="mean length of a burst")
+    sub.add_argument("--seed", type=int, default=0)
+    sub.add_argument("--mtu", type=int, default=1500, help="largest IP packet, in bytes")
+    sub.add_argument("--soft", metavar="RX.npz", help="write the soft bits there")
+    sub.add_argument("--codec", choices=("hevc", "h264"), help="encode with this codec (default: hevc)")
+    sub.add_argument("--qp", type=int, help="encode at this QP (default: 32)")
+    sub.add_argument("--size", default="", help="WIDTHxHEIGHT of raw YUV, if not in the file name")
+
+    sub = command("repair", "repair", "repair the video in a damaged capture")
+    sub.add_argument("capture", metavar="RX.pcap", help="pcap or pcapng")
+    sub.add_argument("-o", "--output", required=True, metavar="OUT", help=".265, .hevc, .264 or .mp4")
+    sub.add_argument("--max-errors", type=int, metavar="N", help="wrong bits to look for (default: 3)")
+    sub.add_argument("--soft", metavar="RX.npz", help="the capture's soft bits")
+    sub.add_argument(
+        "--search", choices=("crc", "soft", "syntax"), help="default: soft with --soft, else crc"
+    )
+    sub.add_argument("--list-size", type=int, metavar="M", help="of the syntax search (default: 5)")
+    sub.add_argument("--model", help="the scorer (default: the shipped one)")
+    sub.add_argument("--unrepaired", choices=("keep", "drop"), default="keep", help="default: keep")
+    sub.add_argument("--seconds", type=float, help="for each stage of one packet (default: 10)")
+    sub.add_argument("--port", type=int, help="the video's UDP port, if the capture holds several")
+    sub.add_argument(
+        "--no-validate", dest="validate", action="store_false", help="only ask that FFmpeg decodes"
+    )
     return parser
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from listdec_jax.errors import InputError
 from listdec_jax.video import annexb
 from listdec_jax.video.codecs import CODECS, detect_codec
-from listdec_jax.video.decode import display_order
+from listdec_jax.video.coded import display_places
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.read import read_frames
@@ -110,8 +110,11 @@ def _brought(job: Job) -> Stream:
     except InputError as error:
         raise InputError(f"{job.clip.bitstream}: {error}") from None
     pictures = list(itertools.islice(annexb.pictures(units, codec), _PICTURES_BROUGHT))
-    order = display_order(codec, pictures)
-    wanted = [n for n in sorted(order) if codec.is_random_access(pictures[n]) == job.intra]
-    shown_at = {order.index(number): number for number in wanted[: job.settings.lists_per_clip]}
+    wanted = [
+        (place, number)
+        for number, (picture, place) in enumerate(display_places(codec, pictures))
+        if place is not None and codec.is_random_access(picture) == job.intra
+    ]
+    shown_at = dict(wanted[: job.settings.lists_per_clip])
     frames = enumerate(_originals(job, max(shown_at, default=0) + 1))
     return pictures, {shown_at[i]: frame for i, frame in frames if i in shown_at}

@@ -35,4 +35,4 @@ class WindowModel(nn.Module):
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:
         pixels = self.from_rgb(jnp.zeros((1, self.window, self.window, 3), jnp.uint8))
-        return dict(self.init(key, pixels)["params"])
+        return dict(self.lazy_init(key, jax.ShapeDtypeStruct(pixels.shape, pixels.dtype))["params"])

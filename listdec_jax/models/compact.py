@@ -33,8 +33,10 @@ class Compact(nn.Module):
 
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:
-        planes = tuple(jnp.zeros((1, side, side), jnp.uint8) for side in (BLOCK, BLOCK // 2, BLOCK // 2))
-        return dict(self.init(key, planes, planes)["params"])
+        planes = tuple(
+            jax.ShapeDtypeStruct((1, side, side), jnp.uint8) for side in (BLOCK, BLOCK // 2, BLOCK // 2)
+        )
+        return dict(self.lazy_init(key, planes, planes)["params"])
 
 
 def damage(logits: jax.Array) -> jax.Array:

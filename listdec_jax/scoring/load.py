@@ -1,19 +1,42 @@
 """Finding a scorer by name or folder."""
 
+import importlib
+from pathlib import Path
+
 from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.models.saved import load_model
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.scoring.windows import WindowScorer
+
+_SHIPPED = Path(__file__).parent / "weights"
+# Imported on use: some need an extra, and none should slow the others' start.
+_WITHOUT_WEIGHTS = {
+    "first": "floors.First",
+    "random": "floors.Random",
+}
 
 
-def load_scorer(name: files.PathLike, stride: int | None = None) -> Scorer:
-    """The scorer in a workdir or a model folder. `stride` spaces a window network's windows."""
-    for folder in (files.resolve(name) / "model", files.resolve(name)):
+def load_scorer(name: files.PathLike = "default", stride: int | None = None) -> Scorer:
+    """A scorer by its name, or from a workdir or model folder. `stride` spaces a window network's windows."""
+    if name in _WITHOUT_WEIGHTS:
+        module, kind = _WITHOUT_WEIGHTS[str(name)].split(".")
+        return getattr(importlib.import_module(f"listdec_jax.scoring.{module}"), kind)()
+    root = files.resolve(_SHIPPED if name == "default" else name)
+    for folder in (root / "model", root):
         if (folder / "model.json").exists():
-            return WindowScorer(*load_model(folder), stride)
-    raise InputError(f"{name}: neither a trained workdir nor a model folder")
+            return _with_weights(folder, stride)
+    names = ", ".join(["default", *_WITHOUT_WEIGHTS])
+    raise InputError(f"{name}: neither a trained workdir, a model folder, nor one of {names}")
 
 
 def as_scorer(scorer: Scorer | files.PathLike | None) -> Scorer:
     return scorer if isinstance(scorer, Scorer) else load_scorer(scorer or "default")
+
+
+def _with_weights(folder: files.PathLike, stride: int | None) -> Scorer:
+    from listdec_jax.models.compact import Compact
+    from listdec_jax.models.saved import load_model
+    from listdec_jax.scoring.tiles import TileScorer
+    from listdec_jax.scoring.windows import WindowScorer
+
+    model, params = load_model(folder)
+    return TileScorer(model, params) if isinstance(model, Compact) else WindowScorer(model, params, stride)

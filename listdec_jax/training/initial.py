@@ -14,7 +14,7 @@ from listdec_jax.models.saved import Model, check_shapes, load_model, param_shap
 
 
 def initial_params(model: Model, config: ConfigDict) -> Params:
-    return jax.jit(model.initial_params)(jax.random.key(config.seed)) | pretrained_params(model, config)
+    return model.initial_params(jax.random.key(config.seed)) | pretrained_params(model, config)
 
 
 def pretrained_params(model: Model, config: ConfigDict) -> Params:

@@ -34,10 +34,12 @@ def validate(
     candidates: Sequence[annexb.Picture],
     trusted: Collection[bytes] = (),
     in_time: Callable[[], bool] = lambda: True,
+    partial: bool = False,
 ) -> Validation:
     """Judges candidates for the sandbox's next picture. `trusted` NAL units are not probed.
 
-    Once `in_time` says no, the remaining candidates are dropped unseen.
+    Once `in_time` says no, the remaining candidates are dropped unseen. `partial` pictures lack their
+    last slices.
     """
     decodable: list[int] = []
     sound, hashed = [], []
@@ -47,6 +49,7 @@ def validate(
         if not (outcome := sandbox.trial(_inspect, picture)):
             continue
         decodable.append(index)
+        outcome = outcome._replace(whole=outcome.whole or partial)
         if outcome.hash_matches:
             hashed.append(index)
         if (outcome.hash_matches or not hashed) and _is_sound(sandbox, picture, outcome, trusted):

@@ -87,20 +87,6 @@ def to_packet(picture: annexb.Picture) -> av.Packet:
     return packet
 
 
-def display_order(codec: Codec, pictures: list[list[bytes]]) -> list[int]:
-    """The decoding-order index of each picture that is output, in the order they are shown."""
-    context = av.CodecContext.create(codec.name, "r")
-    assert isinstance(context, av.VideoCodecContext)
-    packets = [to_packet(picture) for picture in pictures]
-    order: list[int] = []
-    for index, packet in enumerate([*packets, None]):
-        if packet:
-            packet.pts = index
-        with contextlib.suppress(av.FFmpegError):
-            order += [output.pts for output in context.decode(packet) if output.pts is not None]
-    return order
-
-
 def read_pictures(stream: bytes, index: int) -> tuple[Codec, list[list[bytes]]]:
     """A stream's codec and its access units up to number `index`; fewer if it ends before."""
     if index < 0:

@@ -92,6 +92,7 @@ def test_a_download_happens_once_and_only_when_asked(tmp_path, monkeypatch):
     assert list((tmp_path / "cache" / "listdec_jax").iterdir()) == [local_file(url, download=False)]
 
 
+@pytest.mark.slow
 def test_training_starts_from_a_converted_backbone(config, listdec, tmp_path):
     save_file(timm := timm_backbone(), tmp_path / "a.safetensors")
     assert "backbone" in listdec("convert", tmp_path / "a.safetensors", "-o", tmp_path / "vit")[1]

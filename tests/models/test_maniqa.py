@@ -68,6 +68,7 @@ def test_the_ablation_configs(kind):
     assert {c.data.train.sets for c in configs} == {(f"{kind}_qp37",)}
 
 
+@pytest.mark.slow
 def test_every_layer_learns_and_remat_and_bfloat16_agree_with_plain():
     sizes = {"maniqa.taps": "0", "maniqa.tabs": "1", "maniqa.dropout": "0.1"}
     config = ld.load_config("maniqa_small", sizes)

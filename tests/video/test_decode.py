@@ -9,9 +9,10 @@ import pytest
 import listdec_jax as ld
 from listdec_jax.video import annexb
 from listdec_jax.video.codecs import HEVC
+from listdec_jax.video.coded import display_places
 from listdec_jax.video.containers import read_units
 from listdec_jax.video.convert import from_av
-from listdec_jax.video.decode import Decoder, display_order, read_pictures, to_packet
+from listdec_jax.video.decode import Decoder, read_pictures, to_packet
 from listdec_jax.video.encode import encode
 from listdec_jax.video.sandbox import Sandbox
 from tests.support import flipped, played, stream_of
@@ -31,6 +32,11 @@ def test_encoding_is_low_delay_p_with_one_slice(pictures, frames, tmp_path):
 @pytest.mark.parametrize("size", [(16, 16), (18, 50), (70, 34)])
 def test_frames_smaller_than_a_ctu(frames, size):
     assert ld.decode_frame(stream_of(encode([frames[0].crop(0, 0, *size)], 30)), 0).shape == size
+
+
+def display_order(codec, pictures):
+    places = {place: index for index, (_, place) in enumerate(display_places(codec, pictures))}
+    return [places[place] for place in sorted(places.keys() - {None})]
 
 
 def never_reusing_memory(pictures):

@@ -1,0 +1,1 @@
+"""CRCs, UDP, RTP, captures and channel models. No JAX."""

@@ -1,0 +1,43 @@
+"""RTP packets (RFC 3550)."""
+
+import struct
+from typing import NamedTuple
+
+CLOCK = 90_000
+HEADER_SIZE = 12
+
+
+class RtpPacket(NamedTuple):
+    sequence: int
+    timestamp: int
+    marker: bool
+    payload: bytes
+    ssrc: int = 0
+    payload_type: int = 96
+
+    def to_bytes(self) -> bytes:
+        fields = (
+            self.marker << 7 | self.payload_type,
+            self.sequence % 2**16,
+            self.timestamp % 2**32,
+            self.ssrc,
+        )
+        return struct.pack("!BBHII", 0x80, *fields) + self.payload
+
+    @classmethod
+    def parse(cls, data: bytes) -> "RtpPacket | None":
+        if len(data) <= HEADER_SIZE or data[0] >> 6 != 2:
+            return None
+        flags, kind, sequence, timestamp, ssrc = struct.unpack_from("!BBHII", data)
+        start = HEADER_SIZE + 4 * (flags & 15)
+        if flags & 0x10:
+            start += 4 + 4 * int.from_bytes(data[start + 2 : start + 4])
+        end = len(data) - (data[-1] if flags & 0x20 else 0)
+        return (
+            cls(sequence, timestamp, kind > 127, data[start:end], ssrc, kind & 127) if start < end else None
+        )
+
+
+def distance(value: int, reference: int, bits: int) -> int:
+    """value - reference, for a counter that wraps."""
+    return (value - reference + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)

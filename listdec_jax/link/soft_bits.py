@@ -1,0 +1,55 @@
+"""The soft-bit file: an .npz with `format_version`, and one array for each frame of a capture.
+
+Array "N" belongs to frame N, counted from 1 as Wireshark does. It holds log P(0) / P(1) for every bit,
+in the order of `np.unpackbits`.
+"""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from listdec_jax.errors import InputError
+from listdec_jax.files import existing_file
+
+FORMAT_VERSION = 1
+
+
+class SoftBitWriter:
+    def __init__(self, path: Path) -> None:
+        self._archive = zipfile.ZipFile(path, "w")
+        self._put("format_version", np.array(FORMAT_VERSION))
+
+    def add(self, number: int, soft: np.ndarray) -> None:
+        self._put(str(number), soft.astype(np.float16))
+
+    def close(self) -> None:
+        self._archive.close()
+
+    def _put(self, name: str, array: np.ndarray) -> None:
+        with self._archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
+            np.save(file, array)
+
+
+class SoftBits:
+    def __init__(self, path: Path) -> None:
+        self._path = existing_file(path)
+        try:
+            self._arrays = np.load(path, allow_pickle=False)
+            version = int(self._arrays["format_version"])
+        except (OSError, ValueError, LookupError, zipfile.BadZipFile):
+            raise InputError(
+                f"{path}: not a soft-bit file, as `listdec transmit --soft` writes them"
+            ) from None
+        if version > FORMAT_VERSION:
+            raise InputError(f"{path}: its format, version {version}, needs a newer listdec_jax")
+
+    def costs(self, number: int, frame: bytes) -> np.ndarray:
+        """How much less likely the frame becomes, in nats, if each bit is flipped."""
+        try:
+            soft = self._arrays[str(number)].astype(np.float64)
+        except (ValueError, KeyError, zipfile.BadZipFile):
+            soft = np.zeros(0)
+        if np.packbits(np.signbit(soft)).tobytes() != frame or not np.isfinite(soft).all():
+            raise InputError(f"{self._path}: its soft bits are not those of frame {number} of this capture")
+        return np.abs(soft)

@@ -1,0 +1,56 @@
+"""Scoring with the compact net: overlapping tiles give exactly the map of the whole frame."""
+
+import itertools
+
+import jax
+import numpy as np
+
+from listdec_jax.models.base import Params
+from listdec_jax.models.compact import BLOCK, REACH, Compact, damage
+from listdec_jax.ops.patches import starts
+from listdec_jax.scoring.base import Image, Scorer, as_frame
+from listdec_jax.scoring.distinct import DistinctWindows
+from listdec_jax.video.frame import Frame
+from listdec_jax.video.windows import Window, grown
+
+_LARGEST_TILE = (256, 704)  # wide, because damage runs along rows; small enough for a CPU's cache
+
+
+class TileScorer(Scorer):
+    """A score is minus the mean damage. A tile that candidates share is computed once."""
+
+    def __init__(self, model: Compact, params: Params) -> None:
+        def network(params: Params, tile: Window) -> jax.Array:
+            return -damage(model.apply({"params": params}, tile[:3], tile[3:]))
+
+        self._run = DistinctWindows(network, params, 1 if jax.default_backend() == "cpu" else 16)
+
+    def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
+        padded = [grown(as_frame(frame), BLOCK) for frame in frames]
+        shape = padded[0].shape
+        context = Frame.blank(*shape) if previous is None else grown(as_frame(previous), BLOCK)
+        (height, tops), (width, lefts) = map(_cover, shape, _LARGEST_TILE)
+        places = list(itertools.product(tops, lefts))
+        tiles = self._run(
+            frame.crop(top, left, height, width).planes + context.crop(top, left, height, width).planes
+            for frame in padded
+            for top, left in places
+        ).reshape(len(frames), len(places), height // BLOCK, width // BLOCK)
+
+        maps = np.empty((len(frames), shape[0] // BLOCK, shape[1] // BLOCK), np.float32)
+        for i, (top, left) in enumerate(places):
+            # A tile's inner edges lack context: it skips those behind it, and later tiles cover those ahead.
+            down, across = (REACH // BLOCK * (start > 0) for start in (top, left))
+            rows = slice(top // BLOCK + down, (top + height) // BLOCK)
+            maps[:, rows, left // BLOCK + across : (left + width) // BLOCK] = tiles[:, i, down:, across:]
+        return list(maps)
+
+
+def _cover(length: int, largest: int) -> tuple[int, list[int]]:
+    """The smallest size, and the offsets, of the fewest tiles that cover a side."""
+    if length <= largest:
+        return length, [0]
+    overlap = 2 * REACH
+    count = len(starts(length, largest, largest - overlap))
+    size = -(-(length + (count - 1) * overlap) // (count * BLOCK)) * BLOCK
+    return size, starts(length, size, size - overlap)
