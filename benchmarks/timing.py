@@ -1,7 +1,10 @@
 """Timing contenders side by side."""
 
+import os
 import platform
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -20,11 +23,16 @@ def race(contenders: dict[str, Callable[[], object]], rounds: int) -> dict[str, 
     return {name: statistics.median(times[1:]) for name, times in seconds.items()}
 
 
-def peak_megabytes(process: int | str = "self") -> float:
-    """The most memory a process has held. Linux only."""
-    status = Path(f"/proc/{process}/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) / 1024
-
-
 def hardware() -> str:
     return f"{platform.machine()}, {joblib.cpu_count()} cores"
+
+
+def run_listdec(*arguments: object) -> tuple[float, float]:
+    """Seconds, and the peak megabytes of the largest process, for one command. Linux only."""
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "listdec_jax.main", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024

@@ -54,7 +54,7 @@ def repair_capture(
         raise InputError("--search soft needs the soft bits: give --soft")
     check_suffix(Path(output))
     files.check_outputs([output], [capture, soft])
-    receiver = _Receiver(Capture(Path(capture)), SoftBits(Path(soft)) if soft else None, settings)
+    receiver = Receiver(Capture(Path(capture)), SoftBits(Path(soft)) if soft else None, settings)
     codec = receiver.flow.codec
     write_video(Path(output), codec, receiver.pictures(as_scorer(scorer) if scorer else None))
     if ANNEX_B_SUFFIXES.get(Path(output).suffix.lower(), codec) != codec:
@@ -62,7 +62,7 @@ def repair_capture(
     return receiver.report() | {"output": str(output)}
 
 
-class _Receiver:
+class Receiver:
     def __init__(self, capture: Capture, soft: SoftBits | None, settings: RepairSettings) -> None:
         self._capture, self._soft, self._settings = capture, soft, settings
         self.flow = find_flow(capture, settings.port)

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+import listdec_jax as ld
+from listdec_jax.candidates.flips import flip
+from listdec_jax.scoring.base import Scorer
+from tests.support import flipped, stream_of
+
+
+class Recording(Scorer):
+    def _maps(self, frames, previous):
+        self.frames, self.previous = frames, previous
+        return [np.zeros((1, 1))] * len(frames)
+
+
+def streams(pictures, *versions):
+    return [stream_of([*pictures[:8], version, *pictures[9:]]) for version in versions]
+
+
+def test_validation_overrules_the_scorer(pictures):
+    candidates = streams(pictures, flipped(pictures[8], 0.5), pictures[8])
+    assert ld.select(candidates, 8, "first", validate=False).index == 0
+    choice = ld.select(candidates, 8, "first")
+    assert choice.index == 1 and choice.scores[0] == -np.inf
+
+
+def test_when_nothing_passes_the_scorer_sees_all_with_the_previous_frame(pictures):
+    candidates, scorer = streams(pictures, flipped(pictures[8], 0.3), flipped(pictures[8], 0.6)), Recording()
+    ld.select(candidates, 8, scorer)
+    assert scorer.frames == [ld.decode_frame(stream, 8) for stream in candidates]
+    assert scorer.previous == ld.decode_frame(candidates[0], 7)
+
+
+@pytest.mark.parametrize("validate", [False, True])
+def test_the_next_picture_does_not_stand_in_for_one_with_a_broken_header(pictures, validate):
+    glued = [flip(pictures[8][0], [16])]  # no longer the first slice of a picture
+    assert ld.select([b"junk", *streams(pictures, glued, pictures[8])], 8, "first", validate).index == 2
+
+
+def test_nothing_to_choose_from(pictures):
+    for arguments, cause in [
+        (([], 0), "at least one"),
+        (([b"junk"], 0), "not an HEVC"),
+        (([stream_of(pictures)], -1), "0 or more"),
+    ]:
+        with pytest.raises(ld.InputError, match=cause):
+            ld.select(*arguments, "first")
