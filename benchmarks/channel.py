@@ -27,7 +27,7 @@ from listdec_jax.video.frame import Frame
 
 
 class Transmission:
-    """BPSK over AWGN, whose hard decisions are independent errors. Parameter sets arrive clean, as if by SDP."""
+    """BPSK over AWGN, whose hard decisions are independent errors. Parameter sets arrive clean."""
 
     def __init__(
         self,

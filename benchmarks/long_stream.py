@@ -26,10 +26,8 @@ def main(folder: Path) -> None:
         costs.append(run_listdec("repair", folder / "rx.pcap", "-o", folder / "out.265"))
         exact = (folder / "out.265").read_bytes() == (folder / "sent.265").read_bytes()
         print(f"{count} frames: {costs[-1][0]:.1f} s, {costs[-1][1]:.0f} MB, exact: {exact}")
-    print(
-        f"10x the frames: {costs[1][0] / costs[0][0]:.1f}x the time, {costs[1][1] / costs[0][1]:.2f}x the memory"
-    )
-    print(hardware())
+    time, memory = (long / short for short, long in zip(*costs))
+    print(f"10x the frames: {time:.1f}x the time, {memory:.2f}x the memory on {hardware()}")
 
 
 if __name__ == "__main__":

@@ -28,10 +28,8 @@ def main(folder: Path, video: str) -> None:
             "decode": functools.partial(decode_all, streams, index),
             "score": functools.partial(scorer.score, frames, previous),
         }
-        seconds = race(dict(work), rounds=3)
-        print(
-            f"{kind}: decode {seconds['decode']:.2f} s, score {seconds['score']:.2f} s: {seconds['score'] / seconds['decode']:.1f}x"
-        )
+        decode, score = race(dict(work), rounds=3).values()
+        print(f"{kind}: decode {decode:.2f} s, score {score:.2f} s: {score / decode:.1f}x")
     for i, stream in enumerate(streams):
         (folder / f"{i}.265").write_bytes(stream)
     print(f"rank of that list: {run_listdec('rank', *folder.glob('*.265'), '--no-validate')[1]:.0f} MB")

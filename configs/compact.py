@@ -31,4 +31,5 @@ def get_config() -> ConfigDict:
     config.train.validation_batches = 96
     config.train.checkpoint_every = 1000
     config.train.log_every = 100
+    config.eval.validate = True
     return config

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from listdec_jax.commands.experiment import train_and_evaluate
     from listdec_jax.config import default_config, load_config
     from listdec_jax.errors import InputError
+    from listdec_jax.evaluation.sweep import Sweep
     from listdec_jax.repair.choose import select
     from listdec_jax.repair.receive import repair_capture
     from listdec_jax.scoring.load import load_scorer
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Frame",
     "InputError",
+    "Sweep",
     "decode_frame",
     "default_config",
     "load_config",
@@ -31,6 +33,7 @@ __all__ = [
 _HOMES = {
     "Frame": "video.frame",
     "InputError": "errors",
+    "Sweep": "evaluation.sweep",
     "decode_frame": "video.decode",
     "default_config": "config",
     "load_config": "config",

@@ -32,6 +32,7 @@ _DEFAULTS = {
         "size": "",  # of raw YUV, if not in the file names
         "crop": "",  # "1920x1024" in the paper
         "seed": 0,
+        "beam": "",  # Beam's flags, such as "--runner=FnApiRunner"; empty to build on this machine's cores
         "train": dict(_LISTS),
         "test": dict(_LISTS),
     },
@@ -90,7 +91,7 @@ _DEFAULTS = {
         "checkpoint_every": 500,
         "log_every": 50,
     },
-    "eval": {"split": "test", "stride": 0},
+    "eval": {"split": "test", "stride": 0, "validate": False, "scorer": ""},
 }
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "data.train.sets": LIST_SETS,
@@ -146,7 +147,7 @@ def load_config(name: PathLike, overrides: Mapping[str, Any] | None = None) -> C
 
 def run_config_file(name: PathLike) -> Any:
     """In "maniqa:intra_dctt", what follows the colon is the argument of `get_config`."""
-    name, *variant = [str(name)] if Path(name).is_file() else str(name).rsplit(":", 1)
+    name, *variant = [str(name)] if Path(name).is_file() else str(name).split(":", 1)
     package = Path(__file__).parent
     bundled = next(
         folder / "configs" for folder in (package, package.parent) if (folder / "configs").is_dir()

@@ -40,6 +40,19 @@ def _parser() -> argparse.ArgumentParser:
             "--config", required=True, help="a file or bundled name; --config.KEY=VALUE sets a key"
         )
         sub.add_argument("--workdir", help="default: runs/NAME, after the config")
+        sub.add_argument(
+            "--distributed",
+            nargs="?",
+            const="",
+            metavar="HOST:PORT,COUNT,INDEX",
+            help="be one of several hosts; the value is not needed on a TPU pod or under Slurm",
+        )
+
+    sub = command("sweep", "sweep", "run many methods and write the papers' tables")
+    sub.add_argument(
+        "--config", required=True, help="sweep_small, sweep_paper or a file; takes --config.KEY=VALUE"
+    )
+    sub.add_argument("--workdir", help="default: runs/NAME, after the config")
 
     sub = command("rank", "rank", "score candidates and name the best")
     sub.add_argument("files", nargs="+", metavar="FILE", help="images, raw YUV, videos or bitstreams")

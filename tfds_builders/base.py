@@ -4,19 +4,19 @@ import dataclasses
 import functools
 import hashlib
 import json
-from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 import tensorflow_datasets as tfds
+from tensorflow_datasets.core import shuffle
 
 from listdec_jax.config import LIST_SETS
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
 from listdec_jax.video.read import read_frames
-from tfds_builders.parallel import Example, Generate, generate_in_parallel
+from tfds_builders.parallel import Generate, generate_in_parallel
 from tfds_builders.settings import Settings
-from tfds_builders.simulate import Job
+from tfds_builders.simulate import Job, SimulatedList
 from tfds_builders.sources import Clip, find_clips
 
 
@@ -31,6 +31,14 @@ class Coding(tfds.core.BuilderConfig):
         return cls(
             name=name, description=f"Damaged {kind} frames at QP {qp}.", intra=kind == "intra", qp=int(qp)
         )
+
+
+def origin_features() -> dict[str, Any]:
+    return {"source": tfds.features.Text(), "frame_number": np.int64, "qp": np.int64, "intra": np.bool_}
+
+
+def origin(job: Job, made: SimulatedList) -> dict[str, Any]:
+    return {"source": job.clip.name, "frame_number": made.frame_number, "qp": job.qp, "intra": job.intra}
 
 
 def label_features() -> dict[str, Any]:
@@ -103,8 +111,12 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         self.info.metadata.update(wanted)
         name = fingerprint(self._sources, self.builder_config, self._settings)
         self._parts = self.data_path.parent / f".parts-{self.version}-{name}"
-        super().download_and_prepare(download_config=options, file_format=file_format, **kwargs)
-        self._parts.rmtree(missing_ok=True)
+        self._on_beam = bool(options.beam_runner or options.beam_options)
+        # TFDS would hold a gigabyte of examples in memory before it turns to the disk.
+        with tfds.core.utils.temporary_assignment(shuffle, "MAX_MEM_BUFFER_SIZE", 32 << 20):
+            super().download_and_prepare(download_config=options, file_format=file_format, **kwargs)
+        for leftover in [self._parts, *self.data_path.parent.glob(f"incomplete.*_{self.version}")]:
+            leftover.rmtree(missing_ok=True)
 
     def _jobs(self) -> dict[str, list[Job]]:
         assert self._sources is not None and self._settings
@@ -130,6 +142,9 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
     def _split_generators(self, dl_manager: tfds.download.DownloadManager) -> dict[str, Any]:
         return {split: self._generate_examples(split, jobs) for split, jobs in self._jobs().items()}
 
-    def _generate_examples(self, split: str, jobs: list[Job]) -> Iterator[Example]:
+    def _generate_examples(self, split: str, jobs: list[Job]) -> Any:
+        if self._on_beam:
+            beam = tfds.core.lazy_imports.apache_beam
+            return beam.Create(jobs) | beam.FlatMap(type(self).generate)
         title = f"building {self.builder_config.name} {split}"
         return generate_in_parallel(type(self).generate, jobs, self._parts / split, title)

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import shlex
 from dataclasses import dataclass
 
 import jax
@@ -24,18 +25,29 @@ class Dataset:
     name: str
     fingerprint: str
     builder: HevcCandidateLists
+    beam_flags: str
 
     def prepare(self) -> str:
         if jax.process_index() == 0:
             # TFDS reports to standard output, which belongs to results.
             with contextlib.redirect_stdout(io.StringIO()):
                 tfds.disable_progress_bar()
-                self.builder.download_and_prepare()
+                self.builder.download_and_prepare(download_config=_on_beam(self.beam_flags))
         multihost_utils.sync_global_devices(f"built {self.name}")
         return str(self.builder.data_dir)
 
     def lists(self, split: str) -> Lists:
         return Lists([self.prepare()], split)
+
+
+def _on_beam(flags: str) -> tfds.download.DownloadConfig | None:
+    if not flags:
+        return None
+    try:
+        from apache_beam.options.pipeline_options import PipelineOptions
+    except ImportError:
+        raise InputError('data.beam needs the beam extra: pip install ".[beam]"') from None
+    return tfds.download.DownloadConfig(beam_options=PipelineOptions(shlex.split(flags)))
 
 
 def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
@@ -61,7 +73,7 @@ def _datasets(
         )
         if not builder.is_prepared():
             builder.check_clips()
-        datasets.append(Dataset(name, key, builder))
+        datasets.append(Dataset(name, key, builder, data.beam))
     if missing := [s for s in splits if s not in recipe(data.sources, Coding.named(name), settings)["clips"]]:
         raise InputError(
             f"{data.sources}: no clip for the {missing[0]} split; give at least three source videos, "

@@ -1,6 +1,5 @@
 """The main job: build, train, evaluate."""
 
-import functools
 import hashlib
 import json
 import re
@@ -15,14 +14,16 @@ from listdec_jax.commands.datasets import evaluation_datasets, training_datasets
 from listdec_jax.config import check_config, flatten
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.evaluate import evaluate
+from listdec_jax.evaluation.lists import Record, judge
 from listdec_jax.evaluation.report import illustrate, render_report
 from listdec_jax.evaluation.targets import frame_targets
-from listdec_jax.scoring.load import load_scorer
+from listdec_jax.scoring.load import load_scorer, scorer_digest
+from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training import loop
 from listdec_jax.training.checkpoints import claim_workdir
 from listdec_jax.training.initial import pretrained_params
 from listdec_jax.training.input_pipeline import check_batch
-from listdec_jax.training.lists import Lists
+from listdec_jax.training.lists import CandidateList, Lists
 from listdec_jax.training.task import make_task
 
 RESULTS_VERSION = 1
@@ -39,7 +40,8 @@ def train_and_evaluate(config: ConfigDict, workdir: files.PathLike) -> dict[str,
     evaluation_datasets(
         config, files.resolve(workdir)
     )  # a bad test clip should not wait until after training
-    train(config, workdir)
+    if not config.eval.scorer:
+        train(config, workdir)
     return evaluate_workdir(config, workdir)
 
 
@@ -67,35 +69,49 @@ def train(config: ConfigDict, workdir: files.PathLike) -> None:
 
 
 def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
-    check_config(config)
-    workdir = files.resolve(workdir)
-    if not (workdir / "model" / "model.json").exists():
-        raise InputError(f"{workdir}: holds no trained model; run `listdec train` first")
-    scorer = load_scorer(workdir, config.eval.stride or None)
-    targets = functools.partial(frame_targets, label=config.label, window=config[config.model].window)
-    records = workdir / "evaluation" / _evaluation_key(config, workdir)
-    sets, examples = {}, {}
-    for dataset in evaluation_datasets(config, workdir):
-        lists, folder = dataset.lists(config.eval.split), records / f"{dataset.name}-{dataset.fingerprint}"
-        sets[dataset.name] = evaluate(dataset.name, lists, scorer, targets, folder)
-        examples[dataset.name] = illustrate(lists, folder)
+    """Evaluates the workdir's model, or else `eval.scorer`."""
+    workdir, name = files.resolve(workdir), config.eval.scorer
+    sets, evidence = evaluate_sets(config, workdir)
     results = {
         "format_version": RESULTS_VERSION,
-        "model": config.model,
+        "model": name or config.model,
         "split": config.eval.split,
         "sets": sets,
         "config": flatten(config),
     }
     if jax.process_index() == 0:
-        history = json.loads(path.read_text()) if (path := workdir / "history.json").exists() else []
+        trained_here = not name and (workdir / "history.json").exists()
+        history = json.loads((workdir / "history.json").read_text()) if trained_here else []
+        examples = {title: illustrate(*parts) for title, parts in evidence.items()}
         files.write_json(workdir / "results.json", results)
         files.write(workdir / "report.html", render_report(results, history, examples))
     return results
 
 
-def _evaluation_key(config: ConfigDict, workdir: epath.Path) -> str:
-    """Records are reused only for the same weights and settings."""
-    digest = hashlib.sha256(repr([flatten(config.eval), flatten(config.label)]).encode())
-    for name in ("model.json", "weights.safetensors"):
-        digest.update((workdir / "model" / name).read_bytes())
-    return digest.hexdigest()[:12]
+def evaluate_sets(
+    config: ConfigDict, workdir: epath.Path
+) -> tuple[dict[str, Any], dict[str, tuple[Lists, epath.Path]]]:
+    """Each test set's result; and its lists with the folder of their records."""
+    check_config(config)
+    name = config.eval.scorer
+    if not name and not (workdir / "model" / "model.json").exists():
+        raise InputError(f"{workdir}: holds no trained model; run `listdec train` first")
+    scorer = load_scorer(name or workdir, config.eval.stride or None)
+
+    def assess(made: CandidateList) -> Record:
+        targets = frame_targets(made, config.label, config[config.model].window)[made.decodable]
+        return judge(made, scorer, config.eval.validate) | {"targets": targets.tolist()}
+
+    # Records are reused only for the same weights and settings.
+    key = repr(
+        [scorer_digest(name or workdir), config.eval.stride, config.eval.validate, flatten(config.label)]
+    )
+    records = workdir / "evaluation" / hashlib.sha256(key.encode()).hexdigest()[:12]
+    sets, evidence = {}, {}
+    for dataset in evaluation_datasets(config, workdir):
+        lists, folder = dataset.lists(config.eval.split), records / f"{dataset.name}-{dataset.fingerprint}"
+        sets[dataset.name] = evaluate(dataset.name, lists, assess, folder)
+        if not isinstance(scorer, WindowScorer):
+            sets[dataset.name]["r2"] = None  # its scores are not on the labels' scale
+        evidence[dataset.name] = lists, folder
+    return sets, evidence

@@ -12,26 +12,19 @@ from jax.experimental import multihost_utils
 
 from listdec_jax import files
 from listdec_jax.evaluation.aggregations import shares
-from listdec_jax.evaluation.lists import Record, judge
+from listdec_jax.evaluation.lists import Record
 from listdec_jax.evaluation.metrics import Decision, correlations, summarise
 from listdec_jax.progress import progress
-from listdec_jax.scoring.base import Scorer
 from listdec_jax.training.lists import CandidateList, Lists
 
 
 def evaluate(
-    title: str,
-    lists: Lists,
-    scorer: Scorer,
-    targets: Callable[[CandidateList], np.ndarray],
-    folder: epath.Path,
+    title: str, lists: Lists, assess: Callable[[CandidateList], Record], folder: epath.Path
 ) -> dict[str, Any]:
     """Hosts share the lists, and each returns the whole result. `folder` belongs to this scorer and set."""
     ours = range(jax.process_index(), len(lists), jax.process_count())
     for index in progress([i for i in ours if not _path(folder, i).exists()], f"evaluating {title}", "list"):
-        made = lists[index]
-        record = judge(made, scorer) | {"targets": targets(made)[made.decodable].tolist()}
-        files.write(_path(folder, index), json.dumps(record))
+        files.write(_path(folder, index), json.dumps(assess(lists[index])))
     multihost_utils.sync_global_devices(f"evaluated {title}")
 
     decisions, scores, wanted, signs = collections.defaultdict(list), [], [], []

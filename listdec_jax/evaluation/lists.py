@@ -1,6 +1,7 @@
 """Scoring one list, and recording what a scorer would choose from it."""
 
 import dataclasses
+import zlib
 from typing import Any
 
 import numpy as np
@@ -11,24 +12,37 @@ from listdec_jax.evaluation.metrics import Decision, choose
 from listdec_jax.ops.fidelity import ssim_map
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.training.lists import CandidateList
+from listdec_jax.video import annexb
+from listdec_jax.video.codecs import detect_codec
+from listdec_jax.video.decodability import validate
+from listdec_jax.video.sandbox import Sandbox
 
 Record = dict[str, Any]  # JSON: "scores" and "maps" of the decodable members; "decisions" by kind of list
 
 
-def judge(made: CandidateList, scorer: Scorer) -> Record:
-    previous = None if made.example["intra"] else made.previous
-    maps = scorer.score_maps([made.frame(member) for member in made.decodable], previous)
+def judge(made: CandidateList, scorer: Scorer, with_validation: bool = False) -> Record:
+    # The intact frame is stored first, which must not help a scorer that goes by order.
+    rng = np.random.default_rng(zlib.crc32(made.example["intact"]["packet"]))
+    order = rng.permutation(made.decodable)
+    shuffled = scorer.score_maps(
+        [made.frame(m) for m in order], None if made.example["intra"] else made.previous
+    )
+    maps = [shuffled[place] for place in np.argsort(order)]
     scores = np.full(len(made), -np.inf)
     scores[made.decodable] = [grid.mean(dtype=np.float64) for grid in maps]
-    kinds = {"4": _short_list(made)} if len(made) > 4 else {}
-    kinds = {str(len(made)): np.arange(len(made)), **kinds}
+
+    decisions = {str(len(made)): _decide(made, scores, made.decodable)}
+    if len(made) > 4:
+        decisions["4"] = _decide(made, scores, _short_list(made))
+    if with_validation:
+        survivors = _survivors(made)
+        decisions[f"{len(made)}, validated"] = _decide(made, scores, survivors)
+        decisions[f"{len(made)}, validated, no model"] = _decide(made, rng.random(len(made)), survivors)
     return {
         "scores": scores[made.decodable].tolist(),
         "maps": [grid.tolist() for grid in maps],
         "signs": count_signs(maps),
-        "decisions": {
-            kind: dataclasses.asdict(_decide(made, scores, members)) for kind, members in kinds.items()
-        },
+        "decisions": {kind: dataclasses.asdict(decision) for kind, decision in decisions.items()},
     }
 
 
@@ -38,6 +52,20 @@ def _short_list(made: CandidateList) -> np.ndarray:
         np.isin(made.column("position", -1).astype("f4"), np.float32(SHORT_LIST_POSITIONS))
     )
     return np.array([0, *members]) if len(members) == 3 else np.arange(4)
+
+
+def _survivors(made: CandidateList) -> np.ndarray:
+    example = made.example
+    before, after = annexb.split(example["stream_before"]), annexb.split(example["stream_after"])
+    packets = [example["intact"]["packet"], *example["candidates"]["packet"]]
+    codec = detect_codec(before)
+    *earlier, intact = annexb.pictures([*before, packets[0]], codec)
+    with Sandbox(codec) as sandbox:
+        for picture in earlier:
+            sandbox.feed(picture)
+        return np.array(
+            validate(sandbox, [[*intact[:-1], p, *after] for p in packets], intact[:-1] + after).survivors
+        )
 
 
 def _decide(made: CandidateList, scores: np.ndarray, members: np.ndarray) -> Decision:

@@ -1,7 +1,10 @@
 """Finding a scorer by name or folder."""
 
+import hashlib
 import importlib
 from pathlib import Path
+
+from etils import epath
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
@@ -10,6 +13,9 @@ from listdec_jax.scoring.base import Scorer
 _SHIPPED = Path(__file__).parent / "weights"
 # Imported on use: some need an extra, and none should slow the others' start.
 _WITHOUT_WEIGHTS = {
+    "niqe": "classic.NIQE",
+    "brisque": "classic.BRISQUE",
+    "piqe": "classic.PIQE",
     "first": "floors.First",
     "random": "floors.Random",
 }
@@ -20,12 +26,24 @@ def load_scorer(name: files.PathLike = "default", stride: int | None = None) -> 
     if name in _WITHOUT_WEIGHTS:
         module, kind = _WITHOUT_WEIGHTS[str(name)].split(".")
         return getattr(importlib.import_module(f"listdec_jax.scoring.{module}"), kind)()
+    return _with_weights(model_folder(name), stride)
+
+
+def model_folder(name: files.PathLike) -> epath.Path:
     root = files.resolve(_SHIPPED if name == "default" else name)
     for folder in (root / "model", root):
         if (folder / "model.json").exists():
-            return _with_weights(folder, stride)
+            return folder
     names = ", ".join(["default", *_WITHOUT_WEIGHTS])
     raise InputError(f"{name}: neither a trained workdir, a model folder, nor one of {names}")
+
+
+def scorer_digest(name: files.PathLike) -> str:
+    """Changes whenever the weights behind a name do."""
+    if name in _WITHOUT_WEIGHTS:
+        return str(name)
+    parts = ((model_folder(name) / file).read_bytes() for file in ("model.json", "weights.safetensors"))
+    return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
 def as_scorer(scorer: Scorer | files.PathLike | None) -> Scorer:

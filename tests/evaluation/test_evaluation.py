@@ -69,7 +69,12 @@ def test_a_blind_scorer_gets_the_worst_candidate_of_each_list(config):
 
 def test_a_stopped_evaluation_resumes(config, tmp_path):
     lists, scorer = evaluation_datasets(config, None)[0].lists("test"), Constant()
-    arguments = "", lists, scorer, lambda made: made.column("psnr"), files.resolve(tmp_path)
+    arguments = (
+        "",
+        lists,
+        lambda made: judge(made, scorer) | {"targets": [0] * len(made.decodable)},
+        files.resolve(tmp_path),
+    )
     whole = evaluate(*arguments)
     (tmp_path / "2.json").unlink()
     assert evaluate(*arguments) == whole and scorer.calls == len(lists) + 1

@@ -8,7 +8,7 @@ import tensorflow_datasets as tfds
 
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import encode_png
-from tfds_builders.base import DamagedVideoBuilder, label_features
+from tfds_builders.base import DamagedVideoBuilder, label_features, origin, origin_features
 from tfds_builders.damage import Candidate
 from tfds_builders.labels import labels
 from tfds_builders.parallel import Example
@@ -18,10 +18,7 @@ from tfds_builders.simulate import Job, SimulatedList, simulate
 def _examples(job: Job) -> Iterator[Example]:
     for number, made in enumerate(simulate(job)):
         example = {
-            "source": job.clip.name,
-            "frame_number": made.frame_number,
-            "qp": job.qp,
-            "intra": job.intra,
+            **origin(job, made),
             "original": _planes(made.original),
             "previous": _planes(made.previous or Frame.blank(*made.original.shape)),
             "has_previous": made.previous is not None,
@@ -73,10 +70,7 @@ class HevcCandidateLists(DamagedVideoBuilder):
             "equals_intact": np.bool_,
         }
         features = {
-            "source": tfds.features.Text(),
-            "frame_number": np.int64,
-            "qp": np.int64,
-            "intra": np.bool_,
+            **origin_features(),
             "original": planes(),
             "previous": planes(),
             "has_previous": np.bool_,

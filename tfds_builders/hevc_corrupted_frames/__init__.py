@@ -1,0 +1,1 @@
+"""One example is one decoded frame with its labels."""

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+import tensorflow_datasets as tfds
+from skimage.metrics import peak_signal_noise_ratio
+
+from listdec_jax.pictures import to_rgb
+from tests.support import finished, write_y4m
+from tfds_builders import HevcCorruptedFrames
+
+
+@pytest.fixture(scope="module")
+def sources(frames, tmp_path_factory):
+    return write_y4m(tmp_path_factory.mktemp("clips") / "test" / "a.y4m", frames[:2]).parents[1]
+
+
+@pytest.fixture(scope="module")
+def built(sources, tmp_path_factory):
+    builder = HevcCorruptedFrames(
+        config="intra_qp32", data_dir=tmp_path_factory.mktemp("data"), sources=sources
+    )
+    builder.download_and_prepare()
+    return builder
+
+
+def digest(examples):
+    return sorted(
+        (float(e["psnr"]), np.asarray(e["image"]).tobytes(), np.asarray(e["patch_ssim"]).tobytes())
+        for e in examples
+    )
+
+
+def test_examples_hold_images_and_their_labels(built, frames):
+    examples = list(
+        tfds.data_source("hevc_corrupted_frames/intra_qp32", data_dir=built.data_dir_root, split="test")
+    )
+    assert sorted(e["damaged"] for e in examples) == [False] + 10 * [True]
+    assert built.info.supervised_keys == ("image", "psnr") and "bit" in built.info.description
+    for example in examples:
+        assert np.array_equal(example["reference"], to_rgb(frames[0]))
+        assert example["psnr"] == pytest.approx(
+            peak_signal_noise_ratio(example["reference"], example["image"]), abs=1e-3
+        )
+        assert (example["patch_psnr"].shape, example["qp"], example["source"]) == ((5, 6), 32, b"test/a.y4m")
+        if example["lost_mask"].any():
+            assert example["image"][-1, -1].tolist() == [0, 136, 0] and example["lost_mask"][-1, -1] == 255
+
+
+def test_it_opens_without_our_package(built, python):
+    script = (
+        "import sys; sys.modules['listdec_jax'] = sys.modules['tfds_builders'] = None;"
+        "import tensorflow_datasets as tfds;"
+        "print(tfds.builder_from_directory(sys.argv[1]).as_data_source('test')[0]['image'].shape)"
+    )
+    assert finished(python("-c", script, built.data_dir)).strip() == "(144, 176, 3)"
+
+
+def test_a_pytorch_data_loader_reads_it(built):
+    torch = pytest.importorskip("torch", reason="needs PyTorch")
+    batch = next(iter(torch.utils.data.DataLoader(built.as_data_source("test"), batch_size=4)))
+    assert batch["image"].shape == (4, 144, 176, 3) and batch["psnr"].shape == (4,)
+
+
+@pytest.mark.parametrize("name", ["hevc_corrupted_frames", "hevc_candidate_lists"])
+def test_tfds_build_and_tfds_load_under_tensorflow(name, built, sources, python, tmp_path):
+    pytest.importorskip("tensorflow", reason="needs TensorFlow")
+    flags = (
+        f"--data_dir={tmp_path}",
+        f"--manual_dir={sources}",
+        "--file_format=tfrecord",
+        "--imports=tfds_builders",
+    )
+    finished(python("-m", "tensorflow_datasets.scripts.cli.main", "build", f"{name}/intra_qp32", *flags))
+    examples = list(tfds.as_numpy(tfds.load(f"{name}/intra_qp32", data_dir=tmp_path, split="test")))
+    if name == built.name:
+        assert digest(examples) == digest(built.as_data_source("test"))
+    else:
+        assert [e["candidates"]["y"].shape + e["candidates"]["patch_psnr"].shape for e in examples] == [
+            (10, 144, 176, 1, 10, 5, 6)
+        ]
+
+
+def test_beam_gives_the_same_examples(built, sources, tmp_path):
+    options = pytest.importorskip("apache_beam.options.pipeline_options", reason="needs the beam extra")
+    builder = HevcCorruptedFrames(config="intra_qp32", data_dir=tmp_path, sources=sources)
+    on_beam = tfds.download.DownloadConfig(beam_options=options.PipelineOptions(["--runner=FnApiRunner"]))
+    builder.download_and_prepare(download_config=on_beam)
+    assert digest(builder.as_data_source("test")) == digest(built.as_data_source("test"))
