@@ -38,7 +38,7 @@ def plain_loop(frame: bytes) -> int:
 
 def main(folder: Path) -> None:
     rng, capture = np.random.default_rng(0), folder / "rx.pcap"
-    for codec, options in (("h264", "keyint=1:cabac=0:8x8dct=0"), ("hevc", "keyint=1")):
+    for codec, options in (("h264", "keyint=1"), ("hevc", "keyint=1")):
         frames = itertools.islice(ld.read_frames(sample_clip("carphone_pristine")), 0, 6 * PACKETS, 6)
         video = CodedVideo(
             CODECS[codec], 30, zip(encode(frames, 32, CODECS[codec], options), itertools.count())

@@ -9,7 +9,7 @@ from typing import Any
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.link import rtp
+from listdec_jax.link import payloads, rtp
 from listdec_jax.link.pcap import Capture
 from listdec_jax.link.soft_bits import SoftBits
 from listdec_jax.progress import progress
@@ -18,8 +18,11 @@ from listdec_jax.repair.flow import find_flow
 from listdec_jax.repair.listing import Listing, PacketReport
 from listdec_jax.repair.resolve import PictureRepair
 from listdec_jax.repair.settings import RepairSettings
+from listdec_jax.repair.syntax_search import syntax_search
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import as_scorer
+from listdec_jax.video.h264.parameters import UnsupportedError
+from listdec_jax.video.parameter_sets import ParameterSets
 from listdec_jax.video.sandbox import Sandbox
 from listdec_jax.video.write import ANNEX_B_SUFFIXES, check_suffix, write_video
 
@@ -67,6 +70,7 @@ class Receiver:
         self._capture, self._soft, self._settings = capture, soft, settings
         self.flow = find_flow(capture, settings.port)
         self.notes: dict[str, None] = {}  # an ordered set
+        self._parameter_sets = ParameterSets(self.flow.codec)
         self._counts: Counter = Counter()
         self._reports: list[PacketReport] = []
         if not self.flow.has_crc:
@@ -115,6 +119,9 @@ class Receiver:
                 elif flow.owns(frame) and (packet := flow.packet(frame)):
                     slot, kind = order.Slot(packet), "clean"
             self._counts.update(("frames", kind))
+            if slot and not slot.unrepaired:
+                known = slot.options[0].packet if slot.options else slot.packet
+                self._parameter_sets.note(payloads.whole_units(known.payload, flow.codec))
             if slot:
                 yield slot
 
@@ -124,7 +131,14 @@ class Receiver:
         listing = Listing(
             frame, self.flow, costs, self._settings, PacketReport(number, self._settings.search)
         )
-        tiers = listing.tiers(listing.crc_searches())
+        searches = listing.crc_searches()
+        if self._settings.search == "syntax":
+            try:
+                searches = [syntax_search(frame, self.flow, costs, self._parameter_sets, self._settings)]
+            except UnsupportedError as tool:
+                listing.report.search = "crc" if costs is None else "soft"
+                self.notes[f"the syntax search cannot handle {tool}, so CRC lists were used there"] = None
+        tiers = listing.tiers(searches)
         options = next(tiers, [])
         packet = self.flow.as_received(frame) or (options[0].packet if options else None)
         if not packet or (listing.belongs_elsewhere and not options):

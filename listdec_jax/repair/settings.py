@@ -22,6 +22,8 @@ class RepairSettings:
     port: int | None = None
 
     def __post_init__(self) -> None:
+        if self.search not in ("crc", "soft", "syntax"):
+            raise InputError(f"--search must be crc, soft or syntax, not {self.search}")
         ranges = {
             "max_errors": (0, MAX_ERRORS),
             "list_size": (1, MAX_LIST_SIZE),

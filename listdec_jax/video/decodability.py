@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from listdec_jax.video import annexb, slice_end
-from listdec_jax.video.codecs import HEVC
+from listdec_jax.video.codecs import H264, HEVC
 from listdec_jax.video.convert import raw_planes
 from listdec_jax.video.decode import Decoder
+from listdec_jax.video.h264.parameters import UnsupportedError, read_parameters
+from listdec_jax.video.h264.slices import parse_slice
 from listdec_jax.video.picture_hash import hash_matches
 from listdec_jax.video.sandbox import Sandbox
 
@@ -62,9 +64,18 @@ def validate(
 def _is_sound(
     sandbox: Sandbox, picture: annexb.Picture, outcome: _Outcome, trusted: Collection[bytes]
 ) -> bool:
+    if not outcome.whole:
+        return False
     slices = [i for i, unit in enumerate(picture) if sandbox.codec.is_slice(unit)]
-    suspects = [i for i in slices if picture[i] not in trusted and sandbox.codec == HEVC]
-    return outcome.whole and all(
+    suspects = [i for i in slices if picture[i] not in trusted]
+    if sandbox.codec == H264:
+        try:
+            sets = read_parameters([*sandbox.parameter_sets, *picture])
+            return all(parse_slice(picture[i], sets) is not None for i in suspects)
+        except UnsupportedError as tool:
+            if str(tool) != "CABAC":
+                return True  # the probes rest on arithmetic coding
+    return all(
         _ends_right(sandbox, picture[:i], picture[i], outcome if i == slices[-1] else None) for i in suspects
     )
 
@@ -77,7 +88,8 @@ def _ends_right(sandbox: Sandbox, before: annexb.Picture, unit: bytes, as_last: 
         return outcome.digest if outcome else None
 
     expected = as_last.digest if as_last else digest(unit)
-    harmless = slice_end.lowered if as_last and as_last.reaches_end else slice_end.with_junk
+    exact = as_last and as_last.reaches_end and sandbox.codec == HEVC  # x264 may put its stop bit later
+    harmless = slice_end.lowered if exact else slice_end.with_junk
     return digest(harmless(unit)) == expected and any(digest(v) != expected for v in slice_end.raised(unit))
 
 

@@ -19,7 +19,8 @@ _X265 = (
     "ipratio=1:bframes=0:keyint=-1:scenecut=0:wpp=0:ref=1:aq-mode=0:weightp=0:info=0:"
     "frame-threads=1:pools=none:log-level=none"
 )
-_X264 = "ipratio=1:bframes=0:keyint=infinite:scenecut=0:ref=1:aq-mode=0:weightp=0:threads=1"
+# Baseline, which the syntax search can parse.
+_X264 = "ipratio=1:bframes=0:keyint=infinite:scenecut=0:ref=1:aq-mode=0:weightp=0:threads=1:cabac=0:8x8dct=0"
 
 
 def encode(

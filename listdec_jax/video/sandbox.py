@@ -17,6 +17,7 @@ from listdec_jax.video import annexb
 from listdec_jax.video.codecs import Codec
 from listdec_jax.video.decode import Decoder
 from listdec_jax.video.frame import Frame
+from listdec_jax.video.parameter_sets import ParameterSets
 
 T = TypeVar("T")
 TRIAL_SECONDS = 10.0
@@ -28,7 +29,7 @@ class Sandbox:
     def __init__(self, codec: Codec, trial_seconds: float = TRIAL_SECONDS) -> None:
         self.codec = codec
         self._trial_seconds = trial_seconds
-        self._parameter_sets: dict[bytes, None] = {}  # an ordered set, newest last
+        self.parameter_sets = ParameterSets(codec)
         self._start()
 
     def __enter__(self) -> Self:
@@ -39,16 +40,13 @@ class Sandbox:
 
     def reset(self) -> None:
         """Starts a new stream."""
-        self._parameter_sets.clear()
+        self.parameter_sets = ParameterSets(self.codec)
         self._request("reset", None)
 
     def feed(self, picture: annexb.Picture) -> None:
         """Advances the decoder for good."""
         self._request("feed", list(picture))
-        for unit in picture:
-            if unit and self.codec.nal_type(unit) in self.codec.parameter_sets:
-                self._parameter_sets.pop(unit, None)
-                self._parameter_sets[unit] = None
+        self.parameter_sets.note(picture)
 
     def trial(self, function: Callable[..., T], *arguments: Any) -> T | None:
         """`function(decoder, *arguments)` on a copy of the decoder; None if that crashes or hangs."""
@@ -95,7 +93,7 @@ class Sandbox:
             # A fed picture killed the worker itself. Its references are gone; the stream goes on.
             self._stop()
             self._start()
-            parameter_sets, self._parameter_sets = list(self._parameter_sets), {}
+            parameter_sets, self.parameter_sets = list(self.parameter_sets), ParameterSets(self.codec)
             if parameter_sets:
                 self.feed(parameter_sets)
             return None

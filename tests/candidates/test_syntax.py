@@ -1,0 +1,104 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from listdec_jax.candidates.flips import flip, random_bits
+from listdec_jax.candidates.m_algorithm import m_algorithm
+from listdec_jax.candidates.syntax import syntax_candidates
+from listdec_jax.video import annexb
+from listdec_jax.video.codebooks import Step, table
+from listdec_jax.video.codecs import H264
+from listdec_jax.video.encode import encode
+from listdec_jax.video.h264.parameters import read_parameters
+from listdec_jax.video.h264.slices import parse_slice
+from tests.support import random_frame, stream_of
+
+CODE = {"a": "1", "b": "01", "c": "001"}  # Farrugia and Debono 2011, Table 1
+
+
+def decode(received, list_size):
+    step = Step(table({word: name for name, word in CODE.items()}), lambda _: step)
+    bits, found = list(map(int, received)), {}
+    for cost, flips in m_algorithm(
+        bits, [1] * len(bits), step, lambda _, left: None if left else "", list_size
+    ):
+        text = "".join(str(bit ^ (at in flips)) for at, bit in enumerate(bits))
+        found[text.replace("001", "c").replace("01", "b").replace("1", "a")] = cost
+    return found
+
+
+def test_the_papers_worked_example():
+    """cab is sent as 001101 and arrives as 000101.
+
+    This is Table 2. Elsewhere the print contradicts itself: the text spells ca as 00111 (it is 0011), and
+    Table 3 lists aca, which has five bits, and puts aabb and aaaab at distance 5 (they are at 2 and 3).
+    """
+    assert decode("000101", 3) == {"cc": 2, "acb": 1, "bbb": 1, "cab": 1, "acaa": 2, "bbaa": 2, "caaa": 2}
+
+
+def test_a_list_without_limit_finds_every_sequence():
+    sequences = (letters for count in range(1, 8) for letters in itertools.product(CODE, repeat=count))
+    words = {"".join(letters): "".join(map(CODE.get, letters)) for letters in sequences}
+    expected = {name: sum(map(str.__ne__, word, "0100010")) for name, word in words.items() if len(word) == 7}
+    assert decode("0100010", 1000) == expected
+
+
+@pytest.fixture(scope="module")
+def sliced(frames):
+    return list(encode(frames[:12:2], 28, H264, "slice-max-size=100"))
+
+
+def recovered(unit, bit, sets, list_size=5):
+    costs = np.random.default_rng(bit).uniform(3, 30, 8 * len(unit))
+    costs[bit] = 2
+    return unit in itertools.chain(*syntax_candidates(flip(unit, [bit]), costs, sets, list_size))
+
+
+def test_a_weak_wrong_bit_is_found_and_a_longer_list_finds_more(sliced):
+    rng, sets = np.random.default_rng(0), read_parameters(sliced[0])
+    cases = [(unit, random_bits(unit, 1, rng)[0]) for picture in sliced[1:] for unit in picture]
+    one, five = (np.mean([recovered(*case, sets, size) for case in cases]) for size in (1, 5))
+    assert one < 0.3 and five > 0.9
+
+
+def test_an_error_may_hide_or_make_an_escape_byte():
+    frame = random_frame(np.random.default_rng(0), 16, 16)
+    frame.y[5, 3:6], frame.y[9, 3:6] = (0, 0, 1), (0, 4, 3)
+    (picture,) = encode([frame], 1, H264, "psy=0:subme=9")  # PCM: the samples are in the stream
+    unit, sets = picture[-1], read_parameters(picture)
+    escape, nearly = 8 * unit.index(b"\0\0\3\1"), 8 * unit.index(b"\0\4\3")
+    assert all(recovered(unit, bit, sets) for bit in (escape + 3, escape + 22, nearly + 13, escape + 99))
+
+
+def test_any_bytes_give_only_feasible_slices(sliced):
+    rng, sets, found = np.random.default_rng(0), read_parameters(sliced[0]), []
+    for unit in [
+        b"",
+        b"\0",
+        bytes(99),
+        b"\xff" * 99,
+        *(b"\x41" + rng.bytes(rng.integers(60)) for _ in range(40)),
+    ]:
+        found += itertools.chain(*syntax_candidates(unit, np.ones(8 * len(unit)), sets, 5))
+    assert found and all(parse_slice(unit, sets) for unit in found)
+
+
+def test_the_receiver_searches_by_syntax_and_falls_back_for_cabac(
+    listdec, sliced, frames, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+
+    def repair(pictures):
+        (tmp_path / "a.264").write_bytes(stream_of(pictures))
+        listdec("transmit", "a.264", "-o", "rx.pcap", "--soft=rx.npz", "--ber=2e-4", "--link=crc16")
+        options = "--soft=rx.npz", "--search=syntax", "--unrepaired=drop", "--model=first", "--json"
+        report = json.loads(listdec("repair", "rx.pcap", "-o", "out.264", *options)[1])
+        assert set(annexb.split((tmp_path / "out.264").read_bytes())) <= set(itertools.chain(*pictures))
+        return report
+
+    packets = [packet for packet in repair(sliced)["packets"] if packet["search"] == "syntax"]
+    assert sum(packet["outcome"] == "repaired" for packet in packets) > 0.4 * len(packets) > 2
+    report = repair(list(encode(frames[:4], 28, H264, "cabac=1:slice-max-size=100")))
+    assert report["repaired"] == report["damaged"] > 0 and "CABAC" in " ".join(report["notes"])
