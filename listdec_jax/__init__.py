@@ -8,12 +8,14 @@ if TYPE_CHECKING:
     from listdec_jax.config import default_config, load_config
     from listdec_jax.errors import InputError
     from listdec_jax.evaluation.sweep import Sweep
+    from listdec_jax.pictures import to_rgb
     from listdec_jax.repair.choose import select
     from listdec_jax.repair.receive import repair_capture
     from listdec_jax.scoring.load import load_scorer
     from listdec_jax.video.decode import decode_frame
     from listdec_jax.video.frame import Frame
     from listdec_jax.video.read import read_frames
+    from listdec_jax.video.samples import sample_clip
 
 __all__ = [
     "Frame",
@@ -25,7 +27,9 @@ __all__ = [
     "load_scorer",
     "read_frames",
     "repair_capture",
+    "sample_clip",
     "select",
+    "to_rgb",
     "train_and_evaluate",
 ]
 
@@ -40,6 +44,8 @@ _HOMES = {
     "load_scorer": "scoring.load",
     "read_frames": "video.read",
     "repair_capture": "repair.receive",
+    "sample_clip": "video.samples",
+    "to_rgb": "pictures",
     "select": "repair.choose",
     "train_and_evaluate": "commands.experiment",
 }

@@ -102,6 +102,26 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--no-validate", dest="validate", action="store_false", help="only ask that FFmpeg decodes"
     )
+
+    sub = command("monitor", "monitor", "estimate channel damage from decoded pixels")
+    sub.add_argument("video", metavar="VIDEO")
+    sub.add_argument("--preset", default="ffmpeg", help="ffmpeg, jm, or a file from `calibrate fit`")
+    sub.add_argument("--csv", metavar="FILE", help="write a row for each frame")
+    sub.add_argument("--plot", metavar="FILE.png", help="draw the distortion over time")
+    sub.add_argument("--maps", metavar="DIR", help="draw the map over frames")
+    sub.add_argument("--frames", type=int, nargs="+", default=[], metavar="N", help="default: the worst")
+    sub.add_argument("--size", default="", help="WIDTHxHEIGHT of raw YUV, if not in the file name")
+
+    sub = command("calibrate", "calibrate", "fit the monitor to a decoder, or evaluate it")
+    sub.add_argument("action", choices=("simulate", "fit", "evaluate"))
+    sub.add_argument("paths", nargs="+", metavar="PATH", help="videos to simulate on; else folders of cases")
+    sub.add_argument("-o", "--output", help="simulate: a folder for the cases; fit: a .safetensors preset")
+    sub.add_argument("--rates", type=float, nargs="+", help="simulate: loss rates (default: 0.001 to 0.1)")
+    sub.add_argument("--qp", type=int, nargs="+", default=[32], help="simulate: taken in turn by the videos")
+    sub.add_argument("--length", type=int, default=30, help="simulate: frames in a case")
+    sub.add_argument("--steps", type=int, default=4000, help="fit: of the optimiser")
+    sub.add_argument("--preset", default="ffmpeg", help="evaluate: ffmpeg, jm or a file")
+    sub.add_argument("--seed", type=int, default=0)
     return parser
 
 

@@ -16,6 +16,7 @@ _WITHOUT_WEIGHTS = {
     "niqe": "classic.NIQE",
     "brisque": "classic.BRISQUE",
     "piqe": "classic.PIQE",
+    "monitor": "channel.ChannelDistortion",
     "first": "floors.First",
     "random": "floors.Random",
 }

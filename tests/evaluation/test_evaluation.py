@@ -109,3 +109,12 @@ def test_table_1_by_hand():
         "squared_error": [1, 1, 0],
     }
     assert shares([counts, count_signs([intact, intact])])["minimum"] == {"d<0": 0, "d>0": 0.5, "d=0": 0.5}
+
+
+def test_validation_rescues_a_blind_scorer_and_order_does_not_help_one(config):
+    lists = evaluation_datasets(config, None)[0].lists("test")
+    decisions = [
+        judge(lists[i], ld.load_scorer("first"), with_validation=True)["decisions"] for i in range(4)
+    ]
+    right = {kind: sum(decision[kind]["right"] for decision in decisions) for kind in decisions[0]}
+    assert right["11"] <= 2 and right["11, validated"] >= 3 and right["11, validated, no model"] >= 3

@@ -164,3 +164,14 @@ def test_a_run_does_not_resume_under_other_settings(config, workdir):
     config.loss.alpha = 0.1
     with pytest.raises(ld.InputError, match=r"loss.alpha = 0.5, not 0.1"):
         train(config, workdir)
+
+
+@pytest.mark.slow
+def test_the_compact_scorer_learns_in_the_same_loop(config, tmp_path):
+    override(
+        config, {"model": "compact", "compact.widths": "8,16,16", "compact.window": 64, "train.steps": 200}
+    )
+    config.train.checkpoint_every = 100
+    results = ld.train_and_evaluate(config, tmp_path)
+    misranked = [entry["train/misranked"] for entry in history(tmp_path)]
+    assert np.mean(misranked[-20:]) < 0.15 and results["sets"]["intra_qp37"]["lists"]["4"]["right"] >= 3

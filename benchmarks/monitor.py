@@ -1,0 +1,41 @@
+"""The monitor's speed on CIF video against decoding it, and its memory on a long video.
+
+python -m benchmarks.monitor
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import listdec_jax as ld
+from benchmarks.timing import hardware, race, run_listdec
+from listdec_jax.monitor.cases import write_cases
+from listdec_jax.monitor.estimate import monitor
+from listdec_jax.monitor.presets import load_preset
+from listdec_jax.video.samples import sample_clip
+
+FRAMES = 120
+
+
+def main(folder: Path) -> None:
+    write_cases(sample_clip("carphone_pristine"), folder, [0.05], FRAMES, 32, np.random.default_rng(0))
+    (video,), preset = folder.glob("*0.05.264"), load_preset()
+    work = {
+        "decode": lambda: sum(1 for _ in ld.read_frames(video)),
+        "monitor": lambda: sum(1 for _ in monitor(ld.read_frames(video), preset)),
+    }
+    decode, both = race(dict(work), rounds=2).values()
+    print(
+        f"{FRAMES / both:.0f} frames a second with decoding, {both / decode:.0f}x decoding alone, on {hardware()}"
+    )
+    (folder / "long.264").write_bytes(video.read_bytes() * 10)
+    print(
+        f"{FRAMES} and {10 * FRAMES} frames:",
+        [f"{run_listdec('monitor', v)[1]:.0f} MB" for v in (video, folder / "long.264")],
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -1,0 +1,138 @@
+import csv
+import itertools
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import listdec_jax as ld
+from listdec_jax.monitor.cases import Truth, gilbert_losses
+from listdec_jax.monitor.features import Measures, Observation, Observer, spatial_residual
+from listdec_jax.monitor.fit import fit_decays
+from listdec_jax.monitor.labelling import TABLE_III, interactions, likelihoods, map_labels
+from listdec_jax.monitor.terms import along_motion
+from listdec_jax.video import annexb
+from listdec_jax.video.codecs import H264
+from listdec_jax.video.encode import encode
+from listdec_jax.video.samples import sample_clip
+from tests.support import played, stream_of, write_y4m
+
+
+def test_the_cut_equals_brute_force():
+    rng = np.random.default_rng(0)
+    every = np.array(list(itertools.product([False, True], repeat=12))).reshape(-1, 3, 4)
+    for _ in range(60):
+        ratios, across, down = rng.normal(0, 3, (3, 4)), rng.uniform(0, 2, (3, 3)), rng.uniform(0, 1, (2, 4))
+        labels = np.concatenate([every, [map_labels(ratios, across, down)]])
+        agreeing = (across * ~np.diff(labels, axis=2)).sum((1, 2)) + (down * ~np.diff(labels, axis=1)).sum(
+            (1, 2)
+        )
+        posterior = (ratios * labels).sum((1, 2)) + agreeing  # Eq. 12
+        assert posterior[-1] == pytest.approx(posterior.max(), abs=0.01)
+
+
+def observation(temporal, variance, steady=True):
+    measures = Measures(np.array(temporal), np.array(variance), None, None, None)
+    return Observation(measures, measures, False, False, steady)
+
+
+def test_likelihoods_and_interactions_by_hand():
+    ratios, density = likelihoods(observation([[0.0, 0.5]], [[0.0, 10.0]]), TABLE_III)
+    assert ratios[0] == pytest.approx(np.log(11 / 7 * 2 / 3) + np.array([0, -2 + 1]))
+    assert interactions(density, 0)[0].item() == pytest.approx(2.2 * (1 - np.exp(-7.5)))
+    assert likelihoods(observation([[0.5]], [[10.0]], steady=False), TABLE_III)[0].item() == pytest.approx(
+        np.log(11 / 7) - 2
+    )
+
+
+def test_decays_are_one_over_the_means():
+    frame = (
+        observation([[0.1, 0.3, 4.0]], [[1.0, 3.0, 0.5]]),
+        Truth(np.array([[True, True, False]]), None, False),
+    )
+    assert fit_decays([frame], "temporal") == pytest.approx((5, 0.25, 0.5, 2))
+
+
+def test_interpolation_predicts_a_slope_and_not_a_bump():
+    plane = np.add.outer(np.arange(48.0), 2 * np.arange(48.0))
+    assert spatial_residual(plane)[1, 1] == pytest.approx(0, abs=1e-6)
+    plane[16:32, 16:32] += 3
+    assert spatial_residual(plane)[1, 1] == pytest.approx(9, abs=1e-3)
+
+
+def test_distortion_follows_the_motion():
+    vectors = np.array([[[0, 16], [0, -64], [0, 0]]])  # a quarter of a block right; a whole block left
+    assert along_motion(np.array([[8.0, 0, 0]]), vectors).tolist() == [[6, 8, 0]]
+
+
+def test_the_guard_trips_when_motion_jumps(frames):
+    observer = Observer()
+    moved = [
+        ld.Frame(np.roll(frames[0].y, shift, (0, 1)), frames[0].u, frames[0].v) for shift in (0, 1, 2, 20)
+    ]
+    assert [observer.observe(frame).steady_motion for frame in moved] == [True, True, True, False]
+
+
+def test_gilbert_losses_have_their_rate_and_bursts_of_three():
+    lost = gilbert_losses(200_000, 0.05, np.random.default_rng(0))
+    assert lost.mean() == pytest.approx(0.05, rel=0.05)
+    assert lost.sum() / (np.diff(1 * lost) == 1).sum() == pytest.approx(3, rel=0.05)
+
+
+@pytest.fixture(scope="module")
+def videos(frames, tmp_path_factory):
+    """Carphone, which no preset was fitted to; rows 3 to 5 of frame 4 are lost."""
+    pictures = list(encode(frames[:40:2], 26, H264, "keyint=15:slice-max-mbs=11"))
+    folder = tmp_path_factory.mktemp("monitor")
+    (folder / "clean.264").write_bytes(stream_of(pictures))
+    del pictures[4][3:6]
+    (folder / "=hit.264").write_bytes(annexb.join(itertools.chain(*pictures)))
+    return folder / "clean.264", folder / "=hit.264"
+
+
+def test_it_finds_a_loss_and_follows_it_to_the_next_intra_frame(listdec, videos, tmp_path, monkeypatch):
+    monkeypatch.chdir(videos[1].parent)
+    outputs = f"--csv={tmp_path}/a.csv", f"--plot={tmp_path}/a.png", f"--maps={tmp_path}", "--frames=4"
+    found = json.loads(listdec("monitor", videos[1].name, "--json", *outputs)[1])["frames"]
+    truth = [np.mean((a.y - 1.0 * b.y) ** 2) for a, b in zip(*map(played, videos))]
+    assert np.corrcoef(truth, [frame["mse"] for frame in found])[0, 1] > 0.8
+    assert [frame["index"] for frame in found if frame["intra"]] == [0, 15]
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    assert [float(row["mse"]) for row in rows] == [frame["mse"] for frame in found] and rows[0][
+        "video"
+    ] == "'=hit.264"
+    outlined = (np.asarray(Image.open(tmp_path / "map-00004.png")) == (255, 255, 0)).all(-1)
+    assert outlined[48:96].sum() > 0.7 * outlined.sum() > 0 and Image.open(tmp_path / "a.png").size == (
+        900,
+        300,
+    )
+
+
+def test_undamaged_and_still_video_have_next_to_no_distortion(listdec, videos, frames, tmp_path):
+    for path in (videos[0], write_y4m(tmp_path / "still.y4m", [frames[0].crop(0, 0, 139, 171)] * 5)):
+        assert json.loads(listdec("monitor", path, "--json")[1])["mse"] < 0.5
+
+
+def test_as_a_scorer_it_prefers_the_undamaged_frame(videos):
+    clean, hit = map(played, videos)
+    scores = ld.load_scorer("monitor").score([hit[4], clean[4], hit[4]], previous=clean[3])
+    assert scores[1] > scores[0] == scores[2]
+
+
+@pytest.mark.slow
+def test_calibrating_on_a_users_decoder(listdec, refused, tmp_path):
+    listdec("calibrate", "simulate", sample_clip("bikes"), "-o", tmp_path, "--rates", 0.1, 0.2, "--length=12")
+    for stream in tmp_path.glob("*0.[12].264"):  # this decoder leaves what is lost at zero
+        write_y4m(stream.with_suffix(".y4m"), [ld.decode_frame(stream.read_bytes(), i) for i in range(12)])
+    assert (
+        listdec("calibrate", "fit", tmp_path, "-o", preset := tmp_path / "p.safetensors", "--steps=500")[0]
+        == 0
+    )
+    own, shipped = (
+        json.loads(listdec("calibrate", "evaluate", tmp_path, "--preset", p)[1]) for p in (preset, "ffmpeg")
+    )
+    assert (
+        own["pearson_frame"] > 0.9 and own["blocks"]["all"]["accuracy"] > shipped["blocks"]["all"]["accuracy"]
+    )
+    assert "not a preset" in refused("monitor", stream, "--preset", stream)
