@@ -100,7 +100,7 @@ def main(folder: Path) -> None:
         psnr = []
         for seed in range(SEEDS):
             sent = Transmission(folder, pictures, H264, ETHERNET, 1500, ber, seed)
-            ways = [
+            ways: list[dict] = [
                 {"max_errors": 0},
                 {"search": "syntax", "soft": True},
                 {"search": "soft", "soft": True},
@@ -108,7 +108,7 @@ def main(folder: Path) -> None:
             ]
             psnr.append(
                 [luma_psnr(sent.receive(first, keep_unrepaired=False, **way)[0], frames) for way in ways]
-            )  # type: ignore[arg-type]
+            )
         print(f"BER {ber:.0e}: PSNR for drop and conceal, syntax, soft, crc:", np.mean(psnr, 0).round(2))
     recovery_table(pictures, find_flow(Capture(folder / "rx.pcap")))
 

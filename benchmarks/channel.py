@@ -71,7 +71,8 @@ class Transmission:
 
     def _play(self, pictures: Iterable[tuple[list[bytes], int]]) -> list[Frame | None]:
         """With FFmpeg's own concealment; a missing picture repeats the one before."""
-        decoder, decoded = av.CodecContext.create(self._codec.name, "r"), {}
+        decoder = av.CodecContext.create(self._codec.name, "r")
+        decoded: dict[int | None, Frame] = {}
         assert isinstance(decoder, av.VideoCodecContext)
         decoder.thread_count, decoder.options = 1, {"flags": "+output_corrupt", "flags2": "+showall"}
         for units, time in pictures:
@@ -79,7 +80,10 @@ class Transmission:
             packet.pts = round(rtp.distance(time, self._start, 32) * 30 / rtp.CLOCK)
             with contextlib.suppress(av.FFmpegError):
                 decoded |= {output.pts: from_av(output) for output in decoder.decode(packet)}
-        return list(itertools.accumulate(map(decoded.get, range(self._count)), lambda last, new: new or last))
+        shown: list[Frame | None] = [None]
+        for number in range(self._count):
+            shown.append(decoded.get(number, shown[-1]))
+        return shown[1:]
 
 
 def luma_psnr(shown: list[Frame | None], originals: list[Frame]) -> float:

@@ -25,10 +25,8 @@ def main(folder: Path) -> None:
         "decode": lambda: sum(1 for _ in ld.read_frames(video)),
         "monitor": lambda: sum(1 for _ in monitor(ld.read_frames(video), preset)),
     }
-    decode, both = race(dict(work), rounds=2).values()
-    print(
-        f"{FRAMES / both:.0f} frames a second with decoding, {both / decode:.0f}x decoding alone, on {hardware()}"
-    )
+    decode, both = race(work, rounds=2).values()
+    print(f"{FRAMES / both:.0f} frames a second, {both / decode:.0f}x the decoding, on {hardware()}")
     (folder / "long.264").write_bytes(video.read_bytes() * 10)
     print(
         f"{FRAMES} and {10 * FRAMES} frames:",

@@ -38,7 +38,7 @@ def main(folder: Path, picture: str) -> None:
         for (column, ber), seed in itertools.product(enumerate(RATES), range(SEEDS)):
             sent = Transmission(folder, pictures, HEVC, link, MTU, ber, seed)
             for row, (scorer, _, options) in enumerate(RECEIVERS.values()):
-                shown, count = sent.receive(scorers[scorer], **{"seconds": 2.0} | options)
+                shown, count = sent.receive(scorers[scorer], seconds=2.0, **options)
                 psnr[row, column] += luma_psnr(shown, frames) / SEEDS
                 exact[row, column] += count
                 damaged[row, column] += sent.damaged

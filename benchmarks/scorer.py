@@ -28,7 +28,7 @@ def main(folder: Path, video: str) -> None:
             "decode": functools.partial(decode_all, streams, index),
             "score": functools.partial(scorer.score, frames, previous),
         }
-        decode, score = race(dict(work), rounds=3).values()
+        decode, score = race(work, rounds=3).values()
         print(f"{kind}: decode {decode:.2f} s, score {score:.2f} s: {score / decode:.1f}x")
     for i, stream in enumerate(streams):
         (folder / f"{i}.265").write_bytes(stream)

@@ -204,7 +204,7 @@ def _check_maniqa(sizes: ConfigDict) -> None:
 
 
 def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         flat |= flatten(value, f"{prefix}{key}.") if hasattr(value, "items") else {prefix + key: value}
     return flat

@@ -72,7 +72,7 @@ def _clips(sources: str, coding: Coding, settings: Settings) -> dict[str, list[C
     return {split: found[split] for split in settings.splits if found.get(split)}
 
 
-class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):
+class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
     """Clips come from `sources`, or else from TFDS's manual folder, or else are the sample clips."""
 
     BUILDER_CONFIGS: ClassVar = [Coding.named(name) for name in LIST_SETS]

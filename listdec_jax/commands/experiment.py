@@ -58,20 +58,20 @@ def build(config: ConfigDict, workdir: files.PathLike) -> list[str]:
 def train(config: ConfigDict, workdir: files.PathLike) -> None:
     check_config(config)
     check_batch(config)
-    workdir = files.resolve(workdir)
-    datasets = training_datasets(config, workdir)
-    if not (workdir / "model").exists():  # weights that do not fit should not wait for the build
+    root = files.resolve(workdir)
+    datasets = training_datasets(config, root)
+    if not (root / "model").exists():  # weights that do not fit should not wait for the build
         pretrained_params(make_task(config).model, config)
     pinned = {key: value for key, value in flatten(config).items() if not _FREE_KEYS.fullmatch(key)}
-    claim_workdir(workdir, pinned | {"training data": [f"{d.name}/{d.fingerprint}" for d in datasets]})
+    claim_workdir(root, pinned | {"training data": [f"{d.name}/{d.fingerprint}" for d in datasets]})
     folders = [dataset.prepare() for dataset in datasets]
-    loop.train(config, workdir, Lists(folders, "train"), Lists(folders, "validation"))
+    loop.train(config, root, Lists(folders, "train"), Lists(folders, "validation"))
 
 
 def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
     """Evaluates the workdir's model, or else `eval.scorer`."""
-    workdir, name = files.resolve(workdir), config.eval.scorer
-    sets, evidence = evaluate_sets(config, workdir)
+    root, name = files.resolve(workdir), config.eval.scorer
+    sets, evidence = evaluate_sets(config, root)
     results = {
         "format_version": RESULTS_VERSION,
         "model": name or config.model,
@@ -80,11 +80,11 @@ def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, A
         "config": flatten(config),
     }
     if jax.process_index() == 0:
-        trained_here = not name and (workdir / "history.json").exists()
-        history = json.loads((workdir / "history.json").read_text()) if trained_here else []
+        trained_here = not name and (root / "history.json").exists()
+        history = json.loads((root / "history.json").read_text()) if trained_here else []
         examples = {title: illustrate(*parts) for title, parts in evidence.items()}
-        files.write_json(workdir / "results.json", results)
-        files.write(workdir / "report.html", render_report(results, history, examples))
+        files.write_json(root / "results.json", results)
+        files.write(root / "report.html", render_report(results, history, examples))
     return results
 
 

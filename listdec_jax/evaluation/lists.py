@@ -49,7 +49,7 @@ def judge(made: CandidateList, scorer: Scorer, with_validation: bool = False) ->
 def _short_list(made: CandidateList) -> np.ndarray:
     """The published code's four members where the list has them; otherwise the first four."""
     members = np.flatnonzero(
-        np.isin(made.column("position", -1).astype("f4"), np.float32(SHORT_LIST_POSITIONS))
+        np.isin(made.column("position", -1).astype("f4"), np.array(SHORT_LIST_POSITIONS, "f4"))
     )
     return np.array([0, *members]) if len(members) == 3 else np.arange(4)
 

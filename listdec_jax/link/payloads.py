@@ -30,7 +30,8 @@ def packetise(picture: Sequence[bytes], codec: Codec, limit: int) -> Iterator[by
 
 def depacketise(payloads: Iterable[bytes | None], codec: Codec) -> Iterator[bytes]:
     """None stands for missing packets. A unit that lacks a fragment is left out."""
-    size, parts = codec.header_size, []
+    size = codec.header_size
+    parts: list[bytes] = []
     for payload in payloads:
         if not payload or not is_fragment(payload, codec):
             parts = []

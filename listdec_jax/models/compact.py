@@ -47,7 +47,7 @@ def damage(logits: jax.Array) -> jax.Array:
 def _features(frame: Planes, previous: Planes) -> jax.Array:
     """(N, H / 4, W / 4, 109)."""
     written, has_previous = (
-        sum(p[:, ::s, ::s] > 0 for p, s in zip(f, (4, 2, 2))) > 0 for f in (frame, previous)
+        (y[:, ::4, ::4] | u[:, ::2, ::2] | v[:, ::2, ::2]) > 0 for y, u, v in (frame, previous)
     )
     spatial, temporal, levels = [], [], []
     for plane, before, size in zip(frame, previous, (4, 2, 2)):

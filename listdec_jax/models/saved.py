@@ -30,7 +30,7 @@ def build_model(architecture: str, settings: Mapping[str, Any]) -> Model:
 
 
 def save_model(folder: files.PathLike, model: Model, params: Params) -> None:
-    folder = files.resolve(folder)
+    root = files.resolve(folder)
     weights = {k: np.ascontiguousarray(v) for k, v in traverse_util.flatten_dict(params, sep="/").items()}
     fields = [field.name for field in dataclasses.fields(model) if field.name not in _UNSAVED]
     description = {
@@ -39,14 +39,14 @@ def save_model(folder: files.PathLike, model: Model, params: Params) -> None:
         "backbone_only": list(params) == ["vit"],
         "settings": {name: getattr(model, name) for name in fields},
     }
-    files.write(folder / "weights.safetensors", safetensors.numpy.save(weights))
-    files.write_json(folder / "model.json", description)
+    files.write(root / "weights.safetensors", safetensors.numpy.save(weights))
+    files.write_json(root / "model.json", description)
 
 
 def load_model(folder: files.PathLike, allow_backbone: bool = False) -> tuple[Model, Params]:
-    folder = files.resolve(folder)
+    root = files.resolve(folder)
     try:
-        description = json.loads((folder / "model.json").read_text())
+        description = json.loads((root / "model.json").read_text())
         if (version := description["format_version"]) > FORMAT_VERSION:
             raise ValueError(f"its format, version {version}, needs a newer listdec_jax")
         if (backbone_only := description.get("backbone_only", False)) and not allow_backbone:
@@ -54,7 +54,7 @@ def load_model(folder: files.PathLike, allow_backbone: bool = False) -> tuple[Mo
                 "it is only a backbone, which can start a training (train.init) but cannot score"
             )
         model = build_model(description["architecture"], description["settings"])
-        weights = safetensors.numpy.load((folder / "weights.safetensors").read_bytes())
+        weights = safetensors.numpy.load((root / "weights.safetensors").read_bytes())
         check_shapes(
             {name: weight.shape for name, weight in weights.items()}, param_shapes(model, backbone_only)
         )

@@ -40,10 +40,10 @@ def fit(cases: list[Case], steps: int, seed: int = 0) -> Preset:
 
 def fit_decays(frames: Case, kind: str) -> Decays:
     """An exponential's most likely rate is one over the mean. Without examples, Table III's stays."""
-    features = [
+    features: list[tuple[tuple, np.ndarray]] = [
         (found[1:], truth.lost) for seen, truth in frames if (found := paper_features(seen))[0] == kind
     ]
-    rates = []
+    rates: list[float] = []
     for which, state in ((0, True), (0, False), (1, True), (1, False)):
         values = np.concatenate(
             [[], *(x[which][lost == state] for x, lost in features if x[which] is not None)]

@@ -52,7 +52,7 @@ def repair_capture(
 
     `options` are the command's: search, max_errors, list_size, seconds, validate, keep_unrepaired, port.
     """
-    settings = RepairSettings(**({"search": "soft" if soft else "crc"} | options))
+    settings = RepairSettings(options.pop("search", "soft" if soft else "crc"), **options)
     if settings.search == "soft" and not soft:
         raise InputError("--search soft needs the soft bits: give --soft")
     check_suffix(Path(output))

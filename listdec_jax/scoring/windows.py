@@ -24,7 +24,7 @@ class WindowScorer(Scorer):
         batch = model.cpu_batch if jax.default_backend() == "cpu" else model.accelerator_batch
         self._run = DistinctWindows(self._network, params, batch)
 
-    def _network(self, params: Params, window: Window) -> jax.Array:
+    def _network(self, params: Params, window: tuple) -> jax.Array:
         pixels = self.model.from_planes(window) if len(window) == 3 else self.model.from_rgb(window[0])
         return self.model.apply({"params": params}, pixels)
 

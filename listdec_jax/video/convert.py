@@ -50,7 +50,9 @@ def from_planes(planes: list[np.ndarray], bits: int = 8, full_range: bool = Fals
 
 def from_rgb(rgb: np.ndarray) -> Frame:
     """(H, W, 3) uint8 to BT.601 limited range."""
-    yuv = rgb.astype(np.float32) @ (_RGB_TO_YUV.T / 255).astype(np.float32) + np.float32([16, 128, 128])
+    yuv = rgb.astype(np.float32) @ (_RGB_TO_YUV.T / 255).astype(np.float32) + np.array(
+        [16, 128, 128], np.float32
+    )
     half = ((rgb.shape[0] + 1) // 2, (rgb.shape[1] + 1) // 2)
     return Frame(_to_bytes(yuv[..., 0]), *(_to_bytes(_resample(yuv[..., c], half)) for c in (1, 2)))
 

@@ -16,7 +16,7 @@ from listdec_jax.video.decode import Decoder
 def serve(codec: Codec, seconds: float) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
     decoder = Decoder(codec)
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         verb, argument = pickle.load(sys.stdin.buffer)
         reply = None
         if verb == "reset":

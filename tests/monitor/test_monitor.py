@@ -123,12 +123,10 @@ def test_as_a_scorer_it_prefers_the_undamaged_frame(videos):
 @pytest.mark.slow
 def test_calibrating_on_a_users_decoder(listdec, refused, tmp_path):
     listdec("calibrate", "simulate", sample_clip("bikes"), "-o", tmp_path, "--rates", 0.1, 0.2, "--length=12")
+    preset = tmp_path / "p.safetensors"
     for stream in tmp_path.glob("*0.[12].264"):  # this decoder leaves what is lost at zero
         write_y4m(stream.with_suffix(".y4m"), [ld.decode_frame(stream.read_bytes(), i) for i in range(12)])
-    assert (
-        listdec("calibrate", "fit", tmp_path, "-o", preset := tmp_path / "p.safetensors", "--steps=500")[0]
-        == 0
-    )
+    assert listdec("calibrate", "fit", tmp_path, "-o", preset, "--steps=500")[0] == 0
     own, shipped = (
         json.loads(listdec("calibrate", "evaluate", tmp_path, "--preset", p)[1]) for p in (preset, "ffmpeg")
     )
