@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import tensorflow_datasets as tfds
-from tensorflow_datasets.core import shuffle
 
 from listdec_jax.config import LIST_SETS
 from listdec_jax.errors import InputError
@@ -16,6 +15,7 @@ from listdec_jax.files import PathLike
 from listdec_jax.video.read import read_frames
 from tfds_builders.parallel import Generate, generate_in_parallel
 from tfds_builders.settings import Settings
+from tfds_builders.shuffling import shuffling_on_disk
 from tfds_builders.simulate import Job, SimulatedList
 from tfds_builders.sources import Clip, find_clips
 
@@ -112,8 +112,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         name = fingerprint(self._sources, self.builder_config, self._settings)
         self._parts = self.data_path.parent / f".parts-{self.version}-{name}"
         self._on_beam = bool(options.beam_runner or options.beam_options)
-        # TFDS would hold a gigabyte of examples in memory before it turns to the disk.
-        with tfds.core.utils.temporary_assignment(shuffle, "MAX_MEM_BUFFER_SIZE", 32 << 20):
+        with shuffling_on_disk():
             super().download_and_prepare(download_config=options, file_format=file_format, **kwargs)
         for leftover in [self._parts, *self.data_path.parent.glob(f"incomplete.*_{self.version}")]:
             leftover.rmtree(missing_ok=True)

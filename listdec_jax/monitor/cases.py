@@ -44,7 +44,13 @@ def gilbert_losses(count: int, rate: float, rng: np.random.Generator) -> np.ndar
 
 
 def write_cases(
-    source: Path, folder: Path, rates: list[float], count: int, qp: int, rng: np.random.Generator
+    source: Path,
+    folder: Path,
+    rates: list[float],
+    count: int,
+    qp: int,
+    rng: np.random.Generator,
+    hit_first: bool = False,
 ) -> None:
     """`count` CIF frames of the source, played back and forth if it is short, under each loss rate."""
     frames = [_to_cif(frame) for frame in itertools.islice(read_frames(source), count)]
@@ -53,7 +59,7 @@ def write_cases(
     )
     for number, rate in enumerate(rates):
         lost = gilbert_losses(count * HEIGHT // BLOCK, rate, rng).reshape(count, -1)
-        lost[0] = False  # the receiver has joined the stream
+        lost[0] &= hit_first  # in so short a case the first frame would count for too much
         lost[lost.all(1), 0] = False  # a decoder would skip a frame that is gone altogether
         drops = iter(lost.ravel())
         kept = (unit for picture in pictures for unit in picture if not (H264.is_slice(unit) and next(drops)))

@@ -13,6 +13,8 @@ from listdec_jax.video.frame import Frame
 from listdec_jax.video.windows import grown
 
 TMD_LIMIT = 4e5 / (16 * 396)  # per macroblock; the paper's limit sums over the 4x4 blocks of a CIF frame
+_INTRA_PEAK = 0.95
+_CENTRE = 1  # the cue that is the residual in the middle of a block
 
 
 class Measures(NamedTuple):
@@ -29,8 +31,12 @@ class Observation(NamedTuple):
     now: Measures
     before: Measures
     first: bool  # there is no frame before it
-    intra: bool
+    peak: float  # of the mean log residual, over that of the frames before
     steady_motion: bool  # Eq. 21 is under its limit
+
+    @property
+    def intra(self) -> bool:
+        return self.first or self.peak > _INTRA_PEAK
 
 
 class Observer:
@@ -48,13 +54,13 @@ class Observer:
         self._last = luma, now
         total_motion_difference = np.abs(now.vectors - before.vectors).sum(-1).mean()
         return Observation(
-            now, before, not last, not last or self._is_peak(now), total_motion_difference < TMD_LIMIT
+            now, before, not last, self._peak(now) if last else 0.0, total_motion_difference < TMD_LIMIT
         )
 
-    def _is_peak(self, now: Measures) -> bool:
-        """An intra frame copies nothing, so even its best-predicted blocks have a residual."""
-        level = float(np.quantile(now.temporal, 0.4))
-        peak = bool(self._recent) and level > 1.8 * statistics.median(self._recent) + 0.2
+    def _peak(self, now: Measures) -> float:
+        """Taking logarithms first keeps a few badly predicted blocks from passing for an intra frame."""
+        level = 3 * float(now.cues[..., _CENTRE].mean())
+        peak = level - statistics.median(self._recent) if self._recent else 0.0
         self._recent.append(level)
         return peak
 

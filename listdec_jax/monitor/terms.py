@@ -39,7 +39,7 @@ class TermNet(nn.Module):
 
 def net_inputs(seen: Observation, ratios: np.ndarray) -> np.ndarray:
     change = np.log1p(np.abs(seen.now.vectors - seen.before.vectors).sum(-1)) / 2
-    flags = [np.full(change.shape, flag) for flag in (seen.first, seen.intra)]
+    flags = [np.full(change.shape, flag) for flag in (seen.first, seen.intra, min(seen.peak, 3))]
     planes = [np.clip(ratios, -_RATIO_LIMIT, _RATIO_LIMIT), change, *flags, seen.now.cues, seen.before.cues]
     return np.dstack(planes).astype(np.float32)
 

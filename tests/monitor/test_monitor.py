@@ -34,7 +34,7 @@ def test_the_cut_equals_brute_force():
 
 def observation(temporal, variance, steady=True):
     measures = Measures(np.array(temporal), np.array(variance), None, None, None)
-    return Observation(measures, measures, False, False, steady)
+    return Observation(measures, measures, False, 0.0, steady)
 
 
 def test_likelihoods_and_interactions_by_hand():

@@ -117,3 +117,8 @@ def test_a_stale_build_is_never_reused(folder, frames):
         build(folder)
     source = tfds.data_source("hevc_candidate_lists/inter_qp37", data_dir=folder / "data", split="test")
     assert frame(source[0]["original"]) == frames[1]
+
+
+def test_a_dataset_too_large_for_memory_is_shuffled_on_disk(folder, monkeypatch):
+    monkeypatch.setattr("tfds_builders.shuffling.MEMORY_BYTES", 1000)
+    assert [example["frame_number"] for example in build(folder, lists_per_clip=3)] == [1, 2, 3]
