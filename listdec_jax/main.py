@@ -73,7 +73,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--dctt", action="store_true", help="the weights were trained with DCTT")
 
     sub = command("transmit", "transmit", "send a video through a simulated channel into a pcap file")
-    sub.add_argument("video", metavar="VIDEO", help="a bitstream or MP4 is sent as it is; others are encoded")
+    sub.add_argument("video", metavar="VIDEO", help="a file, a folder of images, or sample:bigbuckbunny")
     sub.add_argument("-o", "--output", required=True, metavar="RX.pcap")
     sub.add_argument("--link", choices=("ethernet", "ble", "crc16", "crc8"), default="ethernet")
     sub.add_argument("--channel", choices=("independent", "burst", "awgn"), help="default: awgn with --soft")
@@ -98,6 +98,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--model", help="the scorer (default: the shipped one)")
     sub.add_argument("--unrepaired", choices=("keep", "drop"), default="keep", help="default: keep")
     sub.add_argument("--seconds", type=float, help="for each stage of one packet (default: 10)")
+    sub.add_argument("--picture", metavar="FILE.png", help="draw a frame as received and as repaired")
     sub.add_argument("--port", type=int, help="the video's UDP port, if the capture holds several")
     sub.add_argument(
         "--no-validate", dest="validate", action="store_false", help="only ask that FFmpeg decodes"

@@ -2,10 +2,13 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 from typing import Any
 
 Table = Sequence[Sequence[Any]]
+
+_FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+( \([-\d. to]+\))?$)")  # a negative figure is none
 
 
 def markdown(table: Table) -> str:
@@ -19,9 +22,9 @@ def markdown(table: Table) -> str:
 def to_csv(table: Table) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
-    formula = tuple("=+-@\t\r")
     csv.writer(text).writerows(
-        [f"'{c}" if isinstance(c, str) and c.startswith(formula) else c for c in r] for r in table
+        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
+        for row in table
     )
     return text.getvalue()
 

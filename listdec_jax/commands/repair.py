@@ -3,6 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
+from listdec_jax import files
 from listdec_jax.repair.receive import repair_capture
 from listdec_jax.tables import markdown
 
@@ -34,10 +35,19 @@ _TOTALS = (
 
 def run(arguments: Namespace) -> tuple[Any, str]:
     options = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
+    files.check_outputs([arguments.output, arguments.picture], [arguments.capture, arguments.soft])
     keep = arguments.unrepaired == "keep"
     report = repair_capture(
         arguments.capture, arguments.output, arguments.soft, arguments.model, keep_unrepaired=keep, **options
     )
+    if arguments.picture:
+        from listdec_jax.pictures import figure_png  # Matplotlib would slow every other start
+        from listdec_jax.repair.picture import before_and_after
+
+        files.write(
+            arguments.picture,
+            figure_png(before_and_after(arguments.capture, arguments.output, arguments.port)),
+        )
     rows = [
         [
             *("" if packet[key] is None else packet[key] for key in _COLUMNS),

@@ -14,6 +14,7 @@ from listdec_jax.link.transmit import rtp_packets, transmit
 from listdec_jax.progress import progress
 from listdec_jax.video.codecs import CODECS
 from listdec_jax.video.coded import open_coded
+from listdec_jax.video.samples import sample_clip
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
@@ -23,9 +24,11 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     if arguments.seed < 0:
         raise InputError(f"--seed must be 0 or more, not {arguments.seed}")
     files.check_outputs([arguments.output, arguments.soft], [arguments.video])
+    sample = arguments.video.removeprefix("sample:")
+    source = Path(sample) if sample == arguments.video else sample_clip(sample)
     sender, noise = np.random.default_rng(arguments.seed).spawn(2)  # any channel carries the same packets
     channel = make_channel(name, arguments.ber, noise, arguments.burst)
-    video = open_coded(Path(arguments.video), CODECS.get(arguments.codec), arguments.qp, arguments.size)
+    video = open_coded(source, CODECS.get(arguments.codec), arguments.qp, arguments.size)
     packets = progress(rtp_packets(video, arguments.mtu, sender), "sending", "packet")
     soft = Path(arguments.soft) if arguments.soft else None
     counts = transmit(packets, LINKS[arguments.link], channel, Path(arguments.output), soft)

@@ -39,10 +39,13 @@ def search_motion(luma: jax.Array, reference: jax.Array) -> Motion:
             corners + vectors - margin
         )
 
-    coarse = _coarse(luma, reference).reshape(-1, 2)
-    step, error = _best_shift(blocks, around(coarse, 1), 1)
-    still = _error(blocks, around(jnp.zeros_like(coarse), 0)) <= error
-    whole = jnp.where(still[:, None], 0, coarse + step)
+    coarse = _coarse(luma, reference)
+    found = (coarse + _best_shift(blocks, around(coarse, 2), 2)).reshape(*grid, 2)
+    # The half-size search is easily misled, so each block also tries no motion and its neighbours'.
+    others = [jnp.roll(found, step, axis) for axis in (0, 1) for step in (1, -1)]
+    rivals = jnp.stack([jnp.zeros_like(found), found, *others]).reshape(6, -1, 2)
+    best = jax.lax.map(lambda vectors: _error(blocks, around(vectors, 0)), rivals).argmin(0)
+    whole = rivals[best, jnp.arange(len(best))]
     fraction, prediction = _refine(blocks, around(whole, 4))
     return Motion(
         (4 * whole + fraction).reshape(*grid, 2), (blocks - prediction).reshape(BLOCK, BLOCK, *grid)
@@ -59,12 +62,12 @@ def _error(blocks: jax.Array, prediction: jax.Array) -> jax.Array:
     return ((blocks - prediction) ** 2).reshape(-1, blocks.shape[-1]).sum(0)
 
 
-def _best_shift(blocks: jax.Array, patches: jax.Array, radius: int) -> tuple[jax.Array, jax.Array]:
+def _best_shift(blocks: jax.Array, patches: jax.Array, radius: int) -> jax.Array:
     shifts = jnp.asarray(_offsets(radius))
     errors = jax.lax.map(
         lambda s: _error(blocks, jax.lax.dynamic_slice(patches, (*(s + radius), 0), blocks.shape)), shifts
     )
-    return shifts[errors.argmin(0)], errors.min(0)
+    return shifts[errors.argmin(0)]
 
 
 def _coarse(luma: jax.Array, padded: jax.Array) -> jax.Array:
@@ -76,7 +79,7 @@ def _coarse(luma: jax.Array, padded: jax.Array) -> jax.Array:
     patches = jax.vmap(lambda at: jax.lax.dynamic_slice(reference, at, (size + 2 * radius,) * 2), out_axes=2)(
         corners
     )
-    return 2 * _best_shift(blocks.reshape(size, size, -1), patches, radius)[0]
+    return 2 * _best_shift(blocks.reshape(size, size, -1), patches, radius)
 
 
 def _refine(blocks: jax.Array, patches: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -80,7 +80,7 @@ class Receiver:
 
     def pictures(self, scorer: Scorer | None) -> Iterator[tuple[list[bytes], int]]:
         """Each picture's units, and its time without the wrap."""
-        lazy_scorer = functools.cache(lambda: as_scorer(scorer))
+        lazy_scorer = functools.partial(as_scorer, scorer)
         in_order = order.in_sequence(self._slots(), self._counts)
         time = None
         with Sandbox(self.flow.codec) as sandbox:

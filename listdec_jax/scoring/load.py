@@ -1,5 +1,6 @@
 """Finding a scorer by name or folder."""
 
+import functools
 import hashlib
 import importlib
 from pathlib import Path
@@ -48,7 +49,15 @@ def scorer_digest(name: files.PathLike) -> str:
 
 
 def as_scorer(scorer: Scorer | files.PathLike | None) -> Scorer:
-    return scorer if isinstance(scorer, Scorer) else load_scorer(scorer or "default")
+    if isinstance(scorer, Scorer):
+        return scorer
+    return _default() if scorer in (None, "default") else load_scorer(str(scorer))
+
+
+@functools.cache
+def _default() -> Scorer:
+    """Kept, so that repeated calls compile once."""
+    return load_scorer("default")
 
 
 def _with_weights(folder: files.PathLike, stride: int | None) -> Scorer:

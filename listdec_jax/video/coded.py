@@ -15,6 +15,7 @@ from listdec_jax.video.containers import probe, read_units
 from listdec_jax.video.decode import to_packet
 from listdec_jax.video.encode import encode
 from listdec_jax.video.images import IMAGE_SUFFIXES
+from listdec_jax.video.raw import y4m_rate
 from listdec_jax.video.read import BITSTREAM_SUFFIXES, read_frames
 
 DEFAULT_QP = 32
@@ -34,7 +35,9 @@ def open_coded(path: Path, codec: Codec | None = None, qp: int | None = None, si
     frames = read_frames(path, size)
     frames = itertools.chain([next(frames)], frames)  # a bad file is reported now
     suffix = path.suffix.lower()
-    found, rate = (None, 30.0) if path.is_dir() or suffix in {".yuv", *IMAGE_SUFFIXES} else probe(path)
+    found, rate = None, 30.0
+    if path.is_file() and suffix not in {".yuv", *IMAGE_SUFFIXES}:
+        found, rate = (None, y4m_rate(path) or rate) if suffix == ".y4m" else probe(path)
     if found and suffix in _SENT_AS_THEY_ARE and qp is None and codec in (None, found):
         numbered = display_places(found, annexb.pictures(read_units(path), found))
         return CodedVideo(found, rate, _placed_anyway(numbered))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -70,10 +71,20 @@ def read_yuv(path: Path, size: str = "") -> Iterator[Frame]:
             yield layout.frame(data)
 
 
+def y4m_rate(path: Path) -> float | None:
+    with path.open("rb") as file:
+        found = re.search(r" F([1-9]\d*):([1-9]\d*)", " ".join(_header(file)))
+    return int(found[1]) / int(found[2]) if found else None
+
+
+def _header(file: BinaryIO) -> list[str]:
+    return file.readline(4096).decode("latin-1").split()
+
+
 def read_y4m(path: Path) -> Iterator[Frame]:
     """Any chroma tag. The fields of an interlaced frame stay woven together."""
     with path.open("rb") as file:
-        words = file.readline(4096).decode("latin-1").split()
+        words = _header(file)
         tags = {word[0]: word[1:] for word in words[1:]}
         colour = re.fullmatch(
             r"(420|422|444|411|mono)(?:p?(9|1\d)|jpeg|mpeg2|paldv|(alpha))?", tags.get("C", "420")

@@ -89,7 +89,7 @@ def test_the_report_stands_alone_and_shows_the_results(workdir):
 
 
 def test_text_stays_text_in_csv():
-    assert to_csv([["=1+1", 'a,"b"', -1]]) == '\'=1+1,"a,""b""",-1\r\n'
+    assert to_csv([["=1+1", 'a,"b"', "-1.5", "-A1"]]) == '\'=1+1,"a,""b""",-1.5,\'-A1\r\n'
 
 
 def test_results_hold_both_list_sizes(workdir):

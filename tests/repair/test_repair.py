@@ -5,6 +5,7 @@ import zlib
 import av
 import numpy as np
 import pytest
+from PIL import Image
 
 import listdec_jax as ld
 from listdec_jax.candidates.flips import flip, random_bits
@@ -17,7 +18,7 @@ from listdec_jax.video import annexb
 from listdec_jax.video.codecs import HEVC
 from listdec_jax.video.containers import read_units
 from listdec_jax.video.encode import encode
-from tests.support import played, stream_of, write_y4m
+from tests.support import played, raw_bytes, stream_of, write_y4m
 
 
 def rtp(pictures, limit=300):
@@ -195,13 +196,26 @@ def test_mp4_plays_b_frames_in_order_at_their_times(listdec, frames, tmp_path):
     source, capture, out = tmp_path / "a.265", tmp_path / "rx.pcap", tmp_path / "out.MP4"
     source.write_bytes(stream_of(encode(frames[:12], 30, options="bframes=3:b-adapt=0", rate=25)))
     listdec("transmit", source, "-o", capture, "--ber=1e-4", "--seed=3")
-    status, summary, _ = listdec("repair", capture, "-o", out)
+    status, summary, _ = listdec("repair", capture, "-o", out, "--picture", tmp_path / "p.png")
+    left, right = np.split(np.asarray(Image.open(tmp_path / "p.png").convert("L"), float), 2, 1)
+    assert np.abs(left - right).mean() > 3
     assert status == 0 and "only candidate" in summary and played(out) == played(source)
     with av.open(str(out)) as container:
         assert [frame.time for frame in container.decode(video=0)] == pytest.approx(np.arange(12) / 25)
     first = capture.read_bytes()
     listdec("transmit", source, "-o", capture, "--ber=1e-4", "--seed=3")
     assert capture.read_bytes() == first
+
+
+def test_transmit_takes_files_as_people_have_them(listdec, frames, tmp_path):
+    odd = [frame.crop(0, 0, 35, 51) for frame in frames[:2]]
+    video = write_y4m(tmp_path / "mixed é.Y4M", odd)
+    video.write_bytes(video.read_bytes().replace(b"Ip", b"Im", 1))  # FFmpeg refuses mixed interlacing
+    (tmp_path / "a_51x35.YUV").write_bytes(b"".join(map(raw_bytes, odd)))
+    for source, rate in ((video, 25), (tmp_path / "a_51x35.YUV", 30)):
+        assert listdec("transmit", source, "-o", tmp_path / "rx.pcap", "--qp=0")[0] == 0
+        ld.repair_capture(tmp_path / "rx.pcap", tmp_path / "out.265")
+        assert annexb.split((tmp_path / "out.265").read_bytes()) == units_of(encode(odd, 0, rate=rate))
 
 
 def test_bad_input_gets_one_line_and_writes_nothing(listdec, refused, pictures, tmp_path, monkeypatch):

@@ -52,7 +52,7 @@ def test_tiles_give_the_map_of_the_whole_frame():
 
 def test_the_shipped_scorer_is_small_and_picks_the_intact_frame(frames):
     """Carphone is not among its training clips."""
-    assert (model_folder("default") / "weights.safetensors").stat().st_size < 3e6
+    assert (model_folder("default") / "weights.safetensors").stat().length < 3e6
     default, right = ld.load_scorer("default"), []
     for qp in (22, 37):
         pictures = list(encode(frames[:8:2], qp))
