@@ -39,11 +39,17 @@ class Checkpoints:
     def save(self, step: int, state: State, history: History, is_best: bool) -> None:
         """The latest goes last: a run that is cut short between the two repeats both."""
         run = ocp.args.JsonSave({"format_version": FORMAT_VERSION, "history": history})
-        if is_best and step not in self._best.all_steps():
-            self._best.save(
-                step, args=ocp.args.Composite(params=ocp.args.StandardSave(state["params"]), run=run)
-            )
-        self._latest.save(step, args=ocp.args.Composite(state=ocp.args.StandardSave(state), run=run))
+        try:
+            if is_best and step not in self._best.all_steps():
+                self._best.save(
+                    step, args=ocp.args.Composite(params=ocp.args.StandardSave(state["params"]), run=run)
+                )
+            self._latest.save(step, args=ocp.args.Composite(state=ocp.args.StandardSave(state), run=run))
+        except ValueError as error:  # how TensorStore reports a full disk
+            cause = str(error).split(" [")[0]
+            raise OSError(
+                f"step {step} could not be saved, and the checkpoint before it is kept: {cause}"
+            ) from None
 
     def close(self) -> None:
         self._latest.close()

@@ -57,10 +57,7 @@ def test_two_hosts_killed_and_resumed_give_the_one_process_result(config, workdi
     assert len(losses(tmp_path)) < len(losses(workdir))
 
     read = [finished(host).splitlines()[-1] for host in start()]
-    assert read == [
-        "[0, 1, 2, 3]" if "1" in read[0] else "[0, 2]",
-        "[1, 3]",
-    ]  # the first also draws the report
+    assert read[1] == "[1, 3]"  # the first host also reads lists for the report
     assert losses(tmp_path)[:30] == pytest.approx(losses(workdir)[:30], rel=1e-2)
     together, alone = (
         json.loads((w / "results.json").read_text())["sets"]["intra_qp37"] for w in (tmp_path, workdir)

@@ -61,8 +61,11 @@ def test_a_pytorch_data_loader_reads_it(built):
 
 
 @pytest.mark.parametrize("name", ["hevc_corrupted_frames", "hevc_candidate_lists"])
+@pytest.mark.slow
+@pytest.mark.tensorflow
 def test_tfds_build_and_tfds_load_under_tensorflow(name, built, sources, python, tmp_path):
     pytest.importorskip("tensorflow", reason="needs TensorFlow")
+    pytest.importorskip("mlcroissant", reason="needs the cli extra")
     flags = (
         f"--data_dir={tmp_path}",
         f"--manual_dir={sources}",
