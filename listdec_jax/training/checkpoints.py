@@ -47,9 +47,7 @@ class Checkpoints:
             self._latest.save(step, args=ocp.args.Composite(state=ocp.args.StandardSave(state), run=run))
         except ValueError as error:  # how TensorStore reports a full disk
             cause = str(error).split(" [")[0]
-            raise OSError(
-                f"step {step} could not be saved, and the checkpoint before it is kept: {cause}"
-            ) from None
+            raise OSError(f"step {step} was not saved; the checkpoint before it is kept: {cause}") from None
 
     def close(self) -> None:
         self._latest.close()
