@@ -41,7 +41,7 @@ def main(folder: Path) -> None:
     for codec, options in (("h264", "keyint=1"), ("hevc", "keyint=1")):
         frames = itertools.islice(ld.read_frames(sample_clip("carphone_pristine")), 0, 6 * PACKETS, 6)
         video = CodedVideo(
-            CODECS[codec], 30, zip(encode(frames, 32, CODECS[codec], options), itertools.count())
+            CODECS[codec], 30, zip(encode(frames, 27, CODECS[codec], options), itertools.count())
         )
         sent = [
             LINK.frame(udp.ip_packet(packet.to_bytes(), 0)) for _, packet in rtp_packets(video, 1497, rng)

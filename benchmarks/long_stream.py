@@ -24,8 +24,9 @@ def main(folder: Path) -> None:
         (folder / "sent.265").write_bytes(b"".join(map(annexb.join, pictures[:count])))
         run_listdec("transmit", folder / "sent.265", "-o", folder / "rx.pcap", "--ber=5e-5")
         costs.append(run_listdec("repair", folder / "rx.pcap", "-o", folder / "out.265"))
-        exact = (folder / "out.265").read_bytes() == (folder / "sent.265").read_bytes()
-        print(f"{count} frames: {costs[-1][0]:.1f} s, {costs[-1][1]:.0f} MB, exact: {exact}")
+        sent, out = (annexb.split((folder / name).read_bytes()) for name in ("sent.265", "out.265"))
+        wrong = sum(a != b for a, b in itertools.zip_longest(sent, out))
+        print(f"{count} frames: {costs[-1][0]:.1f} s, {costs[-1][1]:.0f} MB, {wrong} units wrong")
     time, memory = (long / short for short, long in zip(*costs))
     print(f"10x the frames: {time:.1f}x the time, {memory:.2f}x the memory on {hardware()}")
 

@@ -1,6 +1,5 @@
 """Timing contenders side by side."""
 
-import os
 import platform
 import statistics
 import subprocess
@@ -10,6 +9,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import joblib
+
+# A child's peak starts at its parent's, so a small process stands between.
+_METER = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def race(contenders: Mapping[str, Any], rounds: int) -> dict[str, float]:
@@ -30,9 +35,6 @@ def hardware() -> str:
 def run_listdec(*arguments: object) -> tuple[float, float]:
     """Seconds, and the peak megabytes of the largest process, for one command. Linux only."""
     start = time.perf_counter()
-    command = [sys.executable, "-m", "listdec_jax.main", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", _METER, sys.executable, "-m", "listdec_jax.main", *map(str, arguments)]
+    kilobytes = int(subprocess.check_output(command))
+    return time.perf_counter() - start, kilobytes / 1024

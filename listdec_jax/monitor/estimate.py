@@ -13,6 +13,7 @@ from listdec_jax.monitor.terms import TermNet, along_motion, net_inputs
 from listdec_jax.video.frame import Frame
 
 _SMOOTHING = 0.5  # Eq. 22 alone does not tie together neighbours that look alike
+_CAUTION = 2.0  # nats: losses are rarer in use than in the fit, and a false alarm lingers for many frames
 _terms = jax.jit(TermNet().apply)
 
 
@@ -31,7 +32,7 @@ class Estimator:
         ratios, density = likelihoods(seen, self._preset.decays)
         terms = jax.device_get(_terms(self._variables, net_inputs(seen, ratios)))
         if self._preset.corrected:
-            lost = map_labels(terms.ratios, *interactions(np.minimum(density, 1), _SMOOTHING))
+            lost = map_labels(terms.ratios - _CAUTION, *interactions(np.minimum(density, 1), _SMOOTHING))
         else:
             lost = map_labels(ratios, *interactions(density, 0))
         inherited = 0 if seen.first else terms.carried * along_motion(self._distortion, seen.now.vectors)

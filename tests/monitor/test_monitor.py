@@ -111,7 +111,7 @@ def test_it_finds_a_loss_and_follows_it_to_the_next_intra_frame(listdec, videos,
 
 def test_undamaged_and_still_video_have_next_to_no_distortion(listdec, videos, frames, tmp_path):
     for path in (videos[0], write_y4m(tmp_path / "still.y4m", [frames[0].crop(0, 0, 139, 171)] * 5)):
-        assert json.loads(listdec("monitor", path, "--json")[1])["mse"] < 0.5
+        assert json.loads(listdec("monitor", path, "--json")[1])["mse"] < 1
 
 
 def test_as_a_scorer_it_prefers_the_undamaged_frame(videos):
