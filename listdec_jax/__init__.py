@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from listdec_jax.commands.experiment import train_and_evaluate
-    from listdec_jax.config import default_config, load_config
+    from listdec_jax.config.defaults import default_config
+    from listdec_jax.config.load import load_config
     from listdec_jax.errors import InputError
     from listdec_jax.evaluation.sweep import Sweep
     from listdec_jax.pictures import to_rgb
@@ -39,8 +40,8 @@ _HOMES = {
     "InputError": "errors",
     "Sweep": "evaluation.sweep",
     "decode_frame": "video.decode",
-    "default_config": "config",
-    "load_config": "config",
+    "default_config": "config.defaults",
+    "load_config": "config.load",
     "load_scorer": "scoring.load",
     "read_frames": "video.read",
     "repair_capture": "repair.receive",

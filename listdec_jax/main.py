@@ -121,6 +121,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--qp", type=int, nargs="+", default=[32], help="simulate: taken in turn by the videos")
     sub.add_argument("--length", type=int, default=30, help="simulate: frames in a case")
     sub.add_argument("--hit-first", action="store_true", help="simulate: the first frame loses slices too")
+    sub.add_argument("--views", action="store_true", help="simulate: a random view of the video in each case")
     sub.add_argument("--steps", type=int, default=6000, help="fit: of the optimiser")
     sub.add_argument("--preset", default="ffmpeg", help="evaluate: ffmpeg, jm or a file")
     sub.add_argument("--seed", type=int, default=0)

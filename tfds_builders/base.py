@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import tensorflow_datasets as tfds
 
-from listdec_jax.config import LIST_SETS
+from listdec_jax.config.defaults import LIST_SETS
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
 from listdec_jax.video.read import read_frames

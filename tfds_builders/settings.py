@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from listdec_jax.config import FLIP_MODES
+from listdec_jax.config.defaults import FLIP_MODES
 from listdec_jax.errors import InputError
 
 SPLITS = ("train", "validation", "test")

@@ -15,12 +15,14 @@ from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.read import read_frames
 from listdec_jax.video.sandbox import Sandbox
+from listdec_jax.video.views import random_view
 from tfds_builders.damage import Candidate, Target
 from tfds_builders.settings import Settings
 from tfds_builders.sources import Clip
-from tfds_builders.views import SOURCE_FRAMES, random_view
 
 _PICTURES_BROUGHT = 256  # how far into a user's bitstream we look
+_VIEWED_FRAMES = 10
+_VIEW_SIZES = ((256, 320), (208, 384), (240, 352), (232, 328))  # few, since labels are compiled for each
 
 Stream = tuple[list[list[bytes]], dict[int, Frame]]  # the pictures, and the original of each one to damage
 
@@ -88,10 +90,10 @@ def _encoded(job: Job, rng: np.random.Generator) -> list[Stream]:
     settings = job.settings
     if settings.views:
         # Neighbouring intra frames are nearly the same, so a view gives one, with a frame before it.
-        frames = list(_originals(job, SOURCE_FRAMES))
+        frames = list(_originals(job, _VIEWED_FRAMES))
         first = 0 if job.intra and len(frames) == 1 else 1
         count = first + (1 if job.intra else settings.lists_per_clip)
-        videos = [random_view(frames, count, rng) for _ in range(settings.views)]
+        videos = [random_view(frames, count, rng.choice(_VIEW_SIZES), rng) for _ in range(settings.views)]
     else:
         first = 0 if job.intra else 1
         videos = [list(_originals(job, first + settings.lists_per_clip))]

@@ -54,6 +54,7 @@ def _simulate(sources: list[Path], arguments: Namespace) -> tuple[Any, str]:
             arguments.qp[number % len(arguments.qp)],
             rng,
             arguments.hit_first,
+            arguments.views,
         )
     count = len(sources) * len(rates)
     return {"cases": count}, f"Wrote {count} cases to {arguments.output}"

@@ -11,7 +11,8 @@ from ml_collections import ConfigDict
 
 from listdec_jax import files
 from listdec_jax.commands.datasets import evaluation_datasets, training_datasets
-from listdec_jax.config import check_config, flatten
+from listdec_jax.config.check import check_config
+from listdec_jax.config.defaults import flatten
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.evaluate import evaluate
 from listdec_jax.evaluation.lists import Record, judge

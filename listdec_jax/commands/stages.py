@@ -5,7 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from listdec_jax.config import check_config, load_config
+from listdec_jax.config.check import check_config
+from listdec_jax.config.load import load_config
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.tables import all_tables
 from listdec_jax.tables import markdown

@@ -9,7 +9,8 @@ from etils import epath
 from listdec_jax import files
 from listdec_jax.commands import experiment
 from listdec_jax.commands.stages import workdir_of
-from listdec_jax.config import check_config, override, run_config_file
+from listdec_jax.config.check import check_config
+from listdec_jax.config.load import override, run_config_file
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.comparison import Row, compare, plot, published_tables
 from listdec_jax.evaluation.methods import METHODS

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ml_collections import ConfigDict
 
-from listdec_jax.config import override
+from listdec_jax.config.load import override
 from listdec_jax.evaluation.comparison import Row
 from listdec_jax.evaluation.methods import METHODS
 

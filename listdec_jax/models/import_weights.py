@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from flax import traverse_util
 
-from listdec_jax.config import default_config
+from listdec_jax.config.defaults import default_config
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
 from listdec_jax.models.maniqa import MANIQA

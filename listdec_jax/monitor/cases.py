@@ -22,11 +22,13 @@ from listdec_jax.video.convert import resize
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.read import read_frames
+from listdec_jax.video.views import random_view
 
 LOSS_RATES = (0.001, 0.004, 0.01, 0.03, 0.05, 0.1)
 MEAN_BURST = 3
 HEIGHT, WIDTH = 288, 352
-_X264 = f"keyint=15:min-keyint=15:ref=5:cabac=1:slice-max-mbs={WIDTH // BLOCK}"
+# Without delimiters, FFmpeg joins two pictures that a long burst has left with no row in common.
+_X264 = f"aud=1:keyint=15:min-keyint=15:ref=5:cabac=1:slice-max-mbs={WIDTH // BLOCK}"
 
 
 class Truth(NamedTuple):
@@ -51,13 +53,13 @@ def write_cases(
     qp: int,
     rng: np.random.Generator,
     hit_first: bool = False,
+    views: bool = False,
 ) -> None:
-    """`count` CIF frames of the source, played back and forth if it is short, under each loss rate."""
-    frames = [_to_cif(frame) for frame in itertools.islice(read_frames(source), count)]
-    pictures = list(
-        encode(itertools.islice(itertools.cycle(frames + frames[-2:0:-1]), count), qp, H264, _X264)
-    )
+    """`count` CIF frames of the source under each loss rate. With `views`, each case looks different."""
+    frames = list(itertools.islice(read_frames(source), count))
+    whole = None if views else _encoded(frames, count, qp)
     for number, rate in enumerate(rates):
+        pictures = whole or _encoded(_varied(frames, rng), count, qp)
         lost = gilbert_losses(count * HEIGHT // BLOCK, rate, rng).reshape(count, -1)
         lost[0] &= hit_first  # in so short a case the first frame would count for too much
         lost[lost.all(1), 0] = False  # a decoder would skip a frame that is gone altogether
@@ -91,6 +93,21 @@ def read_case(name: str) -> Iterator[tuple[Observation, Truth]]:
             observer.observe(damaged),
             Truth(lost_rows[:, None] & (distortion > 0), distortion, number % 15 == 0),
         )
+
+
+def _encoded(frames: list[Frame], count: int, qp: int) -> list[list[bytes]]:
+    """A short video is played back and forth."""
+    frames = list(map(_to_cif, frames))
+    return list(encode(itertools.islice(itertools.cycle(frames + frames[-2:0:-1]), count), qp, H264, _X264))
+
+
+def _varied(frames: list[Frame], rng: np.random.Generator) -> list[Frame]:
+    """A random view. Some stand still or have more contrast, which few clips do by themselves."""
+    if rng.random() < 0.08:
+        frames = [frames[rng.integers(len(frames))]] * len(frames)
+    view, gain = random_view(frames, len(frames), (HEIGHT, WIDTH), rng), rng.uniform(0.7, 2)
+    middle = view[0].y.mean()
+    return [Frame(np.clip(middle + gain * (f.y - middle), 16, 235).astype(np.uint8), f.u, f.v) for f in view]
 
 
 def _to_cif(frame: Frame) -> Frame:

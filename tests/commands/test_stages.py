@@ -6,7 +6,8 @@ import pytest
 
 import listdec_jax as ld
 from listdec_jax import files
-from listdec_jax.config import check_config, run_config_file
+from listdec_jax.config.check import check_config
+from listdec_jax.config.load import run_config_file
 from listdec_jax.evaluation.comparison import published_tables
 from tests.support import finished, flags
 

@@ -12,7 +12,7 @@ from safetensors.numpy import save_file
 
 import listdec_jax as ld
 from listdec_jax.commands.experiment import train
-from listdec_jax.config import override
+from listdec_jax.config.load import override
 from listdec_jax.models.download import local_file
 from listdec_jax.models.import_weights import import_weights
 from listdec_jax.models.saved import load_model

@@ -4,7 +4,7 @@ import pytest
 from safetensors.numpy import save_file
 
 import listdec_jax as ld
-from listdec_jax.config import override
+from listdec_jax.config.load import override
 from listdec_jax.models.saved import load_model, param_shapes
 from listdec_jax.training.initial import initial_params
 from listdec_jax.training.task import make_task

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
-from listdec_jax.monitor.cases import Truth, gilbert_losses
+from listdec_jax.monitor.cases import Truth, find_cases, gilbert_losses, read_case, write_cases
 from listdec_jax.monitor.features import Measures, Observation, Observer, spatial_residual
 from listdec_jax.monitor.fit import fit_decays
 from listdec_jax.monitor.labelling import TABLE_III, interactions, likelihoods, map_labels
@@ -78,6 +78,22 @@ def test_gilbert_losses_have_their_rate_and_bursts_of_three():
     lost = gilbert_losses(200_000, 0.05, np.random.default_rng(0))
     assert lost.mean() == pytest.approx(0.05, rel=0.05)
     assert lost.sum() / (np.diff(1 * lost) == 1).sum() == pytest.approx(3, rel=0.05)
+
+
+def test_a_burst_longer_than_a_picture_costs_no_frame(tmp_path, monkeypatch):
+    burst = (np.arange(4 * 18) > 18) & (
+        np.arange(4 * 18) < 40
+    )  # frame 1 keeps row 0, frame 2 starts at row 4
+    monkeypatch.setattr("listdec_jax.monitor.cases.gilbert_losses", lambda *_: burst.copy())
+    write_cases(sample_clip("bikes"), tmp_path, [0.1], 4, 32, np.random.default_rng(0))
+    (case,) = find_cases(tmp_path)
+    assert [truth.lost.any(1).sum() for _, truth in read_case(case)] == [0, 17, 4, 0]
+
+
+def test_views_make_each_case_another_video(tmp_path):
+    write_cases(sample_clip("bikes"), tmp_path, [0, 0], 2, 32, np.random.default_rng(0), views=True)
+    first, second = (played(f"{case}.264") for case in find_cases(tmp_path))
+    assert first[0].shape == second[0].shape == (288, 352) and first[0] != second[0]
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from tensorboardX.proto.event_pb2 import Event
 import listdec_jax as ld
 from listdec_jax.commands.datasets import training_datasets
 from listdec_jax.commands.experiment import train
-from listdec_jax.config import override
+from listdec_jax.config.load import override
 from listdec_jax.models.saved import load_model
 from listdec_jax.training.initial import initial_params
 from listdec_jax.training.input_pipeline import batches

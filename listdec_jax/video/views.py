@@ -1,18 +1,17 @@
-"""Random small views of a clip: many different training videos from a few sources."""
+"""Random views of a clip: many different training videos from a few sources."""
 
 import numpy as np
 
 from listdec_jax.video.convert import resize
 from listdec_jax.video.frame import Frame
 
-SOURCE_FRAMES = 10
-_SIZES = ((256, 320), (208, 384), (240, 352), (232, 328))  # few, since labels are compiled for each
 
-
-def random_view(frames: list[Frame], count: int, rng: np.random.Generator) -> list[Frame]:
-    """Up to `count` frames of about 320x256: zoomed, panned, mirrored, and played at any pace."""
+def random_view(
+    frames: list[Frame], count: int, largest: tuple[int, int], rng: np.random.Generator
+) -> list[Frame]:
+    """Up to `count` frames of at most `largest` (H, W): zoomed, panned, mirrored, and played at any pace."""
     shape = np.array(frames[0].shape)
-    size = np.minimum(shape, rng.choice(_SIZES)) & ~1
+    size = np.minimum(shape, largest) & ~1
     zoom = 1.0 if rng.random() < 0.35 else rng.uniform(1, min(3.0, *(shape / size)))
     region = (size * zoom).astype(int) & ~1
     corner = rng.integers(shape - region + 1)

@@ -1,0 +1,1 @@
+"""The settings of an experiment: their defaults, their files and their checks."""

@@ -1,0 +1,84 @@
+"""The values that each config key may take."""
+
+import math
+from typing import Any
+
+from ml_collections import ConfigDict
+
+from listdec_jax.config.defaults import FLIP_MODES, LIST_SETS, flatten
+from listdec_jax.errors import InputError
+
+_CHOICES: dict[str, tuple[Any, ...]] = {
+    "data.train.sets": LIST_SETS,
+    "data.test.sets": LIST_SETS,
+    "data.train.flips": FLIP_MODES,
+    "data.test.flips": FLIP_MODES,
+    "data.train.codec": ("hevc", "h264"),
+    "data.test.codec": ("hevc", "h264"),
+    "model": ("cnn", "maniqa", "compact"),
+    "maniqa.dtype": ("float32", "bfloat16"),
+    "compact.window": (64, 128, 192, 256),
+    "cnn.window": (32, 64, 128),
+    "cnn.channels": ("rgb", "y"),
+    "cnn.normalisation": ("local", "nl", "patch"),
+    "cnn.norm_window": (3, 5, 7, 9, 11),
+    "label.metric": ("psnr", "ssim"),
+    "label.scope": ("local", "image"),
+    "label.reference": ("original", "intact"),
+    "label.patch": (0, 32, 64, 128),
+    "label.aggregation": ("minimum", "average", "squared_error"),
+    "loss.regression": ("mse", "l1"),
+    "loss.weighting": ("alpha", "sum"),
+    "train.schedule": ("constant", "cosine"),
+    "eval.split": ("test", "validation"),
+}
+_MAY_BE_ZERO = (
+    "seed",
+    "views",
+    "stride",
+    "label.patch",
+    "taps",
+    "margin",
+    "weight_decay",
+    "clip_norm",
+    "psnr_range",
+)
+_FRACTIONS = ("alpha", "dropout", "damaged_share")
+
+
+def check_config(config: ConfigDict) -> None:
+    for key, setting in flatten(config).items():
+        if setting == ():
+            raise InputError(f"config key {key} must not be empty")
+        for value in setting if isinstance(setting, tuple | list) else [setting]:
+            if demand := _unmet_demand(key, value):
+                raise InputError(f"config key {key} must be {demand}, not {value!r}")
+    if len(bounds := config.label.psnr_range) != 2 or bounds[0] >= bounds[1]:
+        raise InputError(f"config key label.psnr_range must be a low and a high PSNR, not {bounds}")
+    if config.label.patch > config[config.model].window:
+        raise InputError(f"config key label.patch must fit in {config.model}.window")
+    _check_maniqa(config.maniqa)
+
+
+def _check_maniqa(sizes: ConfigDict) -> None:
+    demands = {
+        "window must be a multiple of 32": sizes.window % 32,
+        "window must be a multiple of patch x swin_window": sizes.window % (sizes.patch * sizes.swin_window),
+        "width must be a multiple of vit_heads": sizes.width % sizes.vit_heads,
+        "width must be a multiple of 2 x swin_heads": sizes.width % (2 * sizes.swin_heads),
+    }
+    for demand, remainder in demands.items():
+        if remainder:
+            raise InputError(f"config key maniqa.{demand}")
+
+
+def _unmet_demand(key: str, value: Any) -> str | None:
+    if key in _CHOICES:
+        return None if value in _CHOICES[key] else "one of " + ", ".join(map(str, _CHOICES[key]))
+    if isinstance(value, bool | str):
+        return None
+    if key.endswith(_FRACTIONS):
+        return None if 0 <= value <= 1 else "from 0 to 1"
+    if key.endswith(_MAY_BE_ZERO):
+        return None if 0 <= value < math.inf else "0 or more"
+    return None if 0 < value < math.inf else "more than 0"

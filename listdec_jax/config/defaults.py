@@ -1,0 +1,98 @@
+"""Every setting of an experiment, with its default. Defaults follow Zhang et al. 2024."""
+
+from typing import Any
+
+from ml_collections import ConfigDict
+
+LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intra", "inter"))
+FLIP_MODES = ("paper", "random", "channel", "late", "survivors")
+
+_LISTS = {
+    "sets": ("intra_qp37", "inter_qp37"),
+    "flips": "paper",
+    "candidates": 10,
+    "lists_per_clip": 1,
+    "views": 0,
+    "codec": "hevc",
+}
+_DEFAULTS = {
+    "seed": 0,
+    "data": {
+        "sources": "",  # a folder of clips; empty for the sample clips
+        "dir": "",  # where datasets are kept; empty for WORKDIR/data
+        "size": "",  # of raw YUV, if not in the file names
+        "crop": "",  # "1920x1024" in the paper
+        "seed": 0,
+        "beam": "",  # Beam's flags, such as "--runner=FnApiRunner"; empty to build on this machine's cores
+        "train": dict(_LISTS),
+        "test": dict(_LISTS),
+    },
+    "model": "cnn",
+    "dctt": True,
+    "cnn": {
+        "window": 64,
+        "channels": "rgb",
+        "normalisation": "local",
+        "norm_window": 7,
+        "norm_constant": 1.0,
+        "filters": 50,
+        "hidden": 800,
+        "dropout": 0.5,
+    },
+    "maniqa": {
+        "window": 224,
+        "patch": 8,
+        "width": 768,
+        "vit_heads": 12,
+        "vit_mlp": 3072,
+        "taps": (6, 7, 8, 9),
+        "tabs": 2,
+        "swin_heads": 4,
+        "swin_mlp": 768,
+        "swin_window": 4,
+        "scale": 0.8,
+        "dropout": 0.1,
+        "dtype": "float32",
+        "remat": False,
+    },
+    "compact": {"window": 128, "widths": (32, 64, 96)},
+    "label": {
+        "metric": "psnr",
+        "scope": "local",
+        "reference": "original",
+        "patch": 0,  # NPFA's patch; 0 for one patch that fills the window
+        "aggregation": "minimum",
+        "psnr_range": (0.0, 50.0),
+    },
+    "loss": {"regression": "mse", "rcpl": True, "alpha": 0.5, "margin": 0.05, "weighting": "alpha"},
+    "train": {
+        "init": "",  # pretrained weights: a file, a URL or a model folder
+        "download": False,
+        "steps": 1000,
+        "batch_size": 32,  # over all devices
+        "accumulate": 1,  # micro-batches in a step
+        "learning_rate": 1e-3,
+        "schedule": "constant",
+        "weight_decay": 0.0,
+        "clip_norm": 0.0,  # of the gradient; 0 for no clipping
+        "damaged_share": 0.0,  # of windows that are drawn where the candidate differs from the intact frame
+        "lists_per_batch": 8,
+        "steps_per_draw": 32,  # batches cut from the same decoded lists
+        "validation_batches": 32,
+        "checkpoint_every": 500,
+        "log_every": 50,
+    },
+    "eval": {"split": "test", "stride": 0, "validate": False, "scorer": ""},
+}
+
+
+def default_config() -> ConfigDict:
+    """A locked config: setting a key that does not exist is an error."""
+    return ConfigDict(_DEFAULTS).lock()
+
+
+def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        flat |= flatten(value, f"{prefix}{key}.") if hasattr(value, "items") else {prefix + key: value}
+    return flat
