@@ -1,11 +1,15 @@
 """A picture of what a repair did."""
 
+import contextlib
+import itertools
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
 from listdec_jax.pictures import to_rgb
 from listdec_jax.repair.receive import repair_capture
@@ -17,18 +21,25 @@ _FRAMES = 300  # how far into the video to look
 
 def before_and_after(capture: PathLike, repaired: PathLike, port: int | None) -> Figure:
     """The frame that gained most, decoded as it was received and as it was repaired."""
-    with tempfile.TemporaryDirectory() as scratch:
-        repair_capture(capture, received := Path(scratch, "received.265"), max_errors=0, port=port)
-        pairs = zip(range(_FRAMES), read_frames(received), read_frames(repaired))
-        number, *frames = max(pairs, key=lambda pair: _difference(*pair[1:]))
-    height, width = frames[1].shape
+    pairs = zip(range(_FRAMES), _as_received(capture, port), read_frames(repaired))
+    number, before, after = max(pairs, key=lambda pair: _difference(*pair[1:]))
+    height, width = after.shape
     figure = Figure((9, 0.4 + 4.4 * height / width), layout="constrained")
-    for axes, frame, title in zip(figure.subplots(1, 2), frames, ("as received", "repaired")):
-        axes.imshow(to_rgb(frame))
+    titles = ("as received" if before else "as received: does not decode", "repaired")
+    for axes, frame, title in zip(figure.subplots(1, 2), (before, after), titles):
+        axes.imshow(to_rgb(frame) if frame else np.zeros((height, width, 3)))
         axes.set_title(f"Frame {number}, {title}")
         axes.axis("off")
     return figure
 
 
-def _difference(a: Frame, b: Frame) -> float:
-    return float(np.abs(a.y.astype(np.int16) - b.y).mean()) if a.shape == b.shape else 0.0
+def _as_received(capture: PathLike, port: int | None) -> Iterator[Frame | None]:
+    """Then None without end: a hit in a parameter set can leave nothing to decode."""
+    with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(InputError):
+        repair_capture(capture, received := Path(scratch, "received.265"), max_errors=0, port=port)
+        yield from read_frames(received)
+    yield from itertools.repeat(None)
+
+
+def _difference(a: Frame | None, b: Frame) -> float:
+    return float(np.abs(a.y.astype(np.int16) - b.y).mean()) if a and a.shape == b.shape else 0.0

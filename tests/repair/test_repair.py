@@ -196,15 +196,27 @@ def test_mp4_plays_b_frames_in_order_at_their_times(listdec, frames, tmp_path):
     source, capture, out = tmp_path / "a.265", tmp_path / "rx.pcap", tmp_path / "out.MP4"
     source.write_bytes(stream_of(encode(frames[:12], 30, options="bframes=3:b-adapt=0", rate=25)))
     listdec("transmit", source, "-o", capture, "--ber=1e-4", "--seed=3")
-    status, summary, _ = listdec("repair", capture, "-o", out, "--picture", tmp_path / "p.png")
-    left, right = np.split(np.asarray(Image.open(tmp_path / "p.png").convert("L"), float), 2, 1)
-    assert np.abs(left - right).mean() > 3
+    status, summary, _ = listdec("repair", capture, "-o", out)
     assert status == 0 and "only candidate" in summary and played(out) == played(source)
     with av.open(str(out)) as container:
         assert [frame.time for frame in container.decode(video=0)] == pytest.approx(np.arange(12) / 25)
     first = capture.read_bytes()
     listdec("transmit", source, "-o", capture, "--ber=1e-4", "--seed=3")
     assert capture.read_bytes() == first
+
+
+@pytest.mark.parametrize("in_sps", [False, True])
+def test_the_picture_shows_the_frame_before_and_after(listdec, pictures, tmp_path, in_sps):
+    source, capture, picture = tmp_path / "a.265", tmp_path / "rx.pcap", tmp_path / "p.png"
+    source.write_bytes(stream_of(pictures[:3]))
+    listdec("transmit", source, "-o", capture)
+    data, unit = bytearray(capture.read_bytes()), pictures[0][1 if in_sps else -1]
+    data[data.index(unit[3:20]) + (-3 if in_sps else 40)] ^= 0x40  # the SPS's type, or the slice's data
+    capture.write_bytes(data)
+    assert listdec("repair", capture, "-o", tmp_path / "out.265", "--picture", picture)[0] == 0
+    before, after = np.split(np.asarray(Image.open(picture).convert("L"), float), 2, 1)
+    assert np.abs(before - after).mean() > 3
+    assert (np.median(before) == 0) == in_sps
 
 
 def test_transmit_takes_files_as_people_have_them(listdec, frames, tmp_path):

@@ -55,7 +55,7 @@ def test_the_best_checkpoint_and_the_scalars_are_kept(workdir):
     best = min((e for e in history(workdir) if "validation/loss" in e), key=lambda e: e["validation/loss"])
     assert [p.name for p in (workdir / "checkpoints" / "best").iterdir()] == [str(best["step"])]
     assert [p.name for p in (workdir / "checkpoints" / "latest").iterdir()] == ["150"]
-    data, logged = next((workdir / "tensorboard").iterdir()).read_bytes(), {}
+    data, logged = b"".join(path.read_bytes() for path in (workdir / "tensorboard").iterdir()), {}
     while data:
         size = int.from_bytes(data[:8], "little")
         event, data = Event.FromString(data[12 : 12 + size]), data[16 + size :]

@@ -47,8 +47,8 @@ def never_reusing_memory(pictures):
     return from_av(held[-1])
 
 
-def test_lost_regions_are_zero_in_every_frame(pictures):
-    with_loss = 0
+def test_lost_regions_are_zero_in_every_frame(frames):
+    pictures, with_loss = list(encode(frames[:30], 27, options="ctu=16")), 0  # more places to end early
     for index in range(0, 30, 3):
         for position in np.linspace(0.15, 0.6, 12):
             damaged = [*pictures[:index], flipped(pictures[index], position)]
