@@ -13,7 +13,7 @@ from listdec_jax.monitor.terms import TermNet, along_motion, net_inputs
 from listdec_jax.video.frame import Frame
 
 _SMOOTHING = 0.5  # Eq. 22 alone does not tie together neighbours that look alike
-_CAUTION = 2.0  # nats: losses are rarer in use than in the fit, and a false alarm lingers for many frames
+_CAUTION = 1.0  # nats: losses are rarer in use than in the fit, and a false alarm lingers for many frames
 _terms = jax.jit(TermNet().apply)
 
 
