@@ -20,14 +20,14 @@ class Compact(nn.Module):
     widths: tuple[int, int, int]  # at strides 4, 8 and 16
 
     @nn.compact
-    def __call__(self, frame: Planes, previous: Planes) -> jax.Array:
+    def __call__(self, frame: Planes, previous: Planes, training: bool = False) -> jax.Array:
         """(N, H / 16, W / 16) logits. Where `previous` is lost (all zero), the net does without it."""
         fine, middle, coarse = self.widths
         x = nn.relu(nn.Dense(fine, name="stem")(_features(frame, previous)))
-        x = nn.relu(nn.Dense(middle, name="to_stride8")(_neighbours(_blocks(_pad(x), 2), 2)))
-        x = x + nn.relu(nn.Dense(middle, name="context8")(_neighbours(_pad(x), 3)))
+        x = nn.relu(_Conv(middle, 2, training, name="to_stride8")(_blocks(_pad(x), 2)))
+        x = x + nn.relu(_Conv(middle, 3, training, name="context8")(_pad(x)))
         x = nn.relu(nn.Dense(coarse, name="to_stride16")(_blocks(x, 2)))
-        x = x + nn.relu(nn.Dense(coarse, name="context16")(_neighbours(_pad(_norm(x)), 3)))
+        x = x + nn.relu(_Conv(coarse, 3, training, name="context16")(_pad(_norm(x))))
         x = nn.relu(nn.Dense(coarse, name="hidden")(_norm(x)))
         return nn.Dense(1, bias_init=nn.initializers.constant(-2), name="logit")(x)[..., 0]
 
@@ -37,6 +37,24 @@ class Compact(nn.Module):
             jax.ShapeDtypeStruct((1, side, side), jnp.uint8) for side in (BLOCK, BLOCK // 2, BLOCK // 2)
         )
         return dict(self.lazy_init(key, planes, planes)["params"])
+
+
+class _Conv(nn.Module):
+    """A convolution. On a CPU, XLA's own is the faster forwards, and a matrix product backwards."""
+
+    features: int
+    size: int
+    training: bool
+
+    @nn.compact
+    def __call__(self, x: jax.Array) -> jax.Array:
+        shape = (self.size**2 * x.shape[-1], self.features)
+        kernel = self.param("kernel", nn.initializers.lecun_normal(), shape)
+        bias = self.param("bias", nn.initializers.zeros, shape[1:])
+        if self.training:
+            return _neighbours(x, self.size) @ kernel + bias
+        kernel, layout = kernel.reshape(self.size, self.size, -1, self.features), ("NHWC", "HWIO", "NHWC")
+        return jax.lax.conv_general_dilated(x, kernel, (1, 1), "VALID", dimension_numbers=layout) + bias
 
 
 def damage(logits: jax.Array) -> jax.Array:
@@ -87,7 +105,7 @@ def _blocks(x: jax.Array, size: int) -> jax.Array:
 
 
 def _neighbours(x: jax.Array, size: int) -> jax.Array:
-    """Neighbourhoods as channels. A Dense layer on them is a convolution that trains fast on a CPU too."""
+    """Neighbourhoods as channels."""
     rows, columns = x.shape[1] - size + 1, x.shape[2] - size + 1
     return jnp.concatenate(
         [x[:, i : i + rows, j : j + columns] for i in range(size) for j in range(size)], -1

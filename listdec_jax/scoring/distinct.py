@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
@@ -27,15 +28,16 @@ class DistinctWindows:
     def __call__(self, windows: Iterable[Window]) -> np.ndarray:
         """One output for each window. Windows are views, so only two batches of pixels are ever copied."""
         distinct, index = find_distinct(windows)
-        outputs: list[jax.Array] = []
-        with progress(None, "scoring", "window", total=len(distinct), leave=False) as bar:
-            for start in range(0, len(distinct), self._batch_size):
-                batch = distinct[start : start + self._batch_size]
-                filled = batch + batch[:1] * (self._batch_size - len(batch))
-                outputs.append(self._network(self._params, tuple(map(np.stack, zip(*filled)))))
-                jax.block_until_ready(outputs[-2:-1])
-                bar.update(len(batch))
+        first, *rest = (distinct[i : i + self._batch_size] for i in range(0, len(distinct), self._batch_size))
+        # The first batch compiles alone. Then two run at once: one leaves a CPU's other cores idle.
+        outputs = [self._run(first)]
+        with ThreadPoolExecutor(2) as pool:
+            outputs += progress(pool.map(self._run, rest), "scoring", "batch", total=len(rest), leave=False)
         return np.concatenate(outputs)[index]
+
+    def _run(self, batch: list[Window]) -> np.ndarray:
+        filled = batch + batch[:1] * (self._batch_size - len(batch))
+        return np.asarray(self._network(self._params, tuple(map(np.stack, zip(*filled)))))
 
 
 def find_distinct(windows: Iterable[Window]) -> tuple[list[Window], list[int]]:

@@ -52,7 +52,7 @@ def damage_loss(model: Compact, config: ConfigDict, params: Params, batch: Batch
         _recolour(batch[name], batch["seed"]) if training else batch[name]
         for name in ("candidate", "intact", "previous")
     )
-    wrong, right = (model.apply({"params": params}, planes, previous) for planes in (candidate, intact))
+    wrong, right = (model.apply({"params": params}, p, previous, training) for p in (candidate, intact))
     lead, differ = (damage(wrong) - damage(right)).sum((1, 2)), ~same_windows(candidate, intact)
     ranking = (jax.nn.softplus(-lead) * differ).mean()
 

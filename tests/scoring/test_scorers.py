@@ -37,14 +37,13 @@ def test_flat_lost_and_tiny_frames_get_finite_scores(name, frames):
     assert np.isfinite(scorer(name).score([frames[0].crop(0, 0, 3, 5)])).all()
 
 
-def test_tiles_give_the_map_of_the_whole_frame():
+def test_tiles_give_the_map_that_training_computes_for_the_whole_frame():
     previous, frame = (
         f.crop(0, 0, 400, 912) for f, _ in zip(ld.read_frames(ld.sample_clip("bigbuckbunny")), range(2))
     )
     model, params = load_model(model_folder("default"))
-    whole = model.apply(
-        {"params": params}, *(tuple(plane[None] for plane in f.planes) for f in (frame, previous))
-    )
+    batches = (tuple(plane[None] for plane in f.planes) for f in (frame, previous))
+    whole = model.apply({"params": params}, *batches, training=True)
     np.testing.assert_allclose(
         ld.load_scorer().score_maps([frame], previous)[0], -damage(whole[0]), rtol=1e-3, atol=1e-5
     )
