@@ -33,6 +33,7 @@ def flipped(picture, position):
 def played(path):
     """The frames that PyAV alone decodes."""
     with av.open(str(path)) as container:
+        container.streams.video[0].thread_count = 1  # slice threads turn concealment off
         return [from_av(frame) for frame in container.decode(video=0)]
 
 
