@@ -1,6 +1,9 @@
 """A run's Orbax checkpoints: the latest, to resume from, and the best on validation."""
 
+import functools
 import json
+import logging
+import sys
 from typing import Any
 
 import jax
@@ -17,6 +20,7 @@ History = list[dict[str, float]]  # each entry has a "step"
 
 class Checkpoints:
     def __init__(self, workdir: epath.Path) -> None:
+        _mute_echoes_of_failed_saves()
         # Synchronous, because the training step overwrites its buffers.
         options = ocp.CheckpointManagerOptions(
             max_to_keep=1, enable_async_checkpointing=False, cleanup_tmp_directories=True
@@ -52,6 +56,20 @@ class Checkpoints:
     def close(self) -> None:
         self._latest.close()
         self._best.close()
+
+
+@functools.cache
+def _mute_echoes_of_failed_saves() -> None:
+    """`save` raises the error once. Orbax's threads would log it too, and each write that was under way
+    would complain, at any later time, that Orbax has closed its event loop."""
+    logging.getLogger("absl").addFilter(lambda record: "_SignalingThread.run() raised" not in str(record.msg))
+    report = sys.unraisablehook
+
+    def unless_an_echo(unraisable: Any) -> None:
+        if str(unraisable.exc_value) != "Event loop is closed":
+            report(unraisable)
+
+    sys.unraisablehook = unless_an_echo
 
 
 def claim_workdir(workdir: epath.Path, settings: dict[str, Any]) -> None:

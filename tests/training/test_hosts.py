@@ -113,6 +113,8 @@ def test_a_checkpoint_that_does_not_fit_on_the_disk_leaves_the_last_one(config, 
         "resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)); sys.exit(main())"
     )
     process = python("-c", limited, "train", *flags(config), f"--workdir={tmp_path}")
-    assert "listdec: error:" in process.communicate()[1].splitlines()[-1] and process.returncode == 2
+    errors = process.communicate()[1]
+    assert "listdec: error: step" in errors.splitlines()[-1] and process.returncode == 2
+    assert "Traceback" not in errors
     train(config, tmp_path)
     assert losses(tmp_path) == losses(workdir)[:6]
