@@ -52,7 +52,9 @@ def train(config: ConfigDict, workdir: epath.Path, lists: Lists, validation: Lis
                 continue
             entry, recent = _means(recent, "train"), []
             if saving:
-                entry |= _means([validation_step(state["params"], batch) for batch in held_out], "validation")
+                # One at a time: on a CPU, many independent collectives in flight can deadlock.
+                checked = (jax.device_get(validation_step(state["params"], batch)) for batch in held_out)
+                entry |= _means(checked, "validation")
             _check_finite(entry, step)
             bar.set_postfix(loss=f"{entry['train/loss']:.4f}", refresh=False)
             scalars.write(step, entry)
