@@ -1,16 +1,20 @@
 """The wrong candidates of one picture, under each way of choosing flips."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from listdec_jax.candidates import flips
+from listdec_jax.candidates.resync import resynchronising
 from listdec_jax.video.decodability import validate
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.sandbox import Sandbox
 from tfds_builders.settings import Settings
 
 _TRIES_FOR_A_SURVIVOR = 200
+_TRIES_FOR_A_RESYNC = 30
+_TRIES_IN_A_FORK = 100
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,10 @@ class Target:
         self.before, self.after = picture[:at], picture[at + 1 :]
         self.intact = sandbox.decode(picture)
 
-    def wrong_candidates(self, settings: Settings, rng: np.random.Generator) -> tuple[list[Candidate], int]:
-        """The candidates, and the channel's own wrong bit, or -1."""
+    def wrong_candidates(
+        self, settings: Settings, rng: np.random.Generator, references: Sequence[list[bytes]] = ()
+    ) -> tuple[list[Candidate], int]:
+        """The candidates, and the channel's own wrong bit, or -1. Only `resync` needs the `references`."""
         count = settings.candidates
         if settings.flips == "paper":
             bits = flips.bits_at(self.packet, flips.PAPER_POSITIONS)
@@ -42,6 +48,8 @@ class Target:
             return [self._flipped(bit, channel_bit) for bit in bits], channel_bit
         if settings.flips == "survivors":
             return self._survivors(count, rng), -1
+        if settings.flips == "resync":
+            return self._resynchronising(count, rng, references), -1
         draw = flips.late_bits if settings.flips == "late" else flips.random_bits
         return [self._flipped(bit) for bit in draw(self.packet, count, rng)], -1
 
@@ -64,3 +72,15 @@ class Target:
             if len(found) == count:
                 return found
         return []
+
+    def _resynchronising(
+        self, count: int, rng: np.random.Generator, references: Sequence[list[bytes]]
+    ) -> list[Candidate]:
+        """Up to `count`: a short packet has few."""
+        size, pictures = 8 * len(self.packet), [*references, [*self.before, self.packet]]
+        bits = flips.random_bits(self.packet, min(count * _TRIES_FOR_A_RESYNC, size), rng)
+        found: dict[int, Frame] = {}
+        while bits and len(found) < count:
+            found |= self._sandbox.trial(resynchronising, pictures, bits[:_TRIES_IN_A_FORK]) or {}
+            del bits[:_TRIES_IN_A_FORK]
+        return [Candidate(flips.flip(self.packet, [b]), found[b], b, b / size) for b in list(found)[:count]]

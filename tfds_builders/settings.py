@@ -27,5 +27,7 @@ class Settings:
                 raise InputError(f"{name} must read WIDTHxHEIGHT, not {getattr(self, name)!r}")
         if self.flips not in FLIP_MODES:
             raise InputError(f"flips must be one of {', '.join(FLIP_MODES)}, not {self.flips!r}")
+        if self.flips == "resync" and not (self.views and self.codec == "hevc"):
+            raise InputError("resync flips need views, and the codec hevc")
         if not 1 <= self.candidates <= 100 or self.lists_per_clip < 1:
             raise InputError("a list takes 1 to 100 wrong candidates, and a clip gives at least one list")

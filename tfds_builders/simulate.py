@@ -23,6 +23,7 @@ from tfds_builders.sources import Clip
 _PICTURES_BROUGHT = 256  # how far into a user's bitstream we look
 _VIEWED_FRAMES = 10
 _VIEW_SIZES = ((256, 320), (208, 384), (240, 352), (232, 328))  # few, since labels are compiled for each
+_RESYNC_SIZES = ((128, 128),)  # a list takes hundreds of decodings
 
 Stream = tuple[list[list[bytes]], dict[int, Frame]]  # the pictures, and the original of each one to damage
 
@@ -64,7 +65,8 @@ def _lists(job: Job, stream: Stream, sandbox: Sandbox, rng: np.random.Generator)
             if not target.intact or target.intact.shape != original.shape:
                 name, (height, width) = job.clip.bitstream or job.clip.path, original.shape
                 raise InputError(f"{name}: does not decode to its original's size, {width}x{height}")
-            candidates, channel_bit = target.wrong_candidates(job.settings, rng)
+            references = [] if job.intra else pictures[:number]
+            candidates, channel_bit = target.wrong_candidates(job.settings, rng, references)
             if candidates:
                 yield SimulatedList(
                     frame_number=number,
@@ -93,7 +95,8 @@ def _encoded(job: Job, rng: np.random.Generator) -> list[Stream]:
         frames = list(_originals(job, _VIEWED_FRAMES))
         first = 0 if job.intra and len(frames) == 1 else 1
         count = first + (1 if job.intra else settings.lists_per_clip)
-        videos = [random_view(frames, count, rng.choice(_VIEW_SIZES), rng) for _ in range(settings.views)]
+        sizes = _RESYNC_SIZES if settings.flips == "resync" else _VIEW_SIZES
+        videos = [random_view(frames, count, rng.choice(sizes), rng) for _ in range(settings.views)]
     else:
         first = 0 if job.intra else 1
         videos = [list(_originals(job, first + settings.lists_per_clip))]
@@ -107,6 +110,8 @@ def _encoded(job: Job, rng: np.random.Generator) -> list[Stream]:
 def _brought(job: Job) -> Stream:
     """The user's bitstream, whose pictures may be out of display order."""
     assert job.clip.bitstream
+    if job.settings.flips == "resync":
+        raise InputError(f"{job.clip.bitstream}: resync flips need views, which a bitstream cannot give")
     try:
         codec = detect_codec(units := annexb.split(job.clip.bitstream.read_bytes()))
     except InputError as error:

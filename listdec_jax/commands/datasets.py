@@ -1,6 +1,7 @@
 """Building the datasets that a config needs."""
 
 import contextlib
+import copy
 import io
 import shlex
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
 
 from listdec_jax import files
+from listdec_jax.config.check import check_config
+from listdec_jax.config.load import override
 from listdec_jax.errors import InputError
 from listdec_jax.training.lists import Lists
 from tfds_builders import HevcCandidateLists, Settings
@@ -51,7 +54,19 @@ def _on_beam(flags: str) -> tfds.download.DownloadConfig | None:
 
 
 def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
-    return _datasets(config, workdir, config.data.train, ("train", "validation"))
+    parts = [config.data.train, *(_changed(config, c) for c in config.data.also.split(";") if c.strip())]
+    return [data for part in parts for data in _datasets(config, workdir, part, ("train", "validation"))]
+
+
+def _changed(config: ConfigDict, changes: str) -> ConfigDict:
+    """`data.train`, after changes such as "codec=h264 flips=random"."""
+    config, pairs = copy.deepcopy(config), (change.partition("=") for change in changes.split())
+    try:
+        override(config, {f"data.train.{key}": value for key, _, value in pairs})
+        check_config(config)
+    except InputError as error:
+        raise InputError(f"data.also: {error}") from None
+    return config.data.train
 
 
 def evaluation_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:

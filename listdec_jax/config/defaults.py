@@ -5,7 +5,7 @@ from typing import Any
 from ml_collections import ConfigDict
 
 LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intra", "inter"))
-FLIP_MODES = ("paper", "random", "channel", "late", "survivors")
+FLIP_MODES = ("paper", "random", "channel", "late", "survivors", "resync")
 
 _LISTS = {
     "sets": ("intra_qp37", "inter_qp37"),
@@ -25,6 +25,7 @@ _DEFAULTS = {
         "seed": 0,
         "beam": "",  # Beam's flags, such as "--runner=FnApiRunner"; empty to build on this machine's cores
         "train": dict(_LISTS),
+        "also": "",  # more training lists, each a change to data.train: "codec=h264; flips=late views=4"
         "test": dict(_LISTS),
     },
     "model": "cnn",

@@ -91,6 +91,7 @@ def test_a_killed_and_resumed_run_equals_an_unbroken_one(config, workdir, python
 
 
 def test_a_four_device_checkpoint_resumes_on_one(config, workdir, python, tmp_path):
+    config.train.validation_batches = 200  # enough to deadlock XLA, were they all in flight at once
     finished(python("-m", "listdec_jax.main", "train", *flags(config), f"--workdir={tmp_path}", devices=4))
     config.train.steps = 12
     train(config, tmp_path)
@@ -164,6 +165,23 @@ def test_a_run_does_not_resume_under_other_settings(config, workdir):
     config.loss.alpha = 0.1
     with pytest.raises(ld.InputError, match=r"loss.alpha = 0.5, not 0.1"):
         train(config, workdir)
+
+
+def test_more_training_lists_are_changes_to_the_first(config):
+    (plain,) = training_datasets(config, None)
+    config.data.also = "sets=intra_qp37,inter_qp22; codec=h264 flips=late;"
+    first, same, inter, h264 = training_datasets(config, None)
+    assert plain.fingerprint == first.fingerprint == same.fingerprint != h264.fingerprint
+    assert (inter.name, h264.name, config.data.train.codec) == ("inter_qp22", "intra_qp37", "hevc")
+    for changes, cause in {
+        "codec=vp9": "data.also: config key data.train.codec must be one of",
+        "flip=late": "did you mean data.train.flips",
+        "views": "takes a value like 0",
+        "flips=resync": "need views",
+    }.items():
+        config.data.also = changes
+        with pytest.raises(ld.InputError, match=cause):
+            training_datasets(config, None)
 
 
 @pytest.mark.slow

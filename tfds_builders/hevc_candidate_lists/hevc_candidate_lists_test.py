@@ -5,8 +5,12 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import listdec_jax as ld
 from listdec_jax.pictures import to_rgb
+from listdec_jax.video.codecs import HEVC
 from listdec_jax.video.convert import resize
+from listdec_jax.video.decodability import validate
+from listdec_jax.video.decode import read_pictures
 from listdec_jax.video.encode import encode
+from listdec_jax.video.sandbox import Sandbox
 from tests.support import stream_of, write_y4m
 from tfds_builders import HevcCandidateLists, Settings
 
@@ -97,6 +101,25 @@ def test_views_differ_and_are_repeatable(folder, tmp_path):
         for examples in (first, build(folder, views=3, flips="late", candidates=1))
     ]
     assert packets[0] == packets[1] and len(packets[0]) == 3
+
+
+@pytest.mark.parametrize("config", ["intra_qp27", "inter_qp22"])
+def test_resync_flips_change_the_pixels_and_pass_validation(folder, config):
+    checked = 0
+    for example in build(folder, config, views=3, flips="resync", candidates=8):
+        wrong, number = example["candidates"], example["frame_number"]
+        assert wrong_bits(example) == [[bit] for bit in wrong["flipped_bit"]]
+        for i, packet in enumerate(wrong["packet"]):
+            stream = example["stream_before"] + packet
+            assert ld.decode_frame(stream, number) == frame(wrong, i) != frame(example["intact"])
+        _, (*earlier, last) = read_pictures(stream, number)
+        with Sandbox(HEVC) as sandbox:
+            for picture in earlier:
+                sandbox.feed(picture)
+            found = validate(sandbox, [[*last[:-1], packet] for packet in wrong["packet"]])
+        assert found.passed and len(found.survivors) == len(wrong["packet"])
+        checked += len(found.survivors)
+    assert checked >= 4
 
 
 def test_a_users_bitstream_is_matched_to_its_original_in_display_order(folder, frames):
