@@ -18,18 +18,25 @@ def get_config() -> ConfigDict:
     config.data.train.candidates = 12
     config.data.train.views = 8
     config.data.train.lists_per_clip = 3
+    config.data.also = (
+        "sets=intra_qp37,intra_qp32,intra_qp27,intra_qp22 views=12 candidates=8;"
+        "flips=resync lists_per_clip=1 views=12 candidates=10;"
+        "codec=h264 flips=random lists_per_clip=1"
+    )
     config.data.test.sets = ("intra_qp37", "inter_qp37", "intra_qp22", "inter_qp22")
     config.data.test.lists_per_clip = 6
-    config.train.steps = 18_000
-    config.train.accumulate = 8  # small micro-batches stay in a CPU's cache
+    config.compact.window = 96
+    config.loss.alpha = 0.2
+    config.train.steps = 20_000
+    config.train.accumulate = 4  # small micro-batches stay in a CPU's cache
     config.train.clip_norm = 1.0
     config.train.learning_rate = 2e-3
     config.train.schedule = "cosine"
     config.train.weight_decay = 1e-5
     config.train.lists_per_batch = 32
-    config.train.steps_per_draw = 24
-    config.train.validation_batches = 96
-    config.train.checkpoint_every = 1000
+    config.train.steps_per_draw = 32
+    config.train.validation_batches = 180
+    config.train.checkpoint_every = 2000
     config.train.log_every = 100
     config.eval.validate = True
     return config

@@ -17,7 +17,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "data.test.codec": ("hevc", "h264"),
     "model": ("cnn", "maniqa", "compact"),
     "maniqa.dtype": ("float32", "bfloat16"),
-    "compact.window": (64, 128, 192, 256),
+    "compact.window": (64, 96, 128, 192, 256),
     "cnn.window": (32, 64, 128),
     "cnn.channels": ("rgb", "y"),
     "cnn.normalisation": ("local", "nl", "patch"),

@@ -1,7 +1,7 @@
 """The compact scorer: a small fully convolutional net that maps damage in a whole frame.
 
-It keeps to the codec's own grid and planes. Local differences, compressed so that a step of two grey
-levels counts beside one of fifty, go in as 4x4 blocks; one logit comes out for each 16x16 block.
+It keeps to the codec's own grid and planes. Features of 4x4 blocks go in; one logit comes out for each
+16x16 block.
 """
 
 import flax.linen as nn
@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from listdec_jax.models.base import Params
+from listdec_jax.models.block_features import space_to_depth, spatial_features, temporal_features
 from listdec_jax.ops.colour import Planes
 
 BLOCK = 16
@@ -20,13 +21,15 @@ class Compact(nn.Module):
     widths: tuple[int, int, int]  # at strides 4, 8 and 16
 
     @nn.compact
-    def __call__(self, frame: Planes, previous: Planes, training: bool = False) -> jax.Array:
-        """(N, H / 16, W / 16) logits. Where `previous` is lost (all zero), the net does without it."""
+    def __call__(self, frame: Planes, previous: Planes | None, training: bool = False) -> jax.Array:
+        """(N, H / 16, W / 16) logits. No `previous` is the same as a lost one, and faster."""
         fine, middle, coarse = self.widths
-        x = nn.relu(nn.Dense(fine, name="stem")(_features(frame, previous)))
-        x = nn.relu(_Conv(middle, 2, training, name="to_stride8")(_blocks(_pad(x), 2)))
+        x = nn.Dense(fine, name="spatial")(spatial_features(frame))
+        if previous is not None:
+            x += nn.Dense(fine, use_bias=False, name="temporal")(temporal_features(frame, previous))
+        x = nn.relu(_Conv(middle, 2, training, name="to_stride8")(space_to_depth(_pad(nn.relu(x)), 2)))
         x = x + nn.relu(_Conv(middle, 3, training, name="context8")(_pad(x)))
-        x = nn.relu(nn.Dense(coarse, name="to_stride16")(_blocks(x, 2)))
+        x = nn.relu(nn.Dense(coarse, name="to_stride16")(space_to_depth(x, 2)))
         x = x + nn.relu(_Conv(coarse, 3, training, name="context16")(_pad(_norm(x))))
         x = nn.relu(nn.Dense(coarse, name="hidden")(_norm(x)))
         return nn.Dense(1, bias_init=nn.initializers.constant(-2), name="logit")(x)[..., 0]
@@ -51,7 +54,7 @@ class _Conv(nn.Module):
         shape = (self.size**2 * x.shape[-1], self.features)
         kernel = self.param("kernel", nn.initializers.lecun_normal(), shape)
         bias = self.param("bias", nn.initializers.zeros, shape[1:])
-        if self.training:
+        if self.training and jax.default_backend() == "cpu":
             return _neighbours(x, self.size) @ kernel + bias
         kernel, layout = kernel.reshape(self.size, self.size, -1, self.features), ("NHWC", "HWIO", "NHWC")
         return jax.lax.conv_general_dilated(x, kernel, (1, 1), "VALID", dimension_numbers=layout) + bias
@@ -62,46 +65,12 @@ def damage(logits: jax.Array) -> jax.Array:
     return nn.softplus(logits)
 
 
-def _features(frame: Planes, previous: Planes) -> jax.Array:
-    """(N, H / 4, W / 4, 109)."""
-    written, has_previous = (
-        (y[:, ::4, ::4] | u[:, ::2, ::2] | v[:, ::2, ::2]) > 0 for y, u, v in (frame, previous)
-    )
-    spatial, temporal, levels = [], [], []
-    for plane, before, size in zip(frame, previous, (4, 2, 2)):
-        now, then = plane.astype(jnp.float32), before.astype(jnp.float32)
-        spatial += [_blocks(_compress(d)[..., None], size) for d in _differences(now)]
-        changes = [now - then, *_differences(now - then)] if size == 4 else [now - then]
-        temporal += [_blocks(_compress(d)[..., None], size) for d in changes]
-        levels.append(now[:, ::size, ::size] / 64 - 2)
-    flags = jnp.stack([*levels, ~written, has_previous], -1)
-    return jnp.concatenate([*spatial, *(t * has_previous[..., None] for t in temporal), flags], -1)
-
-
-def _differences(plane: jax.Array) -> list[jax.Array]:
-    """To the pixel above and to the pixel on the left."""
-    padded = jnp.pad(plane, [(0, 0), (1, 0), (1, 0)], mode="edge")
-    return [plane - padded[:, :-1, 1:], plane - padded[:, 1:, :-1]]
-
-
-def _compress(difference: jax.Array) -> jax.Array:
-    """Linear near zero, a square root beyond."""
-    return 0.5 * difference * jax.lax.rsqrt(jnp.abs(difference) + 1)
-
-
 def _norm(x: jax.Array) -> jax.Array:
     return x * jax.lax.rsqrt((x * x).mean(-1, keepdims=True) + 1)
 
 
 def _pad(x: jax.Array) -> jax.Array:
     return jnp.pad(x, [(0, 0), (1, 1), (1, 1), (0, 0)])
-
-
-def _blocks(x: jax.Array, size: int) -> jax.Array:
-    """Space to depth: (N, H, W, C) to (N, H / size, W / size, size * size * C)."""
-    count, height, width, _ = x.shape
-    tiles = x.reshape(count, height // size, size, width // size, -1)
-    return tiles.swapaxes(2, 3).reshape(count, height // size, width // size, -1)
 
 
 def _neighbours(x: jax.Array, size: int) -> jax.Array:

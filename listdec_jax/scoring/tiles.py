@@ -10,7 +10,6 @@ from listdec_jax.models.compact import BLOCK, REACH, Compact, damage
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer, as_frame
 from listdec_jax.scoring.distinct import DistinctWindows
-from listdec_jax.video.frame import Frame
 from listdec_jax.video.windows import Window, grown
 
 _LARGEST_TILE = (256, 704)  # wide, because damage runs along rows; small enough for a CPU's cache
@@ -21,18 +20,18 @@ class TileScorer(Scorer):
 
     def __init__(self, model: Compact, params: Params) -> None:
         def network(params: Params, tile: Window) -> jax.Array:
-            return -damage(model.apply({"params": params}, tile[:3], tile[3:]))
+            return -damage(model.apply({"params": params}, tile[:3], tile[3:] or None))
 
         self._run = DistinctWindows(network, params, 1 if jax.default_backend() == "cpu" else 16)
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         padded = [grown(as_frame(frame), BLOCK) for frame in frames]
         shape = padded[0].shape
-        context = Frame.blank(*shape) if previous is None else grown(as_frame(previous), BLOCK)
+        context = [] if previous is None else [grown(as_frame(previous), BLOCK)]
         (height, tops), (width, lefts) = map(_cover, shape, _LARGEST_TILE)
         places = list(itertools.product(tops, lefts))
         tiles = self._run(
-            frame.crop(top, left, height, width).planes + context.crop(top, left, height, width).planes
+            tuple(plane for f in (frame, *context) for plane in f.crop(top, left, height, width).planes)
             for frame in padded
             for top, left in places
         ).reshape(len(frames), len(places), height // BLOCK, width // BLOCK)

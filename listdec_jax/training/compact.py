@@ -18,11 +18,11 @@ from listdec_jax.video.frame import Frame
 from listdec_jax.video.windows import grown
 
 _VISIBLE_MSE = 16.0  # a block with this error against the intact frame is half damaged
-_CTU = 64
+_PATCH = 32
 
 
 def cut_damaged_pairs(made: CandidateList, rng: np.random.Generator, count: int, size: int) -> Batch:
-    """Crops around damage, on the CTU grid or at the frame's edge. Slight damage is drawn most often."""
+    """Crops around damage. Slight damage is drawn most often."""
     patches = {member: found for member in made.decodable if len(found := damaged_patches(made, member))}
     patches = patches or {0: np.zeros((1, 2), int)}
     weights = np.array([len(found) ** -0.3 for found in patches.values()])
@@ -34,7 +34,7 @@ def cut_damaged_pairs(made: CandidateList, rng: np.random.Generator, count: int,
 
     triples = []
     for member in members:
-        corner = (rng.choice(patches[member]) * 32 // _CTU - rng.integers(size // _CTU, size=2)) * _CTU
+        corner = (rng.choice(patches[member]) - rng.integers(size // _PATCH, size=2)) * _PATCH
         top, left = np.clip(corner, 0, np.array(blank.shape) - size)
         context = blank if rng.random() < without_previous else previous
         triples.append(
@@ -49,11 +49,11 @@ def cut_damaged_pairs(made: CandidateList, rng: np.random.Generator, count: int,
 def damage_loss(model: Compact, config: ConfigDict, params: Params, batch: Batch, training: bool) -> Metrics:
     """A logistic loss ranks the pair by summed damage; cross-entropy teaches where the damage is."""
     candidate, intact, previous = (
-        _recolour(batch[name], batch["seed"]) if training else batch[name]
+        _vary(batch[name], batch["seed"]) if training else batch[name]
         for name in ("candidate", "intact", "previous")
     )
     wrong, right = (model.apply({"params": params}, p, previous, training) for p in (candidate, intact))
-    lead, differ = (damage(wrong) - damage(right)).sum((1, 2)), ~same_windows(candidate, intact)
+    lead, differ = _lead(damage(wrong) - damage(right)), ~same_windows(candidate, intact)
     ranking = (jax.nn.softplus(-lead) * differ).mean()
 
     errors = ((a.astype(jnp.float32) - b) ** 2 for a, b in zip(candidate, intact))
@@ -66,8 +66,14 @@ def damage_loss(model: Compact, config: ConfigDict, params: Params, batch: Batch
     }
 
 
-def _recolour(planes: Planes, seeds: jax.Array) -> Planes:
-    """Negates planes and swaps chroma at random. The codec does not care, and clips are not memorised."""
-    negate_y, negate_u, negate_v, swap = ((seeds >> bit & 1).astype(bool)[:, None, None] for bit in range(4))
-    y, u, v = (jnp.where(n & (p > 0), -p, p) for n, p in zip((negate_y, negate_u, negate_v), planes))
+def _lead(excess: jax.Array) -> jax.Array:
+    """The summed excess of damage, relative to its own size: slight damage then teaches as much as gross."""
+    return 4 * excess.sum((1, 2)) / (jnp.sqrt((excess**2).sum((1, 2)) + 1e-6) + 0.3)
+
+
+def _vary(planes: Planes, seeds: jax.Array) -> Planes:
+    """Transposes, negates and swaps chroma at random. The codec hardly cares, and clips are not memorised."""
+    transpose, swap, *negate = ((seeds >> bit & 1).astype(bool)[:, None, None] for bit in range(5))
+    turned = (jnp.where(transpose, plane.mT, plane) for plane in planes)
+    y, u, v = (jnp.where(n & (p > 0), -p, p) for n, p in zip(negate, turned))
     return y, jnp.where(swap, v, u), jnp.where(swap, u, v)
