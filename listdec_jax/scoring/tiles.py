@@ -10,9 +10,11 @@ from listdec_jax.models.compact import BLOCK, REACH, Compact, damage
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer, as_frame
 from listdec_jax.scoring.distinct import DistinctWindows
+from listdec_jax.scoring.missing_reference import lacks_reference
 from listdec_jax.video.windows import Window, grown
 
 _LARGEST_TILE = (256, 704)  # wide, because damage runs along rows; small enough for a CPU's cache
+_NO_REFERENCE_DAMAGE = 1.0  # added to each block; an intact one has about 0.03
 
 
 class TileScorer(Scorer):
@@ -27,7 +29,8 @@ class TileScorer(Scorer):
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         padded = [grown(as_frame(frame), BLOCK) for frame in frames]
         shape = padded[0].shape
-        context = [] if previous is None else [grown(as_frame(previous), BLOCK)]
+        before = None if previous is None else grown(as_frame(previous), BLOCK)
+        context = [before] if before else []
         (height, tops), (width, lefts) = map(_cover, shape, _LARGEST_TILE)
         places = list(itertools.product(tops, lefts))
         tiles = self._run(
@@ -42,6 +45,7 @@ class TileScorer(Scorer):
             down, across = (REACH // BLOCK * (start > 0) for start in (top, left))
             rows = slice(top // BLOCK + down, (top + height) // BLOCK)
             maps[:, rows, left // BLOCK + across : (left + width) // BLOCK] = tiles[:, i, down:, across:]
+        maps[[lacks_reference(frame, before) for frame in padded]] -= _NO_REFERENCE_DAMAGE
         return list(maps)
 
 

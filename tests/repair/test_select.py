@@ -4,6 +4,7 @@ import pytest
 import listdec_jax as ld
 from listdec_jax.candidates.flips import flip
 from listdec_jax.scoring.base import Scorer
+from listdec_jax.video.encode import encode
 from tests.support import flipped, stream_of
 
 
@@ -45,3 +46,12 @@ def test_nothing_to_choose_from(pictures):
     ]:
         with pytest.raises(ld.InputError, match=cause):
             ld.select(*arguments, "first")
+
+
+@pytest.mark.parametrize("validate", [False, True])
+def test_a_flip_that_loses_the_reference_never_wins(frames, validate):
+    """A wrong picture order count leaves a sound slice, and a smooth grey picture."""
+    first, second = encode([frames[0].crop(0, 0, 128, 128)] * 2, 37)
+    grey = [stream_of([first, [flip(second[0], [bit])]]) for bit in range(21, 28)]
+    assert all(np.median(ld.decode_frame(stream, 1).y) == 128 for stream in grey)
+    assert ld.select([*grey, stream_of([first, second])], 1, validate=validate).index == len(grey)

@@ -66,3 +66,12 @@ def test_the_shipped_scorer_is_small_and_picks_the_intact_frame(frames):
             ways = default.score(decoded, previous), default.score(list(map(ld.to_rgb, decoded)))
             right.append([decoded[scores.argmax()] == decoded[-1] for scores in ways])
     assert np.sum(right, 0).min() >= 6  # of 8 lists; chance gives 2
+
+
+@pytest.mark.parametrize("level", [128, 126])  # FFmpeg's stand-in, from limited and from full range
+def test_a_grey_frame_loses_unless_the_scene_was_grey_before(frames, level):
+    default, real = ld.load_scorer(), frames[0]
+    grey = ld.Frame(np.full_like(real.y, level), np.full_like(real.u, 128), np.full_like(real.v, 128))
+    for previous in (real, None):
+        assert default.score([grey, real], previous).argmax() == 1
+    assert default.score([real, grey], grey).argmax() == 1
