@@ -12,8 +12,8 @@ import torch
 
 from benchmarks.timing import hardware, race
 from listdec_jax import default_config
-from listdec_jax.training.initial import initial_params
-from listdec_jax.training.step import make_optimiser, make_train_step, shard
+from listdec_jax.training.optimiser import make_optimiser
+from listdec_jax.training.step import initial_state, make_train_step, shard
 from listdec_jax.training.task import make_task
 
 PAIRS, STEPS = 32, 5
@@ -22,8 +22,7 @@ PAIRS, STEPS = 32, 5
 def main() -> None:
     config, rng = default_config(), np.random.default_rng(0)
     task, optimiser = make_task(config), make_optimiser(config.train)
-    params = initial_params(task.model, config)
-    state = {"params": params, "optimiser": optimiser.init(params)}
+    state = initial_state(task.initial_params(config), optimiser)
     step = make_train_step(task.loss, optimiser)
     windows = {
         name: tuple(rng.integers(256, size=(PAIRS, side, side), dtype=np.uint8) for side in (64, 34, 34))

@@ -35,7 +35,7 @@ def main(folder: Path, video: str) -> None:
     start = time.perf_counter()
     cut(lists[0], np.random.default_rng(0), 1)
     one_by_one = 1 / (time.perf_counter() - start)
-    stream = batches(lists, cut, config, 0, per_draw)
+    stream = batches(lists, cut, config, 0)
     start = time.perf_counter()
     pairs = sum(len(batch["seed"]) for batch in itertools.islice(stream, DRAWS * per_draw))
     rate = pairs / (time.perf_counter() - start)

@@ -3,8 +3,8 @@
     listdec --config=maniqa:VARIANT --config.data.sources=CLIPS --config.train.download=True
 
 VARIANT is intra or inter, then the components to use: inter_dctt_rcpl (the default), inter_dctt,
-inter_rcpl or plain inter. It needs an accelerator; this schedule has not been run. On one, add
---config.maniqa.dtype=bfloat16, and --config.maniqa.remat=True if memory is short.
+inter_rcpl or plain inter. It needs an accelerator; this schedule has not been run. `listdec plan`
+compiles it for a TPU.
 """
 
 from ml_collections import ConfigDict
@@ -27,6 +27,7 @@ def get_config(variant: str = "inter_dctt_rcpl") -> ConfigDict:
     config.data.train.sets = (f"{kind}_qp37",)
     config.data.test.sets = (f"{kind}_qp37", f"{kind}_qp22")
     config.model = "maniqa"
+    config.maniqa.update(dtype="auto", remat=True)
     config.dctt = "dctt" in components
     config.loss.rcpl = "rcpl" in components
     config.label.patch = 32
@@ -36,6 +37,7 @@ def get_config(variant: str = "inter_dctt_rcpl") -> ConfigDict:
     config.train.learning_rate = 1e-5
     config.train.weight_decay = 1e-5
     config.train.steps_per_draw = 256
+    config.train.shuffle_lists = 64
     config.train.checkpoint_every = 5000
     config.train.validation_batches = 256
     return config

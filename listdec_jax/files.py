@@ -60,3 +60,12 @@ def write(path: PathLike, content: bytes | str) -> None:
 
 def write_json(path: PathLike, document: Any) -> None:
     write(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def remove_for_good(folder: epath.Path) -> None:
+    """Empties each file first: Google Drive keeps deleted files in a trash that counts against the quota."""
+    if "://" not in str(folder):
+        for file in Path(folder).rglob("*"):
+            if file.is_file() and not file.is_symlink() and file.stat().st_nlink == 1:
+                os.truncate(file, 0)
+    folder.rmtree()

@@ -54,21 +54,30 @@ def _parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("--workdir", help="default: runs/NAME, after the config")
 
+    sub = command(
+        "plan", "plan", "compile the job for a TPU, without one; give its memory and estimated time"
+    )
+    sub.add_argument("--config", required=True, help="a file or bundled name; takes --config.KEY=VALUE")
+    sub.add_argument("--target", default="v5e-1", help="v5e or v6e with 1, 4 or 8 chips (default: v5e-1)")
+
     sub = command("rank", "rank", "score candidates and name the best")
     sub.add_argument("files", nargs="+", metavar="FILE", help="images, raw YUV, videos or bitstreams")
     sub.add_argument("--model", default="default", help="a shipped name, a workdir or a model folder")
     sub.add_argument("--frame", type=int, help="default: the first in which the files differ")
     sub.add_argument("--size", default="", help="WIDTHxHEIGHT of raw YUV, if not in the file names")
     sub.add_argument("--stride", type=int, help="between the windows of a CNN or MANIQA")
+    sub.add_argument("--precision", choices=("float32", "bfloat16"), default="float32", help="of a network")
     sub.add_argument("--maps", metavar="DIR", help="save each candidate's score map there as a PNG")
     sub.add_argument(
         "--no-validate", dest="validate", action="store_false", help="judge bitstreams by pixels alone"
     )
 
-    sub = command("convert", "convert", "import MANIQA or ViT-B/8 weights")
-    sub.add_argument("weights", metavar="WEIGHTS", help=".safetensors, .pt, .pth or .npz")
+    sub = command("convert", "convert", "import MANIQA or ViT weights")
+    sub.add_argument(
+        "weights", metavar="WEIGHTS", help="a safetensors, PyTorch or NumPy file, or hf:OWNER/NAME"
+    )
     sub.add_argument("-o", "--output", required=True, metavar="MODEL_DIR")
-    sub.add_argument("--scale", type=float, default=0.8, help="of the SSTB, which weights do not record")
+    sub.add_argument("--scale", type=float, help="of the SSTB, which weights do not record (default: 0.8)")
     sub.add_argument("--vit-heads", type=int, help="default: one for each 64 channels")
     sub.add_argument("--dctt", action="store_true", help="the weights were trained with DCTT")
 

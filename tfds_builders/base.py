@@ -15,9 +15,9 @@ from listdec_jax.files import PathLike
 from listdec_jax.video.read import read_frames
 from tfds_builders.parallel import Generate, generate_in_parallel
 from tfds_builders.settings import Settings
-from tfds_builders.shuffling import shuffling_on_disk
 from tfds_builders.simulate import Job, SimulatedList
 from tfds_builders.sources import Clip, find_clips
+from tfds_builders.tfds_settings import shuffling_on_disk
 
 
 @dataclasses.dataclass(eq=False)
@@ -52,19 +52,18 @@ def label_features() -> dict[str, Any]:
     }
 
 
-def recipe(sources: str, coding: Coding, settings: Settings) -> dict[str, Any]:
+def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool = False) -> dict[str, Any]:
     """All that decides a build's content, as JSON."""
     clips = _clips(sources, coding, settings)
-    digests = {split: {clip.name: clip.digest() for clip in clips[split]} for split in clips}
+    digests = {split: {clip.name: clip.digest(first_release) for clip in clips[split]} for split in clips}
     # Defaults are left out, so that a release which adds a setting outdates no build.
     chosen = {key: value for key, value in vars(settings).items() if value != getattr(Settings, key)}
     return json.loads(json.dumps({"settings": chosen, "clips": digests}))
 
 
-def fingerprint(sources: str, coding: Coding, settings: Settings) -> str:
-    return hashlib.sha256(json.dumps(recipe(sources, coding, settings), sort_keys=True).encode()).hexdigest()[
-        :12
-    ]
+def fingerprint(sources: str, coding: Coding, settings: Settings, first_release: bool = False) -> str:
+    text = json.dumps(recipe(sources, coding, settings, first_release), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def _clips(sources: str, coding: Coding, settings: Settings) -> dict[str, list[Clip]]:
@@ -101,7 +100,11 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         self._sources, self._settings = str(sources or ""), self._settings or Settings()
         wanted = recipe(self._sources, self.builder_config, self._settings)
         if self.is_prepared() and not options.download_mode.overwrite_dataset:
-            if changed := [key for key in wanted if self.info.metadata.get(key) != wanted[key]]:
+            earlier, stored = (
+                recipe(self._sources, self.builder_config, self._settings, True),
+                self.info.metadata,
+            )
+            if changed := [key for key in wanted if stored.get(key) not in (wanted[key], earlier[key])]:
                 raise InputError(
                     f"{self.data_dir}: was built from other {' and '.join(changed)}; "
                     "choose another data_dir, or delete that folder"

@@ -1,5 +1,6 @@
 """Generating examples on all cores. Each clip's examples wait in a file, so a stopped build resumes."""
 
+import multiprocessing
 import pickle
 import warnings
 from collections.abc import Callable, Iterator
@@ -20,18 +21,21 @@ Generate = Callable[[Job], Iterator[Example]]
 def generate_in_parallel(
     generate: Generate, jobs: list[Job], parts: epath.Path, title: str
 ) -> Iterator[Example]:
-    warnings.filterwarnings("ignore", "A worker stopped while")  # joblib renews workers that have grown
     # Two jobs at least, or joblib would stay in this process, whose JAX may hold an accelerator.
     pool = joblib.Parallel(max(2, min(joblib.cpu_count(), len(jobs))), return_as="generator", batch_size=1)
     tasks = (joblib.delayed(_write_part)(generate, job, parts / str(i)) for i, job in enumerate(jobs))
-    for part in progress(pool(tasks), title, "clip", total=len(jobs)):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A worker stopped while")  # joblib renews workers that have grown
+        written = list(progress(pool(tasks), title, "clip", total=len(jobs)))
+    for part in written:
         with part.open("rb") as file:
             while example := pickle.load(file):
                 yield example
 
 
 def _write_part(generate: Generate, job: Job, part: epath.Path) -> epath.Path:
-    jax.config.update("jax_platforms", "cpu")
+    if multiprocessing.parent_process():
+        jax.config.update("jax_platforms", "cpu")
     if not part.exists():
         with files.atomic(part) as partial, partial.open("wb") as file:
             for example in generate(job):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from listdec_jax.errors import InputError
+from listdec_jax.progress import progress
 from listdec_jax.video.read import (
     BITSTREAM_SUFFIXES,
     RAW_SUFFIXES,
@@ -19,7 +20,7 @@ from listdec_jax.video.samples import sample_clip
 from tfds_builders.settings import SPLITS
 
 _SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
-_HASHED_BYTES = 256 << 20
+_LARGE_FILE = 256 << 20
 _SAMPLE_SHOTS = {
     "train": [("bikes", 0), ("bikes", 30), ("bikes", 137), ("bikes", 187), ("bigbuckbunny", 0)],
     "validation": [("bikes", 242)],
@@ -34,10 +35,10 @@ class Clip:
     first_frame: int = 0
     bitstream: Path | None = None  # the user's own encoding of it
 
-    def digest(self) -> str:
+    def digest(self, first_release: bool = False) -> str:
         paths = images_in(self.path) if self.path.is_dir() else [self.path]
         paths += [self.bitstream] if self.bitstream else []
-        parts = [_file_digest(path, path.stat().st_size, path.stat().st_ctime_ns) for path in paths]
+        parts = [_file_digest(path, first_release) for path in paths]
         return hashlib.sha256(repr((parts, self.first_frame)).encode()).hexdigest()
 
 
@@ -102,11 +103,23 @@ def _videos_under(folder: Path) -> Iterator[Path]:
             yield entry
 
 
+def _file_digest(path: Path, first_release: bool) -> str:
+    """By content, so that a copy counts as the same. The first release knew a large file by its ctime."""
+    size, changed = path.stat().st_size, path.stat().st_ctime_ns
+    of_start, of_all = _hashes(path, size, changed)
+    return f"{of_start}/{size}/{changed}" if first_release and size > _LARGE_FILE else f"{of_all}/{size}/"
+
+
 @functools.cache
-def _file_digest(path: Path, size: int, changed: int) -> str:
-    """By content, so that a copy counts as the same; a huge file, by its start and time of change."""
-    with path.open("rb") as file:
-        digest = hashlib.sha256()
-        while file.tell() < _HASHED_BYTES and (chunk := file.read(1 << 20)):
+def _hashes(path: Path, size: int, changed: int) -> tuple[str, str]:
+    """Of the first 256 MB, and of all. The other arguments only tell the cache when to read again."""
+    digest, of_start = hashlib.sha256(), ""
+    with (
+        path.open("rb") as file,
+        progress(None, f"hashing {path.name}", "B", total=size, unit_scale=True, leave=False) as bar,
+    ):
+        while chunk := file.read(1 << 20):
             digest.update(chunk)
-    return f"{digest.hexdigest()}/{size}/{changed if size > _HASHED_BYTES else ''}"
+            bar.update(len(chunk))
+            of_start = digest.hexdigest() if file.tell() == _LARGE_FILE else of_start
+    return of_start, digest.hexdigest()

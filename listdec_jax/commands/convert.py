@@ -9,20 +9,27 @@ import jax
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
+from listdec_jax.models.download import local_file
 from listdec_jax.models.import_weights import import_weights
 from listdec_jax.models.saved import save_model
+
+_PAPER_SCALE = 0.8
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
     folder = arguments.output
     files.check_outputs([Path(folder, "weights.safetensors")], [arguments.weights])
-    if not math.isfinite(arguments.scale):
-        raise InputError(f"--scale must be a number, not {arguments.scale}")
-    model, params = import_weights(Path(arguments.weights), arguments.scale, arguments.vit_heads)
+    scale = _PAPER_SCALE if arguments.scale is None else arguments.scale
+    if not math.isfinite(scale):
+        raise InputError(f"--scale must be a number, not {scale}")
+    # To name a source here is to ask for its download.
+    model, params = import_weights(local_file(arguments.weights, download=True), scale, arguments.vit_heads)
     save_model(folder, model.clone(dctt=arguments.dctt), params)
     kind, count = "maniqa" if "head" in params else "backbone", sum(p.size for p in jax.tree.leaves(params))
-    return {
-        "model": folder,
-        "kind": kind,
-        "parameters": count,
-    }, f"Wrote {folder}: {kind}, {count:,} parameters"
+    document = {"model": folder, "kind": kind, "parameters": count}
+    text = f"Wrote {folder}: {kind}, {count:,} parameters"
+    if kind == "maniqa":
+        document |= {"scale": scale, "scale_assumed": arguments.scale is None}
+    if document.get("scale_assumed"):
+        text += f"\nAssumed --scale {scale}, as for this paper, KonIQ and KADID; PIPAL's weights need 0.13"
+    return document, text

@@ -19,6 +19,7 @@ from listdec_jax.errors import InputError
 from listdec_jax.training.lists import Lists
 from tfds_builders import HevcCandidateLists, Settings
 from tfds_builders.base import Coding, fingerprint, recipe
+from tfds_builders.tfds_settings import without_progress_bars
 
 
 @dataclass(frozen=True)
@@ -27,20 +28,24 @@ class Dataset:
 
     name: str
     fingerprint: str
+    first_release_fingerprint: str  # differs if a clip is large
     builder: HevcCandidateLists
     beam_flags: str
+
+    @property
+    def aliases(self) -> list[str]:
+        return [f"{self.name}/{key}" for key in (self.fingerprint, self.first_release_fingerprint)]
 
     def prepare(self) -> str:
         if jax.process_index() == 0:
             # TFDS reports to standard output, which belongs to results.
-            with contextlib.redirect_stdout(io.StringIO()):
-                tfds.disable_progress_bar()
+            with contextlib.redirect_stdout(io.StringIO()), without_progress_bars():
                 self.builder.download_and_prepare(download_config=_on_beam(self.beam_flags))
         multihost_utils.sync_global_devices(f"built {self.name}")
         return str(self.builder.data_dir)
 
-    def lists(self, split: str) -> Lists:
-        return Lists([self.prepare()], split)
+    def lists(self, split: str, short: bool = False) -> Lists:
+        return Lists([self.prepare()], split, short)
 
 
 def _on_beam(flags: str) -> tfds.download.DownloadConfig | None:
@@ -78,17 +83,19 @@ def _datasets(
 ) -> list[Dataset]:
     data = config.data
     options = {key: value for key, value in part.items() if key != "sets"}
-    settings = Settings(size=data.size, crop=data.crop, seed=data.seed, splits=splits, **options)
+    options["crop"] = options.get("crop") or data.crop
+    settings = Settings(size=data.size, seed=data.seed, splits=splits, **options)
     root = files.resolve(data.dir) if data.dir else workdir / "data"
     datasets = []
     for name in part.sets:
-        key = fingerprint(data.sources, Coding.named(name), settings)
-        builder = HevcCandidateLists(
-            config=name, data_dir=root / key, sources=data.sources, settings=settings
+        key, earlier = (
+            fingerprint(data.sources, Coding.named(name), settings, first) for first in (False, True)
         )
+        folder = root / (earlier if (root / earlier).exists() else key)
+        builder = HevcCandidateLists(config=name, data_dir=folder, sources=data.sources, settings=settings)
         if not builder.is_prepared():
             builder.check_clips()
-        datasets.append(Dataset(name, key, builder, data.beam))
+        datasets.append(Dataset(name, key, earlier, builder, data.beam))
     if missing := [s for s in splits if s not in recipe(data.sources, Coding.named(name), settings)["clips"]]:
         raise InputError(
             f"{data.sources}: no clip for the {missing[0]} split; give at least three source videos, "

@@ -1,8 +1,6 @@
 """The main job: build, train, evaluate."""
 
-import hashlib
 import json
-import re
 from typing import Any
 
 import jax
@@ -15,32 +13,28 @@ from listdec_jax.config.check import check_config
 from listdec_jax.config.defaults import flatten
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.evaluate import evaluate
+from listdec_jax.evaluation.fingerprint import fingerprint
 from listdec_jax.evaluation.lists import Record, judge
 from listdec_jax.evaluation.report import illustrate, render_report
 from listdec_jax.evaluation.targets import frame_targets
+from listdec_jax.models.pretrained import pretrained_part
+from listdec_jax.progress import warn
 from listdec_jax.scoring.load import load_scorer, scorer_digest
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training import loop
-from listdec_jax.training.checkpoints import claim_workdir
-from listdec_jax.training.initial import pretrained_params
 from listdec_jax.training.input_pipeline import check_batch
 from listdec_jax.training.lists import CandidateList, Lists
+from listdec_jax.training.run_record import claim_workdir, read_record
 from listdec_jax.training.task import make_task
 
 RESULTS_VERSION = 1
-# A run may resume with these changed; the clips are pinned by their content instead.
-_FREE_KEYS = re.compile(
-    r"(data|eval)\..*|train\.(steps|log_every|checkpoint_every|accumulate|download)|.*\.remat"
-)
 
 
 def train_and_evaluate(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
     """Runs or resumes the whole job. Writes results.json and report.html, and returns the results."""
     check_config(config)
     check_batch(config)
-    evaluation_datasets(
-        config, files.resolve(workdir)
-    )  # a bad test clip should not wait until after training
+    evaluation_datasets(config, files.resolve(workdir))  # a bad test clip should not wait for the training
     if not config.eval.scorer:
         train(config, workdir)
     return evaluate_workdir(config, workdir)
@@ -61,18 +55,30 @@ def train(config: ConfigDict, workdir: files.PathLike) -> None:
     check_batch(config)
     root = files.resolve(workdir)
     datasets = training_datasets(config, root)
-    if not (root / "model").exists():  # weights that do not fit should not wait for the build
-        pretrained_params(make_task(config).model, config)
-    pinned = {key: value for key, value in flatten(config).items() if not _FREE_KEYS.fullmatch(key)}
-    claim_workdir(root, pinned | {"training data": [f"{d.name}/{d.fingerprint}" for d in datasets]})
+    record = read_record(root)
+    inherited = record.get("inherited", {}) if record else _inherited(config)
+    claim_workdir(root, config, [dataset.aliases for dataset in datasets], inherited)
     folders = [dataset.prepare() for dataset in datasets]
-    loop.train(config, root, Lists(folders, "train"), Lists(folders, "validation"))
+    loop.train(
+        make_task(config, **inherited), config, root, Lists(folders, "train"), Lists(folders, "validation")
+    )
+
+
+def _inherited(config: ConfigDict) -> dict[str, Any]:
+    """The settings that come with the pretrained weights, which are refused now if they do not fit."""
+    model = make_task(config).model
+    fitted = (
+        pretrained_part(model, config.train.init, config.train.download)[0] if config.train.init else model
+    )
+    return {} if fitted == model else {"vit_epsilon": fitted.vit_epsilon}
 
 
 def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
     """Evaluates the workdir's model, or else `eval.scorer`."""
     root, name = files.resolve(workdir), config.eval.scorer
     sets, evidence = evaluate_sets(config, root)
+    if not config.data.sources and not name:
+        warn("the sample clips' splits share a source video, so these figures only show that the job works")
     results = {
         "format_version": RESULTS_VERSION,
         "model": name or config.model,
@@ -97,20 +103,18 @@ def evaluate_sets(
     name = config.eval.scorer
     if not name and not (workdir / "model" / "model.json").exists():
         raise InputError(f"{workdir}: holds no trained model; run `listdec train` first")
-    scorer = load_scorer(name or workdir, config.eval.stride or None)
+    scorer = load_scorer(name or workdir, config.eval.stride or None, config.eval.precision)
+    window = config[config.model].window
 
     def assess(made: CandidateList) -> Record:
-        targets = frame_targets(made, config.label, config[config.model].window)[made.decodable]
-        return judge(made, scorer, config.eval.validate) | {"targets": targets.tolist()}
+        return judge(made, scorer, config.eval.validate, frame_targets(made, config.label, window))
 
-    # Records are reused only for the same weights and settings.
-    key = repr(
-        [scorer_digest(name or workdir), config.eval.stride, config.eval.validate, flatten(config.label)]
-    )
-    records = workdir / "evaluation" / hashlib.sha256(key.encode()).hexdigest()[:12]
+    settings = [scorer_digest(name or workdir), flatten(config.eval), flatten(config.label), window]
+    records = workdir / "evaluation" / fingerprint(scorer, settings)
     sets, evidence = {}, {}
     for dataset in evaluation_datasets(config, workdir):
-        lists, folder = dataset.lists(config.eval.split), records / f"{dataset.name}-{dataset.fingerprint}"
+        lists = dataset.lists(config.eval.split, config.eval.short_lists)
+        folder = records / f"{dataset.name}-{dataset.fingerprint}"
         sets[dataset.name] = evaluate(dataset.name, lists, assess, folder)
         if not isinstance(scorer, WindowScorer):
             sets[dataset.name]["r2"] = None  # its scores are not on the labels' scale

@@ -20,7 +20,9 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     targets = [Path(arguments.maps, f"{i}-{paths[i].stem}.png") for i in images] if arguments.maps else []
     files.check_outputs(targets, paths)
 
-    maps = load_scorer(arguments.model, arguments.stride).score_maps(list(images.values()), previous)
+    maps = load_scorer(arguments.model, arguments.stride, arguments.precision).score_maps(
+        list(images.values()), previous
+    )
     scores = {i: float(grid.mean(dtype=np.float64)) for i, grid in zip(images, maps)}
     if targets:
         from listdec_jax.pictures import heat_maps  # Matplotlib would slow every other start

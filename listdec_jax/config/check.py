@@ -5,7 +5,7 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from listdec_jax.config.defaults import FLIP_MODES, LIST_SETS, flatten
+from listdec_jax.config.defaults import FLIP_MODES, LIST_SETS, PRECISIONS, flatten
 from listdec_jax.errors import InputError
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
@@ -16,7 +16,8 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "data.train.codec": ("hevc", "h264"),
     "data.test.codec": ("hevc", "h264"),
     "model": ("cnn", "maniqa", "compact"),
-    "maniqa.dtype": ("float32", "bfloat16"),
+    "maniqa.dtype": ("float32", "bfloat16", "float16", "auto"),
+    "eval.precision": PRECISIONS,
     "compact.window": (64, 96, 128, 192, 256),
     "cnn.window": (32, 64, 128),
     "cnn.channels": ("rgb", "y"),
@@ -35,7 +36,10 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
 _MAY_BE_ZERO = (
     "seed",
     "views",
-    "stride",
+    "eval.stride",
+    "swin_width",
+    "checkpoint_minutes",
+    "shuffle_lists",
     "label.patch",
     "taps",
     "margin",
@@ -57,15 +61,19 @@ def check_config(config: ConfigDict) -> None:
         raise InputError(f"config key label.psnr_range must be a low and a high PSNR, not {bounds}")
     if config.label.patch > config[config.model].window:
         raise InputError(f"config key label.patch must fit in {config.model}.window")
+    for key in ("cnn", "maniqa"):
+        if config[key].stride % 2:
+            raise InputError(f"config key {key}.stride must be even")
     _check_maniqa(config.maniqa)
 
 
 def _check_maniqa(sizes: ConfigDict) -> None:
+    swin_width = "swin_width" if sizes.swin_width else "width"
     demands = {
         "window must be a multiple of 32": sizes.window % 32,
         "window must be a multiple of patch x swin_window": sizes.window % (sizes.patch * sizes.swin_window),
         "width must be a multiple of vit_heads": sizes.width % sizes.vit_heads,
-        "width must be a multiple of 2 x swin_heads": sizes.width % (2 * sizes.swin_heads),
+        f"{swin_width} must be a multiple of 2 x swin_heads": sizes[swin_width] % (2 * sizes.swin_heads),
     }
     for demand, remainder in demands.items():
         if remainder:

@@ -6,6 +6,7 @@ from ml_collections import ConfigDict
 
 LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intra", "inter"))
 FLIP_MODES = ("paper", "random", "channel", "late", "survivors", "resync")
+PRECISIONS = ("float32", "bfloat16")  # of scoring
 
 _LISTS = {
     "sets": ("intra_qp37", "inter_qp37"),
@@ -26,7 +27,7 @@ _DEFAULTS = {
         "beam": "",  # Beam's flags, such as "--runner=FnApiRunner"; empty to build on this machine's cores
         "train": dict(_LISTS),
         "also": "",  # more training lists, each a change to data.train: "codec=h264; flips=late views=4"
-        "test": dict(_LISTS),
+        "test": _LISTS | {"crop": ""},  # a crop of the test frames alone
     },
     "model": "cnn",
     "dctt": True,
@@ -39,6 +40,7 @@ _DEFAULTS = {
         "filters": 50,
         "hidden": 800,
         "dropout": 0.5,
+        "stride": 32,
     },
     "maniqa": {
         "window": 224,
@@ -53,6 +55,8 @@ _DEFAULTS = {
         "swin_window": 4,
         "scale": 0.8,
         "dropout": 0.1,
+        "swin_width": 0,  # 0 for the ViT's width
+        "stride": 32,
         "dtype": "float32",
         "remat": False,
     },
@@ -79,11 +83,20 @@ _DEFAULTS = {
         "damaged_share": 0.0,  # of windows that are drawn where the candidate differs from the intact frame
         "lists_per_batch": 8,
         "steps_per_draw": 32,  # batches cut from the same decoded lists
+        "shuffle_lists": 0,  # lists whose pairs are shuffled together; 0 for lists_per_batch
         "validation_batches": 32,
         "checkpoint_every": 500,
+        "checkpoint_minutes": 15.0,  # a checkpoint at least this often too; 0 for none by time
         "log_every": 50,
     },
-    "eval": {"split": "test", "stride": 0, "validate": False, "scorer": ""},
+    "eval": {
+        "split": "test",
+        "stride": 0,
+        "validate": False,
+        "scorer": "",
+        "short_lists": False,
+        "precision": "float32",
+    },
 }
 
 

@@ -27,19 +27,26 @@ def evaluate(
         files.write(_path(folder, index), json.dumps(assess(lists[index])))
     multihost_utils.sync_global_devices(f"evaluated {title}")
 
-    decisions, scores, wanted, signs = collections.defaultdict(list), [], [], []
-    for index in range(len(lists)):
-        record = read_record(folder, index)
-        scores += record["scores"]
-        signs.append(record["signs"])
-        wanted += record["targets"]
-        for kind, decision in record["decisions"].items():
-            decisions[kind].append(Decision(**decision))
+    # The maps are large, and only the report needs them.
+    records = [read_record(folder, index) | {"maps": None} for index in range(len(lists))]
+    scores, targets, lost = (
+        np.concatenate([r[key] for r in records]) for key in ("scores", "targets", "lost_pixels")
+    )
     return {
-        "lists": {kind: summarise(made_of_kind) for kind, made_of_kind in decisions.items()},
-        "npfa": shares(signs),
-        **correlations(np.array(scores), np.array(wanted)),
+        "lists": _summaries([record["decisions"] for record in records]),
+        "oracle": _summaries([record["oracle"] for record in records]),
+        "lost_pixels": {"candidates": len(lost), "share": float(lost.mean()) if len(lost) else None},
+        "npfa": shares([record["signs"] for record in records]),
+        **correlations(scores, targets),
     }
+
+
+def _summaries(lists: list[dict[str, Record]]) -> dict[str, Any]:
+    by_kind = collections.defaultdict(list)
+    for decisions in lists:
+        for kind, decision in decisions.items():
+            by_kind[kind].append(Decision(**decision))
+    return {kind: summarise(decisions) for kind, decisions in by_kind.items()}
 
 
 def read_record(folder: epath.Path, index: int) -> Record:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
 from listdec_jax.evaluation.aggregations import count_signs
 from listdec_jax.evaluation.metrics import Decision, choose
 from listdec_jax.ops.fidelity import ssim_map
@@ -20,7 +19,10 @@ from listdec_jax.video.sandbox import Sandbox
 Record = dict[str, Any]  # JSON: "scores" and "maps" of the decodable members; "decisions" by kind of list
 
 
-def judge(made: CandidateList, scorer: Scorer, with_validation: bool = False) -> Record:
+def judge(
+    made: CandidateList, scorer: Scorer, with_validation: bool = False, targets: np.ndarray | None = None
+) -> Record:
+    """`targets` are what the labels would score each member."""
     # The intact frame is stored first, which must not help a scorer that goes by order.
     rng = np.random.default_rng(zlib.crc32(made.example["intact"]["packet"]))
     order = rng.permutation(made.decodable)
@@ -31,27 +33,27 @@ def judge(made: CandidateList, scorer: Scorer, with_validation: bool = False) ->
     scores = np.full(len(made), -np.inf)
     scores[made.decodable] = [grid.mean(dtype=np.float64) for grid in maps]
 
-    decisions = {str(len(made)): _decide(made, scores, made.decodable)}
-    if len(made) > 4:
-        decisions["4"] = _decide(made, scores, _short_list(made))
+    decisions = _by_pixels(made, scores)
     if with_validation:
         survivors = _survivors(made)
         decisions[f"{len(made)}, validated"] = _decide(made, scores, survivors)
         decisions[f"{len(made)}, validated, no model"] = _decide(made, rng.random(len(made)), survivors)
+    targets = np.zeros(len(made)) if targets is None else targets
+    wrong = made.decodable[~made.column("equals_intact", True)[made.decodable]]
     return {
         "scores": scores[made.decodable].tolist(),
+        "targets": targets[made.decodable].tolist(),
         "maps": [grid.tolist() for grid in maps],
         "signs": count_signs(maps),
-        "decisions": {kind: dataclasses.asdict(decision) for kind, decision in decisions.items()},
+        "decisions": decisions,
+        "oracle": _by_pixels(made, targets),
+        "lost_pixels": [bool(made.frame(member).lost.any()) for member in wrong],
     }
 
 
-def _short_list(made: CandidateList) -> np.ndarray:
-    """The published code's four members where the list has them; otherwise the first four."""
-    members = np.flatnonzero(
-        np.isin(made.column("position", -1).astype("f4"), np.array(SHORT_LIST_POSITIONS, "f4"))
-    )
-    return np.array([0, *members]) if len(members) == 3 else np.arange(4)
+def _by_pixels(made: CandidateList, scores: np.ndarray) -> dict[str, Record]:
+    kinds = {str(len(made)): made.decodable} | ({"4": made.short_members} if len(made) > 4 else {})
+    return {kind: _decide(made, scores, members) for kind, members in kinds.items()}
 
 
 def _survivors(made: CandidateList) -> np.ndarray:
@@ -68,10 +70,10 @@ def _survivors(made: CandidateList) -> np.ndarray:
         )
 
 
-def _decide(made: CandidateList, scores: np.ndarray, members: np.ndarray) -> Decision:
+def _decide(made: CandidateList, scores: np.ndarray, members: np.ndarray) -> Record:
     members = np.intersect1d(members, made.decodable)
     equals_intact, psnr = made.column("equals_intact", True), made.column("psnr")
     chosen = int(members[choose(scores[members], equals_intact[members], psnr[members])])
     right = bool(equals_intact[chosen])
     ssim = 1.0 if right else float(np.mean(np.asarray(ssim_map(made.frame(chosen).y, made.frame(0).y))))
-    return Decision(chosen, right, float(psnr[0]), float(psnr[chosen]), ssim)
+    return dataclasses.asdict(Decision(chosen, right, float(psnr[0]), float(psnr[chosen]), ssim))

@@ -26,6 +26,18 @@ def decision_table(sets: dict[str, Any]) -> Table:
     return [[*header, "SSIM choice", "SSIM wrong"], *rows]
 
 
+def difficulty_table(sets: dict[str, Any]) -> Table:
+    def lost(counts: dict[str, Any]) -> str:
+        return f"{counts['share']:.1%} of {counts['candidates']}" if counts["candidates"] else "n/a"
+
+    rows = [
+        [name, kind, accuracy_cell(summary), lost(result["lost_pixels"])]
+        for name, result in sets.items()
+        for kind, summary in result["oracle"].items()
+    ]
+    return [["Set", "Candidates", "Label oracle", "The set's wrong candidates with lost pixels"], *rows]
+
+
 def correlation_table(sets: dict[str, Any]) -> Table:
     rows = [
         [name, *(number(result[key], 3) for key in ("srocc", "plcc", "r2"))] for name, result in sets.items()
@@ -45,6 +57,7 @@ def npfa_table(sets: dict[str, Any]) -> Table:
 def all_tables(sets: dict[str, Any]) -> dict[str, Table]:
     return {
         "Decisions (PSNR in dB)": decision_table(sets),
+        "What the labels themselves would choose": difficulty_table(sets),
         "Frame scores against their labels": correlation_table(sets),
         "NPFA: d = intact - candidate, place by place": npfa_table(sets),
     }

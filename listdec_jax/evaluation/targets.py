@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from ml_collections import ConfigDict, FrozenConfigDict
 
-from listdec_jax.ops.fidelity import mse_from_psnr, psnr_from_mse
+from listdec_jax.ops.colour import Planes, yuv_to_rgb
+from listdec_jax.ops.fidelity import mse_from_psnr, patch_psnr, patch_ssim, psnr_from_mse
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.ops.patches import patch_means
 from listdec_jax.training.labels import to_label
@@ -17,10 +18,23 @@ _STORED_PATCH = 32
 
 
 def frame_targets(made: CandidateList, label: ConfigDict, window: int) -> np.ndarray:
-    """One for each member, against the original. Patches over 32 pixels are pooled from the stored grids."""
+    """One for each member. Larger patches are pooled from those of 32 pixels, which the datasets store."""
     if label.scope == "image":
         return np.asarray(to_label(jnp.asarray(made.column(label.metric)), label))
-    return np.asarray(_from_grids(made.column(f"patch_{label.metric}"), FrozenConfigDict(label), window))
+    if label.reference == "original":
+        grids = made.column(f"patch_{label.metric}")
+    else:
+        grids = np.stack(
+            [_grid(made.frame(m).planes, made.frame(0).planes, label.metric) for m in range(len(made))]
+        )
+    return np.asarray(_from_grids(grids, FrozenConfigDict(label), window))
+
+
+@functools.partial(jax.jit, static_argnames="metric")
+def _grid(frame: Planes, reference: Planes, metric: str) -> jax.Array:
+    if metric == "ssim":
+        return patch_ssim(frame[0], reference[0], _STORED_PATCH)
+    return patch_psnr(yuv_to_rgb(frame), yuv_to_rgb(reference), _STORED_PATCH)
 
 
 @functools.partial(jax.jit, static_argnames=("label", "window"))

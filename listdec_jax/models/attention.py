@@ -1,43 +1,53 @@
 """The two halves of a transformer block, shared by the ViT and the Swin layers."""
 
-from typing import Any
-
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from listdec_jax.models.linear import Linear, product
 
-def attend(query: jax.Array, key: jax.Array, value: jax.Array, bias: jax.Array | float = 0.0) -> jax.Array:
+
+def attend(
+    query: jax.Array, key: jax.Array, value: jax.Array, dtype: str, bias: jax.Array | float = 0.0
+) -> jax.Array:
     """softmax(q k^T / sqrt(d) + bias) v on (..., length, d), dividing by the sum where that is cheapest."""
-    logits = jnp.matmul(query * query.shape[-1] ** -0.5, key.mT, preferred_element_type=jnp.float32) + bias
+    logits = product(query * query.shape[-1] ** -0.5, key.mT, dtype) + bias
     weights = jnp.exp(logits - jax.lax.stop_gradient(logits.max(-1, keepdims=True)))
-    return (weights.astype(value.dtype) @ value / weights.sum(-1, keepdims=True)).astype(value.dtype)
+    return product(weights, value, dtype) / weights.sum(-1, keepdims=True)
 
 
 class SelfAttention(nn.Module):
     heads: int
-    dtype: Any
+    dtype: str
+    fused: bool = False
 
     @nn.compact
-    def __call__(self, x: jax.Array, bias: jax.Array | None = None) -> jax.Array:
+    def __call__(self, x: jax.Array, bias: jax.Array | float = 0.0) -> jax.Array:
         """`x` is (..., tokens, width); `bias` broadcasts to (..., heads, tokens, tokens)."""
-        qkv = nn.Dense(3 * x.shape[-1], dtype=self.dtype, name="qkv")(x).reshape(
-            *x.shape[:-1], 3, self.heads, -1
-        )
-        if bias is None and jax.default_backend() == "gpu" and qkv.dtype == jnp.bfloat16:
-            mixed = jax.nn.dot_product_attention(*jnp.moveaxis(qkv, -3, 0), implementation="cudnn")
-        else:
-            query, key, value = jnp.moveaxis(qkv, -3, 0).swapaxes(-3, -2)
-            mixed = attend(query, key, value, 0.0 if bias is None else bias).swapaxes(-3, -2)
-        return nn.Dense(x.shape[-1], dtype=self.dtype, name="out")(mixed.reshape(x.shape))
+        width = x.shape[-1]
+        qkv = Linear(3 * width, self.dtype, name="qkv")(x).reshape(*x.shape[:-1], 3, self.heads, -1)
+        qkv = jnp.moveaxis(qkv, -3, 0)
+        mixed = _by_cudnn(qkv.astype(self.dtype)) if self.fused else None
+        if mixed is None:
+            query, key, value = qkv.swapaxes(-3, -2)
+            mixed = attend(query, key, value, self.dtype, bias).swapaxes(-3, -2)
+        return Linear(width, self.dtype, name="out")(mixed.reshape(x.shape))
+
+
+def _by_cudnn(qkv: jax.Array) -> jax.Array | None:
+    """None if cuDNN is missing, or has no kernel for this device or these sizes."""
+    try:
+        return jax.nn.dot_product_attention(*qkv, implementation="cudnn").astype(jnp.float32)
+    except (RuntimeError, NotImplementedError, ValueError):
+        return None
 
 
 class MLP(nn.Module):
     hidden: int
-    dtype: Any
+    dtype: str
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
-        hidden = nn.Dense(self.hidden, dtype=self.dtype, name="fc1")(x)
+        hidden = Linear(self.hidden, self.dtype, name="fc1")(x)
         exact_gelu = 0.5 * hidden * (1 + jax.lax.erf(hidden * 0.5**0.5))  # erf is cheaper than nn.gelu's erfc
-        return nn.Dense(x.shape[-1], dtype=self.dtype, name="fc2")(exact_gelu)
+        return Linear(x.shape[-1], self.dtype, name="fc2")(exact_gelu)

@@ -14,15 +14,12 @@ Params = dict[str, Any]
 class WindowModel(nn.Module):
     """Called with (N, window, window, C) uint8 pixels and, in training, (N,) keys; gives (N,) scores."""
 
-    dctt: bool
-    window: int
+    dctt: bool = True
+    window: int = 64
+    stride: int = 32  # between the windows of a frame that is scored
 
-    cpu_batch: ClassVar[int]  # windows scored at once on each device
-    accelerator_batch: ClassVar[int]
-
-    @property
-    def default_stride(self) -> int:
-        return self.window
+    cpu_batch: ClassVar[int] = 32  # windows scored at once on each device
+    accelerator_batch: ClassVar[int] = 512
 
     @nn.nowrap
     def from_planes(self, planes: Planes) -> jax.Array:

@@ -1,7 +1,5 @@
 """The patch CNN of Kang et al. 2014, with the variants of the three list-decoding papers."""
 
-from typing import ClassVar
-
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -14,16 +12,15 @@ from listdec_jax.ops.normalise import normalise_locally, normalise_patch
 
 
 class CNN(WindowModel):
-    channels: str  # "rgb" or "y"
-    normalisation: str  # "local", "nl" or "patch"
-    norm_window: int
-    norm_constant: float
-    filters: int
-    hidden: int
-    dropout: float
+    """(N, window, window, 3) uint8 RGB, or (..., 1) luma, to (N,) scores. The defaults are the paper's."""
 
-    cpu_batch: ClassVar[int] = 32
-    accelerator_batch: ClassVar[int] = 512
+    channels: str = "rgb"  # or "y"
+    normalisation: str = "local"  # or "nl" or "patch"
+    norm_window: int = 7
+    norm_constant: float = 1.0
+    filters: int = 50
+    hidden: int = 800
+    dropout: float = 0.5
 
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:

@@ -54,10 +54,16 @@ class _Conv(nn.Module):
         shape = (self.size**2 * x.shape[-1], self.features)
         kernel = self.param("kernel", nn.initializers.lecun_normal(), shape)
         bias = self.param("bias", nn.initializers.zeros, shape[1:])
-        if self.training and jax.default_backend() == "cpu":
-            return _neighbours(x, self.size) @ kernel + bias
-        kernel, layout = kernel.reshape(self.size, self.size, -1, self.features), ("NHWC", "HWIO", "NHWC")
-        return jax.lax.conv_general_dilated(x, kernel, (1, 1), "VALID", dimension_numbers=layout) + bias
+
+        def by_product(x: jax.Array, kernel: jax.Array) -> jax.Array:
+            return _neighbours(x, self.size) @ kernel
+
+        def by_convolution(x: jax.Array, kernel: jax.Array) -> jax.Array:
+            kernel, layout = kernel.reshape(self.size, self.size, -1, self.features), ("NHWC", "HWIO", "NHWC")
+            return jax.lax.conv_general_dilated(x, kernel, (1, 1), "VALID", dimension_numbers=layout)
+
+        on_a_cpu = by_product if self.training else by_convolution
+        return jax.lax.platform_dependent(x, kernel, cpu=on_a_cpu, default=by_convolution) + bias
 
 
 def damage(logits: jax.Array) -> jax.Array:

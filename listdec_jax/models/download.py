@@ -1,5 +1,6 @@
-"""Fetching weights into a cache."""
+"""Fetching weights into a cache, from a URL or the Hugging Face Hub."""
 
+import contextlib
 import hashlib
 import os
 import urllib.parse
@@ -10,9 +11,14 @@ from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.progress import progress
 
+HUB_WEIGHTS = ("model.safetensors", "pytorch_model.bin")
+_HUB_DESCRIPTIONS = ("config.json", "preprocessor_config.json")
+
 
 def local_file(location: str, download: bool) -> Path:
-    """A path as it is; a URL's cached copy, which is fetched only if `download` says so."""
+    """A path as it is; the cached copy of a URL or "hf:OWNER/NAME", fetched only if `download` says so."""
+    if location.startswith("hf:"):
+        return _from_hub(location, download)
     if "://" not in location:
         return Path(location).expanduser()
     name = (
@@ -22,15 +28,46 @@ def local_file(location: str, download: bool) -> Path:
     if cached.exists():
         return cached
     if not download:
-        raise InputError(
-            f"{location} is not cached; set train.download=True, or give train.init a local file"
-        )
+        raise _not_cached(location)
     try:
         with files.atomic(cached) as partial:
             _fetch(location, Path(partial))
     except OSError as error:
         raise InputError(f"{location}: the download failed: {error}") from None
     return cached
+
+
+def _not_cached(location: str) -> InputError:
+    return InputError(f"{location} is not cached; set train.download=True, or give train.init a local file")
+
+
+def _from_hub(location: str, download: bool) -> Path:
+    """The weights file, which has the model's descriptions beside it. "@REVISION" may follow the name."""
+    from huggingface_hub import hf_hub_download
+    from huggingface_hub.errors import LocalEntryNotFoundError, RemoteEntryNotFoundError
+
+    repository, _, revision = location.removeprefix("hf:").partition("@")
+
+    def first_of(*names: str, offline: bool) -> Path | None:
+        for name in names:
+            with contextlib.suppress(LocalEntryNotFoundError if offline else RemoteEntryNotFoundError):
+                return Path(
+                    hf_hub_download(repository, name, revision=revision or None, local_files_only=offline)
+                )
+        return None
+
+    try:
+        if cached := first_of(*HUB_WEIGHTS, offline=True):
+            return cached
+        if download:
+            for name in _HUB_DESCRIPTIONS:  # first, so that cached weights always have them
+                first_of(name, offline=False)
+            if fetched := first_of(*HUB_WEIGHTS, offline=False):
+                return fetched
+            raise OSError(f"it has no {' or '.join(HUB_WEIGHTS)}")
+    except Exception as error:  # the Hub's client raises its HTTP library's errors too
+        raise InputError(f"{location}: could not be fetched: {error}") from None
+    raise _not_cached(location)
 
 
 def _fetch(url: str, target: Path) -> None:

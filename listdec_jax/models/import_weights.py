@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from flax import traverse_util
 
-from listdec_jax.config.defaults import default_config
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
+from listdec_jax.models.download import HUB_WEIGHTS
+from listdec_jax.models.hub_config import HubConfig, read_hub_config
+from listdec_jax.models.layouts import Tensors, as_timm, rename
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.saved import check_shapes, param_shapes
 from listdec_jax.models.tensor_files import read_tensors
-
-Tensors = dict[str, np.ndarray]
 
 # Our parameter names to the published ones, applied in order.
 _RENAMES = {
@@ -37,52 +37,43 @@ _RENAMES = {
 }
 # Layers that cannot affect the score, and buffers that follow from the sizes.
 _IGNORED = re.compile(
-    r"vit\.(blocks\.1[01]|norm|head)\..*|swintransformer\d\.downsample\.(weight|bias)"
+    r"vit\.(norm|head)\..*|swintransformer\d\.downsample\.(weight|bias)"
     r"|swintransformer\d\..*\.(attn_mask|relative_position_index)"
 )
-# AugReg's names to timm's, applied in order.
-_FROM_AUGREG = {
-    r"^(opt/target/|params/)?(Transformer/)?": "",
-    r"encoderblock_": "blocks/",
-    r"LayerNorm_0": "norm1",
-    r"LayerNorm_2": "norm2",
-    r"MlpBlock_3/Dense_0": "mlp/fc1",
-    r"MlpBlock_3/Dense_1": "mlp/fc2",
-    r"MultiHeadDotProductAttention_1": "attn",
-    r"attn/out": "attn/proj",
-    r"^embedding": "patch_embed/proj",
-    r"^cls$": "cls_token",
-    r"posembed_input/pos_embedding": "pos_embed",
-    r"encoder_norm": "norm",
-    r"pre_logits": "head/pre_logits",
-    r"(kernel|scale)$": "weight",
-    r"/": ".",
-}
+
+
+_AFTER_THE_TAPS = re.compile(r"vit\.blocks\.1[01]\..*")  # in a whole MANIQA
 
 
 def import_weights(path: Path, scale: float = 0.8, vit_heads: int | None = None) -> tuple[MANIQA, Params]:
-    """A whole MANIQA, or a backbone, whose parameters hold only "vit". Sizes come from the shapes."""
+    """A whole MANIQA, or a backbone, whose parameters hold only "vit". Sizes come from the shapes.
+
+    `path` is a weights file, or a folder as the Hugging Face Hub lays it out.
+    """
+    path = next((path / name for name in HUB_WEIGHTS if (path / name).is_file()), path)
     tensors = read_tensors(path)
     try:
-        if any("encoderblock_" in name for name in tensors):
-            tensors = _from_augreg(tensors)
-        whole = any(name.startswith(("vit.", "tablock", "swintransformer", "fc_")) for name in tensors)
-        tensors = {name if whole else f"vit.{name}": tensor for name, tensor in tensors.items()}
+        tensors = as_timm(tensors)
+        if whole := any(name.startswith(("vit.", "tablock", "swintransformer", "fc_")) for name in tensors):
+            tensors = {
+                name: tensor for name, tensor in tensors.items() if not _AFTER_THE_TAPS.fullmatch(name)
+            }
+        else:
+            tensors = {f"vit.{name}": tensor for name, tensor in tensors.items()}
         tensors = {name: tensor for name, tensor in tensors.items() if not _IGNORED.fullmatch(name)}
-        model = _model_for(tensors, scale, vit_heads)
-        return model, _convert(tensors, param_shapes(model, backbone_only=not whole))
+        described = HubConfig() if whole else read_hub_config(path.parent)
+        model = _model_for(tensors, vit_heads or described.heads).clone(
+            scale=scale, vit_epsilon=described.epsilon
+        )
+        params = _convert(tensors, param_shapes(model, backbone_only=not whole))
+        params["vit"]["embedding"] = described.for_our_input(params["vit"]["embedding"])
+        return model, params
     except (ValueError, TypeError, ZeroDivisionError) as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _rename(name: str, table: dict[str, str]) -> str:
-    for pattern, replacement in table.items():
-        name = re.sub(pattern, replacement, name)
-    return name
-
-
 def _convert(tensors: Tensors, shapes: dict[str, tuple[int, ...]]) -> Params:
-    names = {ours: _rename(ours, _RENAMES) for ours in shapes}
+    names = {ours: rename(ours, _RENAMES) for ours in shapes}
     expected = {names[ours]: _torch_shape(ours, shape) for ours, shape in shapes.items()}
     check_shapes({name: tensor.shape for name, tensor in tensors.items()}, expected)
     params = {}
@@ -102,9 +93,8 @@ def _torch_shape(name: str, shape: tuple[int, ...]) -> tuple[int, ...]:
     return (*shape[:-3:-1], *((1, 1) if "reduce" in name else shape[:-2]))
 
 
-def _model_for(tensors: Tensors, scale: float, vit_heads: int | None) -> MANIQA:
+def _model_for(tensors: Tensors, vit_heads: int | None) -> MANIQA:
     """Each size is the one that most tensors agree on, so that a misshapen one is the one reported."""
-    published: dict[str, Any] = dict(default_config().maniqa)
 
     def size(pattern: str, axis: int, otherwise: int) -> int:
         found = [
@@ -112,39 +102,23 @@ def _model_for(tensors: Tensors, scale: float, vit_heads: int | None) -> MANIQA:
         ]
         return max(found, key=found.count, default=otherwise)
 
-    width, patch = (
-        size(r"^vit.*norm\d", 0, published["width"]),
-        size(r"patch_embed.*weight", 2, published["patch"]),
-    )
+    width, patch = size(r"^vit.*norm\d", 0, MANIQA.width), size(r"patch_embed.*weight", 2, MANIQA.patch)
+    depth = len({name.split(".")[2] for name in tensors if name.startswith("vit.blocks.")})
+    if not depth:
+        raise ValueError("it holds neither a MANIQA nor a ViT in a layout that is known")
+    whole = not all(name.startswith("vit.") for name in tensors)
     side = math.isqrt(size(r"tablock", 0, 0) or size(r"pos_embed", 1, 785))
-    sizes = {
+    sizes: dict[str, Any] = {
         "window": side * patch,
         "patch": patch,
         "width": width,
         "vit_heads": vit_heads or max(width // 64, 2),
-        "vit_mlp": size(r"^vit.*fc1", 0, published["vit_mlp"]),
-        "swin_mlp": size(r"^swin.*fc1", 0, published["swin_mlp"]),
-        "swin_heads": size(r"bias_table", 1, published["swin_heads"]),
+        "vit_mlp": size(r"^vit.*fc1", 0, MANIQA.vit_mlp),
+        "swin_mlp": size(r"^swin.*fc1", 0, MANIQA.swin_mlp),
+        "swin_heads": size(r"bias_table", 1, MANIQA.swin_heads),
     }
     if width % sizes["vit_heads"]:
         raise ValueError(f"a width of {width} cannot be divided among {sizes['vit_heads']} heads")
-    return MANIQA(dctt=False, **(published | sizes | {"scale": scale}))
-
-
-def _from_augreg(tensors: Tensors) -> Tensors:
-    """To timm's names and shapes, where query, key and value are one matrix."""
-    timm = {}
-    for name, tensor in tensors.items():
-        renamed = _rename(name, _FROM_AUGREG)
-        if name.endswith("kernel") and tensor.ndim == 4:
-            tensor = tensor.transpose(3, 2, 0, 1)
-        elif name.endswith("kernel"):
-            tensor = (
-                tensor.reshape(-1, tensor.shape[-1]) if "/out/" in name else tensor.reshape(len(tensor), -1)
-            ).T
-        timm[renamed] = tensor.ravel() if name.endswith("bias") else tensor
-    for name in [name for name in timm if ".query." in name]:
-        parts = [name.replace("query", part) for part in ("query", "key", "value")]
-        if all(part in timm and timm[part].shape == timm[name].shape for part in parts):
-            timm[name.replace("query", "qkv")] = np.concatenate([timm.pop(part) for part in parts])
-    return timm
+    if not whole:  # the layers after a backbone are never built, and must only fit its grid
+        sizes |= {"taps": tuple(range(depth))[-4:], "swin_window": math.gcd(side, MANIQA.swin_window)}
+    return MANIQA(dctt=False, **sizes)

@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import flax.linen as nn
 import jax
-import jax.numpy as jnp
 
 from listdec_jax.models.base import WindowModel
 from listdec_jax.models.dropout import Dropout, Keys
+from listdec_jax.models.linear import Linear
 from listdec_jax.models.sstb import SSTB
 from listdec_jax.models.tab import TAB
 from listdec_jax.models.vit import ViT
@@ -21,7 +21,7 @@ class Head(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
         def branch(name: str) -> jax.Array:
-            hidden = Dropout(self.dropout)(nn.relu(nn.Dense(x.shape[-1], name=f"{name}_hidden")(x)), keys)
+            hidden = Dropout(self.dropout)(nn.relu(Linear(x.shape[-1], name=f"{name}_hidden")(x)), keys)
             # A start at 0.5 keeps the score's ReLU open.
             kernel, bias = nn.initializers.normal(0.01), nn.initializers.constant(0.5)
             return nn.Dense(1, kernel_init=kernel, bias_init=bias, name=f"{name}_out")(hidden)[..., 0]
@@ -31,19 +31,25 @@ class Head(nn.Module):
 
 
 class MANIQA(WindowModel):
-    patch: int
-    width: int
-    vit_heads: int
-    vit_mlp: int
-    taps: tuple[int, ...]
-    tabs: int
-    swin_heads: int
-    swin_mlp: int
-    swin_window: int
-    scale: float
-    dropout: float
-    dtype: str = "float32"
+    """(N, window, window, 3) uint8 RGB to (N,) scores. The defaults are the paper's network."""
+
+    window: int = 224
+    patch: int = 8
+    width: int = 768
+    vit_heads: int = 12
+    vit_mlp: int = 3072
+    taps: tuple[int, ...] = (6, 7, 8, 9)
+    tabs: int = 2
+    swin_heads: int = 4
+    swin_mlp: int = 768
+    swin_window: int = 4
+    scale: float = 0.8
+    dropout: float = 0.1
+    swin_width: int = 0  # of the first SSTB; 0 for the ViT's width
+    vit_epsilon: float = 1e-6
+    dtype: str = "float32"  # of the operands of matrix products
     remat: bool = False
+    fused_attention: bool = False
 
     accelerator_batch: ClassVar[int] = 16
 
@@ -51,24 +57,21 @@ class MANIQA(WindowModel):
     def cpu_batch(self) -> int:  # type: ignore[override]
         return max(1, 1024 // (self.window // self.patch) ** 2)
 
-    @property
-    def default_stride(self) -> int:
-        return 32
-
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
-        count, side, dtype = len(pixels), self.window // self.patch, jnp.dtype(self.dtype)
+        count, side, dtype = len(pixels), self.window // self.patch, self.dtype
         tab, sstb = (nn.remat(block) if self.remat else block for block in (TAB, SSTB))
-        vit = ViT(
-            self.patch, self.width, self.vit_heads, self.vit_mlp, self.taps, dtype, self.remat, name="vit"
+        sizes = self.patch, self.width, self.vit_heads, self.vit_mlp, self.taps
+        x = ViT(*sizes, dtype, self.remat, self.vit_epsilon, self.fused_attention, name="vit")(
+            pixels / 127.5 - 1
         )
-        x = vit(pixels / 127.5 - 1)
-        for stage, width in ((1, self.width), (2, self.width // 2)):
+        for stage in (1, 2):
+            width = (self.swin_width or self.width) // stage
             x = x.mT
             for index in range(self.tabs):
                 x = tab(self.dropout, dtype, name=f"stage{stage}_tab{index}")(x, keys)
-            x = nn.Dense(width, dtype=dtype, name=f"stage{stage}_reduce")(x.mT)
+            x = Linear(width, dtype, name=f"stage{stage}_reduce")(x.mT)
             settings = self.swin_heads, self.swin_mlp, self.swin_window, self.scale, self.dropout, dtype
             x = sstb(*settings, name=f"stage{stage}_sstb")(x.reshape(count, side, side, width), keys)
             x = x.reshape(count, side * side, width)
-        return Head(self.dropout, name="head")(x.astype(jnp.float32), keys)
+        return Head(self.dropout, name="head")(x, keys)

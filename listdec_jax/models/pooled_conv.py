@@ -17,9 +17,8 @@ class PooledConv(nn.Module):
         initial = nn.initializers.variance_scaling(1 / 3, "fan_in", "uniform", in_axis=(1, 2, 3), out_axis=0)
         kernel = self.param("kernel", initial, (self.filters, x.shape[1], SIZE, SIZE))
         bias = self.param("bias", nn.initializers.zeros, (self.filters,))
-        if jax.default_backend() != "cpu":
-            return by_convolution(x, kernel) + jnp.tile(bias, 2)
-        return (by_winners if training else by_product)(x, kernel) + jnp.tile(bias, 2)
+        on_a_cpu = by_winners if training else by_product
+        return jax.lax.platform_dependent(x, kernel, cpu=on_a_cpu, default=by_convolution) + jnp.tile(bias, 2)
 
 
 def by_convolution(x: jax.Array, kernel: jax.Array) -> jax.Array:

@@ -17,10 +17,10 @@ from listdec_jax.models.cnn import CNN
 from listdec_jax.models.compact import Compact
 from listdec_jax.models.maniqa import MANIQA
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ARCHITECTURES: dict[str, Any] = {"cnn": CNN, "maniqa": MANIQA, "compact": Compact}
 Model = WindowModel | Compact
-_UNSAVED = ("parent", "name", "dtype", "remat")  # a saved model scores in float32, however it was trained
+_UNSAVED = ("parent", "name", "dtype", "remat", "fused_attention")  # these belong to the device
 
 
 def build_model(architecture: str, settings: Mapping[str, Any]) -> Model:
@@ -53,7 +53,10 @@ def load_model(folder: files.PathLike, allow_backbone: bool = False) -> tuple[Mo
             raise ValueError(
                 "it is only a backbone, which can start a training (train.init) but cannot score"
             )
-        model = build_model(description["architecture"], description["settings"])
+        architecture, settings = description["architecture"], description["settings"]
+        if version == 1 and architecture == "cnn":
+            settings["stride"] = settings["window"]
+        model = build_model(architecture, settings)
         weights = safetensors.numpy.load((root / "weights.safetensors").read_bytes())
         check_shapes(
             {name: weight.shape for name, weight in weights.items()}, param_shapes(model, backbone_only)

@@ -9,6 +9,7 @@ import numpy as np
 
 from listdec_jax.models.attention import MLP, SelfAttention
 from listdec_jax.models.dropout import Dropout, Keys
+from listdec_jax.models.linear import Linear
 
 LAYERS, BLOCKS = 2, 2
 
@@ -21,7 +22,7 @@ class SwinBlock(nn.Module):
     window: int
     shift: int
     drop_path: float
-    dtype: Any
+    dtype: str
 
     @nn.compact
     def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
@@ -31,40 +32,35 @@ class SwinBlock(nn.Module):
         bias = table[_offsets(self.window)].transpose(2, 0, 1) + _seam_mask(
             x.shape[1], self.window, self.shift
         )
-        y = jnp.roll(
-            nn.LayerNorm(epsilon=1e-5, dtype=self.dtype, name="norm1")(x), (-self.shift,) * 2, (1, 2)
-        )
+        y = jnp.roll(nn.LayerNorm(1e-5, name="norm1")(x), (-self.shift,) * 2, (1, 2))
         y = SelfAttention(self.heads, self.dtype, name="attention")(_to_windows(y, self.window), bias)
         y = jnp.roll(_from_windows(y, self.window, x.shape), (self.shift,) * 2, (1, 2))
         x = x + Dropout(self.drop_path, whole_example=True)(y, keys)
-        y = MLP(self.mlp, self.dtype, name="mlp")(
-            nn.LayerNorm(epsilon=1e-5, dtype=self.dtype, name="norm2")(x)
-        )
+        y = MLP(self.mlp, self.dtype, name="mlp")(nn.LayerNorm(1e-5, name="norm2")(x))
         return x + Dropout(self.drop_path, whole_example=True)(y, keys)
 
 
 class SSTB(nn.Module):
-    heads: int
-    mlp: int
-    window: int
-    scale: float
-    dropout: float  # also the largest rate of stochastic depth
-    dtype: Any
+    """(N, side, side, width), in and out; (N, 28, 28, 768) in the paper's first stage."""
+
+    heads: int = 4
+    mlp: int = 768
+    window: int = 4
+    scale: float = 0.8
+    dropout: float = 0.1  # also the largest rate of stochastic depth
+    dtype: str = "float32"
 
     @nn.compact
-    def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
+    def __call__(self, x: jax.Array, keys: Keys = None) -> jax.Array:
         x = Dropout(self.dropout)(x, keys)
         shifts = (0, self.window // 2 if x.shape[1] > self.window else 0)
-        for layer, rates in enumerate(
-            np.linspace(0, self.dropout, LAYERS * BLOCKS).reshape(LAYERS, -1).tolist()
-        ):
+        drop_paths = np.linspace(0, self.dropout, LAYERS * BLOCKS).reshape(LAYERS, BLOCKS).tolist()
+        for layer, rates in enumerate(drop_paths):
             y = x
             for block, (shift, rate) in enumerate(zip(shifts, rates)):
                 name = f"layer{layer}_block{block}"
                 y = SwinBlock(self.heads, self.mlp, self.window, shift, rate, self.dtype, name=name)(y, keys)
-            convolve = nn.DenseGeneral(
-                x.shape[-1], axis=(-3, -2, -1), dtype=self.dtype, name=f"layer{layer}_conv"
-            )
+            convolve = Linear(x.shape[-1], self.dtype, axes=3, name=f"layer{layer}_conv")
             x = x + self.scale * nn.relu(convolve(_neighbourhoods(y)))
         return x
 

@@ -1,21 +1,28 @@
 """MANIQA's transposed attention block: channels attend to channels."""
 
-from typing import Any
-
 import flax.linen as nn
 import jax
 
 from listdec_jax.models.attention import attend
 from listdec_jax.models.dropout import Dropout, Keys
+from listdec_jax.models.linear import Linear
 
 
 class TAB(nn.Module):
-    dropout: float
-    dtype: Any
+    """(N, channels, tokens), in and out; (N, 3072, 784) in the paper's first stage."""
+
+    dropout: float = 0.1
+    dtype: str = "float32"
 
     @nn.compact
-    def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
-        """(N, channels, tokens), in and out."""
-        query, key, value = (nn.Dense(x.shape[-1], dtype=self.dtype, name=name)(x) for name in "qkv")
+    def __call__(self, x: jax.Array, keys: Keys = None) -> jax.Array:
+        qkv = [Linear(x.shape[-1], self.dtype, name=name)(x) for name in "qkv"]
+
+        # One example at a time, and recomputed for the gradient: a channels x channels matrix is 38 MB.
+        @jax.checkpoint
+        def mix(example: list[jax.Array]) -> jax.Array:
+            query, key, value = example
+            return attend(query, key, value, self.dtype)
+
         # Transposed, then reshaped rather than transposed back: the published weights were trained so.
-        return x + Dropout(self.dropout)(attend(query, key, value).mT.reshape(x.shape), keys)
+        return x + Dropout(self.dropout)(jax.lax.map(mix, qkv).mT.reshape(x.shape), keys)

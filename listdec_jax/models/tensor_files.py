@@ -1,9 +1,10 @@
-"""Reading tensors from .safetensors, .npz and PyTorch files, without PyTorch and without running code."""
+"""Reading tensors from safetensors, NumPy and PyTorch files, without PyTorch and without running code."""
 
 import collections
 import functools
 import pickle
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -28,15 +29,9 @@ _STORAGE_TYPES = {
 
 def read_tensors(path: Path) -> dict[str, np.ndarray]:
     """Flat, whether the file nests them under `params` or prefixes them with `module.`."""
-    readers = {
-        ".safetensors": _read_safetensors,
-        ".npz": _read_npz,
-        **dict.fromkeys((".pt", ".pth", ".bin"), _read_torch),
-    }
-    if (suffix := existing_file(path).suffix.lower()) not in readers:
-        raise InputError(f"{path}: weights must end in one of {', '.join(readers)}")
+    existing_file(path)
     try:
-        tensors = readers[suffix](path)
+        tensors = _reader_for(path)(path)
         for wrapper in ("params", "state_dict", "model_state_dict", "model"):
             tensors = tensors.get(wrapper, tensors)
         if strays := [name for name, value in tensors.items() if not isinstance(value, np.ndarray)]:
@@ -46,6 +41,20 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
         }
     except Exception as error:  # a broken archive or pickle can raise nearly anything
         raise InputError(f"{path}: refused as a weights file: {error}") from None
+
+
+def _reader_for(path: Path) -> Callable[[Path], Any]:
+    """By content, since published files come with any suffix or none."""
+    with path.open("rb") as file:
+        start = file.read(9)
+    if start.startswith(b"PK\3\4"):
+        with zipfile.ZipFile(path) as archive:
+            return _read_npz if all(name.endswith(".npy") for name in archive.namelist()) else _read_torch
+    if start[4:] == b"\0\0\0\0{":  # the length of a JSON header, then its first byte
+        return _read_safetensors
+    if start.startswith(pickle.PROTO):
+        return _refuse_plain_pickle
+    raise ValueError(f"it is not in the safetensors, NumPy or PyTorch format, and starts with {start!r}")
 
 
 def _read_safetensors(path: Path) -> Any:
@@ -58,11 +67,13 @@ def _read_npz(path: Path) -> Any:
         return dict(file)
 
 
+def _refuse_plain_pickle(path: Path) -> Any:
+    with path.open("rb") as file:
+        _TensorUnpickler(file).load()  # only to name any code that it asks for
+    raise ValueError("it is not in the zip format that torch.save has written since 1.6")
+
+
 def _read_torch(path: Path) -> Any:
-    if not zipfile.is_zipfile(path):
-        with path.open("rb") as file:
-            _TensorUnpickler(file).load()  # only to name any code that it asks for
-        raise ValueError("it is not in the zip format that torch.save has written since 1.6")
     with zipfile.ZipFile(path) as archive:
         index = next((name for name in archive.namelist() if name.endswith("data.pkl")), "data.pkl")
 

@@ -1,50 +1,56 @@
 """The Vision Transformer (Dosovitskiy et al. 2020), as far as the last block that MANIQA reads."""
 
-from typing import Any
-
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
 from listdec_jax.models.attention import MLP, SelfAttention
+from listdec_jax.models.linear import Linear
 
 
 class ViTBlock(nn.Module):
     heads: int
     mlp: int
-    dtype: Any
+    epsilon: float
+    dtype: str
+    fused_attention: bool
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
-        attention = SelfAttention(self.heads, self.dtype, name="attention")
-        x = x + attention(nn.LayerNorm(epsilon=1e-6, dtype=self.dtype, name="norm1")(x))
-        return x + MLP(self.mlp, self.dtype, name="mlp")(
-            nn.LayerNorm(epsilon=1e-6, dtype=self.dtype, name="norm2")(x)
-        )
+        attention = SelfAttention(self.heads, self.dtype, self.fused_attention, name="attention")
+        x = x + attention(nn.LayerNorm(self.epsilon, name="norm1")(x))
+        return x + MLP(self.mlp, self.dtype, name="mlp")(nn.LayerNorm(self.epsilon, name="norm2")(x))
 
 
 class ViT(nn.Module):
-    """(N, S, S, 3) to (N, tokens, width * len(taps)): the tapped blocks' outputs, less the class token."""
+    """(N, S, S, 3) in [-1, 1] to (N, (S / patch)^2, width * len(taps)). The defaults are ViT-B/8's.
 
-    patch: int
-    width: int
-    heads: int
-    mlp: int
-    taps: tuple[int, ...]
-    dtype: Any = jnp.float32
+    The result is the outputs of the blocks `taps`, counted from 0, without the class token.
+    """
+
+    patch: int = 8
+    width: int = 768
+    heads: int = 12
+    mlp: int = 3072
+    taps: tuple[int, ...] = (6, 7, 8, 9)
+    dtype: str = "float32"
     remat: bool = False
+    epsilon: float = 1e-6
+    fused_attention: bool = False
 
     @nn.compact
     def __call__(self, image: jax.Array) -> jax.Array:
         count, side = len(image), image.shape[1] // self.patch
         patches = image.reshape(count, side, self.patch, side, self.patch, 3).swapaxes(2, 3)
-        embed = nn.DenseGeneral(self.width, axis=(-3, -2, -1), dtype=self.dtype, name="embedding")
-        x = embed(patches).reshape(count, side * side, self.width)
+        # In float32 whatever the dtype: bfloat16 would lose a step of one grey level beside a bright patch.
+        x = Linear(self.width, axes=3, name="embedding")(patches).reshape(count, side * side, self.width)
         token = self.param("class_token", nn.initializers.zeros, (1, 1, self.width))
         positions = self.param("positions", nn.initializers.normal(0.02), (1, side * side + 1, self.width))
-        x = (jnp.concatenate([token.repeat(count, 0), x], 1) + positions).astype(self.dtype)
+        x = jnp.concatenate([token.repeat(count, 0), x], 1) + positions
         block, tapped = nn.remat(ViTBlock) if self.remat else ViTBlock, []
         for index in range(max(self.taps) + 1):
-            x = block(self.heads, self.mlp, self.dtype, name=f"block{index}")(x)
+            x = block(
+                self.heads, self.mlp, self.epsilon, self.dtype, self.fused_attention, name=f"block{index}"
+            )(x)
             tapped += [x[:, 1:]] if index in self.taps else []
         return jnp.concatenate(tapped, -1)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import jax
 import numpy as np
@@ -12,17 +13,27 @@ from listdec_jax.models.base import Params
 from listdec_jax.progress import progress
 from listdec_jax.video.windows import Window
 
+Network = Callable[[Params, Window], jax.Array]
+
+
+def scoring_step(network: Network, mesh: Mesh, precision: str) -> Any:
+    """Left to itself, a TPU or a recent GPU would round float32 operands."""
+
+    def score(params: Params, batch: Window) -> jax.Array:
+        with jax.default_matmul_precision(precision):
+            return network(params, batch)
+
+    whole, split = PartitionSpec(), PartitionSpec("batch")
+    return jax.jit(jax.shard_map(score, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False))
+
 
 class DistinctWindows:
     """`network(params, batch)` is compiled once: short batches are filled up, whatever the frame size."""
 
-    def __init__(
-        self, network: Callable[[Params, Window], jax.Array], params: Params, per_device: int
-    ) -> None:
+    def __init__(self, network: Network, params: Params, per_device: int, precision: str) -> None:
         mesh = Mesh(np.array(jax.local_devices()), ("batch",))
-        whole, split = PartitionSpec(), PartitionSpec("batch")
-        self._network = jax.jit(jax.shard_map(network, mesh=mesh, in_specs=(whole, split), out_specs=split))
-        self._params = jax.device_put(params, NamedSharding(mesh, whole))
+        self._network = scoring_step(network, mesh, precision)
+        self._params = jax.device_put(params, NamedSharding(mesh, PartitionSpec()))
         self._batch_size = per_device * mesh.size
 
     def __call__(self, windows: Iterable[Window]) -> np.ndarray:

@@ -8,6 +8,7 @@ from pathlib import Path
 from etils import epath
 
 from listdec_jax import files
+from listdec_jax.config.defaults import PRECISIONS
 from listdec_jax.errors import InputError
 from listdec_jax.scoring.base import Scorer
 
@@ -23,12 +24,19 @@ _WITHOUT_WEIGHTS = {
 }
 
 
-def load_scorer(name: files.PathLike = "default", stride: int | None = None) -> Scorer:
-    """A scorer by its name, or from a workdir or model folder. `stride` spaces a window network's windows."""
+def load_scorer(
+    name: files.PathLike = "default", stride: int | None = None, precision: str = "float32"
+) -> Scorer:
+    """A scorer by its name, or from a workdir or model folder.
+
+    `stride` spaces a window network's windows. `precision` is that of the operands of a network's products.
+    """
+    if precision not in PRECISIONS:
+        raise InputError(f"the precision must be {' or '.join(PRECISIONS)}, not {precision}")
     if name in _WITHOUT_WEIGHTS:
         module, kind = _WITHOUT_WEIGHTS[str(name)].split(".")
         return getattr(importlib.import_module(f"listdec_jax.scoring.{module}"), kind)()
-    return _with_weights(model_folder(name), stride)
+    return _with_weights(model_folder(name), stride, precision)
 
 
 def model_folder(name: files.PathLike) -> epath.Path:
@@ -60,11 +68,13 @@ def _default() -> Scorer:
     return load_scorer("default")
 
 
-def _with_weights(folder: files.PathLike, stride: int | None) -> Scorer:
+def _with_weights(folder: files.PathLike, stride: int | None, precision: str) -> Scorer:
     from listdec_jax.models.compact import Compact
     from listdec_jax.models.saved import load_model
     from listdec_jax.scoring.tiles import TileScorer
     from listdec_jax.scoring.windows import WindowScorer
 
     model, params = load_model(folder)
-    return TileScorer(model, params) if isinstance(model, Compact) else WindowScorer(model, params, stride)
+    if isinstance(model, Compact):
+        return TileScorer(model, params, precision)
+    return WindowScorer(model, params, stride, precision)

@@ -1,6 +1,7 @@
 """Scoring with the compact net: overlapping tiles give exactly the map of the whole frame."""
 
 import itertools
+from typing import Any
 
 import jax
 import numpy as np
@@ -9,29 +10,37 @@ from listdec_jax.models.base import Params
 from listdec_jax.models.compact import BLOCK, REACH, Compact, damage
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer, as_frame
-from listdec_jax.scoring.distinct import DistinctWindows
+from listdec_jax.scoring.distinct import DistinctWindows, Network
 from listdec_jax.scoring.missing_reference import lacks_reference
-from listdec_jax.video.windows import Window, grown
+from listdec_jax.video.windows import grown
 
-_LARGEST_TILE = (256, 704)  # wide, because damage runs along rows; small enough for a CPU's cache
+LARGEST_TILE = (256, 704)  # wide, because damage runs along rows; small enough for a CPU's cache
 _NO_REFERENCE_DAMAGE = 1.0  # added to each block; an intact one has about 0.03
+
+
+def tile_network(model: Compact) -> Network:
+    """A tile is a frame's three planes, then those of the frame before, if any."""
+    return lambda params, tile: -damage(model.apply({"params": params}, tile[:3], tile[3:] or None))
+
+
+def tile_batch(device: Any) -> int:
+    return 1 if device.platform == "cpu" else 16
 
 
 class TileScorer(Scorer):
     """A score is minus the mean damage. A tile that candidates share is computed once."""
 
-    def __init__(self, model: Compact, params: Params) -> None:
-        def network(params: Params, tile: Window) -> jax.Array:
-            return -damage(model.apply({"params": params}, tile[:3], tile[3:] or None))
-
-        self._run = DistinctWindows(network, params, 1 if jax.default_backend() == "cpu" else 16)
+    def __init__(self, model: Compact, params: Params, precision: str = "float32") -> None:
+        self._run = DistinctWindows(
+            tile_network(model), params, tile_batch(jax.local_devices()[0]), precision
+        )
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         padded = [grown(as_frame(frame), BLOCK) for frame in frames]
         shape = padded[0].shape
         before = None if previous is None else grown(as_frame(previous), BLOCK)
         context = [before] if before else []
-        (height, tops), (width, lefts) = map(_cover, shape, _LARGEST_TILE)
+        (height, tops), (width, lefts) = map(_cover, shape, LARGEST_TILE)
         places = list(itertools.product(tops, lefts))
         tiles = self._run(
             tuple(plane for f in (frame, *context) for plane in f.crop(top, left, height, width).planes)

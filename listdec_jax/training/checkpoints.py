@@ -1,9 +1,11 @@
-"""A run's Orbax checkpoints: the latest, to resume from, and the best on validation."""
+"""A run's latest Orbax checkpoint. The state is the same on all hosts, so the first saves it alone."""
 
-import functools
-import json
+import contextlib
+import gc
 import logging
 import sys
+import time
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -15,71 +17,84 @@ from listdec_jax.errors import InputError
 from listdec_jax.training.step import State
 
 FORMAT_VERSION = 1
-History = list[dict[str, float]]  # each entry has a "step"
 
 
-class Checkpoints:
-    def __init__(self, workdir: epath.Path) -> None:
-        _mute_echoes_of_failed_saves()
-        # Synchronous, because the training step overwrites its buffers.
-        options = ocp.CheckpointManagerOptions(
-            max_to_keep=1, enable_async_checkpointing=False, cleanup_tmp_directories=True
-        )
-        self._latest = ocp.CheckpointManager(workdir / "checkpoints" / "latest", options=options)
-        self._best = ocp.CheckpointManager(workdir / "checkpoints" / "best", options=options)
+def saved_steps(workdir: epath.Path) -> list[int]:
+    """Oldest first, without any that was cut short."""
+    folders = (folder for folder in _root(workdir).glob("*") if folder.name.isdigit())
+    return sorted(int(folder.name) for folder in folders if ocp.utils.is_checkpoint_finalized(folder))
 
-    def restore(self, target: State) -> tuple[int, State, History] | None:
-        """Restores to host memory, so that the devices it was saved from do not matter."""
-        if (step := self._latest.latest_step()) is None:
-            return None
-        wanted = ocp.args.Composite(state=ocp.args.StandardRestore(target), run=ocp.args.JsonRestore())
-        restored = self._latest.restore(step, args=wanted)
-        if (version := restored["run"]["format_version"]) > FORMAT_VERSION:
-            raise InputError(
-                f"{self._latest.directory}: its format, version {version}, needs a newer listdec_jax"
+
+def restore(workdir: epath.Path, step: int, target: State) -> tuple[State, dict[str, Any]]:
+    """The state and its notes. In host memory, so that the devices it was saved from do not matter."""
+    wanted = ocp.args.Composite(state=ocp.args.StandardRestore(target), run=ocp.args.JsonRestore())
+    with _checkpointer() as checkpointer:
+        restored = checkpointer.restore(_root(workdir) / str(step), args=wanted)
+    if (version := restored["run"]["format_version"]) > FORMAT_VERSION:
+        raise InputError(f"{_root(workdir)}: its format, version {version}, needs a newer listdec_jax")
+    return restored["state"], restored["run"]
+
+
+def save(workdir: epath.Path, step: int, state: State, notes: dict[str, Any]) -> None:
+    """Then removes every other checkpoint."""
+    run = ocp.args.JsonSave({"format_version": FORMAT_VERSION, **notes})
+    target = _root(workdir) / str(step)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with _without_echoes(), _checkpointer() as checkpointer:
+            checkpointer.save(
+                target, args=ocp.args.Composite(state=ocp.args.StandardSave(state), run=run), force=True
             )
-        return step, restored["state"], restored["run"]["history"]
-
-    def save(self, step: int, state: State, history: History, is_best: bool) -> None:
-        """The latest goes last: a run that is cut short between the two repeats both."""
-        run = ocp.args.JsonSave({"format_version": FORMAT_VERSION, "history": history})
-        try:
-            if is_best and step not in self._best.all_steps():
-                self._best.save(
-                    step, args=ocp.args.Composite(params=ocp.args.StandardSave(state["params"]), run=run)
-                )
-            self._latest.save(step, args=ocp.args.Composite(state=ocp.args.StandardSave(state), run=run))
-        except ValueError as error:  # how TensorStore reports a full disk
-            cause = str(error).split(" [")[0]
-            raise OSError(f"step {step} was not saved; the checkpoint before it is kept: {cause}") from None
-
-    def close(self) -> None:
-        self._latest.close()
-        self._best.close()
+    except ValueError as error:  # how TensorStore reports a full disk
+        cause = str(error).split(" [")[0]
+        raise OSError(f"step {step} was not saved; the checkpoint before it is kept: {cause}") from None
+    for other in list(_root(workdir).iterdir()):
+        if other.name != target.name and other.is_dir():
+            files.remove_for_good(other)
 
 
-@functools.cache
-def _mute_echoes_of_failed_saves() -> None:
-    """`save` raises the error once. Orbax's threads would log it too, and each write that was under way
-    would complain, at any later time, that Orbax has closed its event loop."""
-    logging.getLogger("absl").addFilter(lambda record: "_SignalingThread.run() raised" not in str(record.msg))
-    report = sys.unraisablehook
+def _root(workdir: epath.Path) -> epath.Path:
+    return workdir / "checkpoints" / "latest"
+
+
+def _checkpointer() -> contextlib.AbstractContextManager[ocp.Checkpointer]:
+    """One that waits for no other host, and so can work beside the training's collectives."""
+    host = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=host, active_processes={host})
+    handlers = ocp.handlers.DefaultCheckpointHandlerRegistry()
+    state, run = (
+        ocp.StandardCheckpointHandler(multiprocessing_options=alone),
+        ocp.JsonCheckpointHandler(multiprocessing_options=alone),
+    )
+    for args in (ocp.args.StandardSave, ocp.args.StandardRestore):
+        handlers.add("state", args, state)
+    for args in (ocp.args.JsonSave, ocp.args.JsonRestore):
+        handlers.add("run", args, run)
+    options = ocp.CompositeOptions(multiprocessing_options=alone)
+    both = ocp.CompositeCheckpointHandler(composite_options=options, handler_registry=handlers)
+    return contextlib.closing(ocp.Checkpointer(both, multiprocessing_options=alone))
+
+
+@contextlib.contextmanager
+def _without_echoes() -> Iterator[None]:
+    """A failed save raises its error once. Orbax's threads would log it too, and each write that was under
+    way would complain that Orbax has closed its event loop."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return "_SignalingThread.run() raised" not in str(record.msg)
 
     def unless_an_echo(unraisable: Any) -> None:
         if str(unraisable.exc_value) != "Event loop is closed":
             report(unraisable)
 
-    sys.unraisablehook = unless_an_echo
-
-
-def claim_workdir(workdir: epath.Path, settings: dict[str, Any]) -> None:
-    """Records what a run's weights depend on, and refuses to resume under anything else."""
-    record, settings = workdir / "run.json", json.loads(json.dumps(settings))
-    if record.exists() and any((workdir / "checkpoints" / "latest").glob("[0-9]*")):
-        for key, was in json.loads(record.read_text())["settings"].items():
-            if settings.get(key, was) != was:
-                raise InputError(
-                    f"{workdir}: holds a run with {key} = {was}, not {settings[key]}; choose another workdir"
-                )
-    elif jax.process_index() == 0:
-        files.write_json(record, {"format_version": FORMAT_VERSION, "settings": settings})
+    log, report, sys.unraisablehook = logging.getLogger("absl"), sys.unraisablehook, unless_an_echo
+    log.addFilter(is_news)
+    try:
+        yield
+    except ValueError:
+        time.sleep(1)  # for those writes to end
+        gc.collect()
+        raise
+    finally:
+        sys.unraisablehook = report
+        log.removeFilter(is_news)

@@ -1,15 +1,19 @@
 """Batches from lists, through Grain.
 
-Decoding a list costs far more than cutting a window from it. So a *draw* decodes `lists_per_batch`
-lists and cuts `steps_per_draw` batches from them, each with an equal share of every list. A batch
-depends only on the seed and its step number, so resuming needs no saved iterator.
+Decoding a list costs far more than cutting a window from it. So a *draw* decodes `shuffle_lists` lists,
+cuts `steps_per_draw` batches from them, and shuffles those pairs: it is a shuffle buffer of that many
+batches. A batch has an equal share from each of `lists_per_batch` *groups* of the draw's lists, and a host
+reads only its own groups. A batch depends only on the seed and its step, so resuming needs no saved iterator.
 """
 
+import copy
 import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import grain
 import jax
+import joblib
 import numpy as np
 from ml_collections import ConfigDict
 
@@ -20,43 +24,62 @@ from listdec_jax.training.pairs import Batch
 Cut = Callable[[CandidateList, np.random.Generator, int], Batch]
 
 
-def check_batch(config: ConfigDict) -> None:
-    train, devices = config.train, jax.device_count()
+def check_batch(config: ConfigDict, devices: int | None = None) -> None:
+    train, devices = config.train, devices or jax.device_count()
     if train.batch_size % (devices * train.accumulate):
         parts = f"{devices} devices" + (
             f" x {train.accumulate} micro-batches" if train.accumulate > 1 else ""
         )
         raise InputError(f"train.batch_size {train.batch_size} cannot be divided among {parts}")
-    if _lanes(config) % jax.process_count():
+    if _groups(config) % jax.process_count():
         raise InputError(
-            f"the {_lanes(config)} lists of a batch cannot be divided among {jax.process_count()} hosts"
+            f"the {_groups(config)} lists of a batch cannot be divided among {jax.process_count()} hosts"
         )
 
 
-def batches(
-    lists: Lists, cut: Cut, config: ConfigDict, first_step: int, steps_per_draw: int
-) -> Iterator[Batch]:
+def batches(lists: Lists, cut: Cut, config: ConfigDict, first_step: int) -> Iterator[Batch]:
     """This host's share of each batch, without end. It reads only the lists of that share."""
-    lanes, hosts = _lanes(config), jax.process_count()
-    share = config.train.batch_size // lanes
-    first_draw, skipped = divmod(first_step, steps_per_draw)
+    steps, groups, hosts = config.train.steps_per_draw, _groups(config), jax.process_count()
+    share = config.train.batch_size // groups
+    depth = min(max(config.train.shuffle_lists // groups, 1), share * steps)  # lists in a group
+    first_draw, skipped = divmod(first_step, steps)
     cuts = grain.MapDataset.source(lists).seed(config.seed).shuffle().repeat()
-    cuts = cuts.random_map(lambda made, rng: cut(made, rng, share * steps_per_draw))
-    ours = cuts[first_draw * lanes + jax.process_index() :: hosts]
-    ahead = max(lanes // hosts, 2)
-    stream = iter(ours.to_iter_dataset(grain.ReadOptions(min(ahead, 16), prefetch_buffer_size=ahead)))
-    while True:
-        draw = list(itertools.islice(stream, lanes // hosts))
-        for step in range(skipped, steps_per_draw):
-            yield _gather(draw, slice(step * share, (step + 1) * share))
+    cuts = cuts.random_map(lambda listed, rng: cut(listed, rng, math.ceil(share * steps / depth)))
+    ours = cuts[first_draw * groups * depth + jax.process_index() :: hosts]
+    count = groups * depth // hosts
+    threads = min(max(count, 2), 16, 2 * joblib.cpu_count())
+    stream = iter(ours.to_iter_dataset(grain.ReadOptions(threads, prefetch_buffer_size=max(count, 2))))
+    for number in itertools.count(first_draw):
+        draw = list(itertools.islice(stream, count))
+        places = _shuffled(depth, len(draw[0]["seed"]), np.random.default_rng([config.seed, number]))
+        for step in range(skipped, steps):
+            taken = places[step * share : (step + 1) * share]
+            local = range(groups // hosts)
+            yield _gather(
+                [(draw[group + layer * len(local)], row) for group in local for layer, row in taken]
+            )
         skipped = 0
 
 
-def _lanes(config: ConfigDict) -> int:
+def validation_batches(lists: Lists, cut: Cut, config: ConfigDict) -> list[Batch]:
+    """The same few batches at every checkpoint, cut from as many lists as they can be."""
+    config, count = copy.deepcopy(config), config.train.validation_batches
+    config.train.steps_per_draw = math.ceil(count / math.ceil(len(lists) / config.train.lists_per_batch))
+    config.train.shuffle_lists = 0
+    return list(itertools.islice(batches(lists, cut, config, 0), count))
+
+
+def _shuffled(lists: int, pairs: int, rng: np.random.Generator) -> list[tuple[int, int]]:
+    """Every (list, pair) of a group. Lists take turns in a new order each round; their pairs are random."""
+    return [(layer, row) for row in range(pairs) for layer in rng.permutation(lists).tolist()]
+
+
+def _groups(config: ConfigDict) -> int:
     """The most lists, up to `lists_per_batch`, that can share a batch equally."""
     size = config.train.batch_size
     return max(n for n in range(1, config.train.lists_per_batch + 1) if size % n == 0)
 
 
-def _gather(draw: list[Batch], part: slice) -> Batch:
-    return jax.tree.map(lambda *arrays: np.concatenate([array[part] for array in arrays]), *draw)
+def _gather(pairs: list[tuple[Batch, int]]) -> Batch:
+    cuts, rows = zip(*pairs)
+    return jax.tree.map(lambda *arrays: np.stack([array[row] for array, row in zip(arrays, rows)]), *cuts)

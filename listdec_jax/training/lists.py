@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import tensorflow_datasets as tfds
 
+from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.images import decode_png
+from listdec_jax.video.images import decode_png, encode_png
 
 
 class CandidateList:
@@ -17,6 +18,22 @@ class CandidateList:
     def __init__(self, example: dict[str, Any]) -> None:
         self.example = example
         self._frames: dict[int, Frame] = {}
+
+    @classmethod
+    def blank(cls, side: int) -> "CandidateList":
+        """A lost frame and no rivals: enough to learn the shapes of a batch."""
+        planes = dict(zip("yuv", map(encode_png, Frame.blank(side, side).planes)))
+        labels = {"psnr": 0.0, "ssim": 0.0, "patch_psnr": np.zeros((1, 1))}
+        rivals: dict[str, list] = {name: [] for name in (*labels, "packet", "decodable")}
+        return cls(
+            {
+                "original": planes,
+                "intact": planes | labels,
+                "candidates": rivals,
+                "has_previous": False,
+                "intra": True,
+            }
+        )
 
     def __len__(self) -> int:
         return 1 + len(self.example["candidates"]["packet"])
@@ -35,6 +52,18 @@ class CandidateList:
             )
         return self._frames[member]
 
+    @property
+    def short_members(self) -> np.ndarray:
+        """The published code's four members where the list has them; otherwise the first four."""
+        positions = self.column("position", -1).astype(np.float32)
+        members = np.flatnonzero(np.isin(positions, np.float32(SHORT_LIST_POSITIONS)))
+        return np.array([0, *members]) if len(members) == 3 else np.arange(min(4, len(self)))
+
+    def shortened(self) -> "CandidateList":
+        kept = self.short_members[1:] - 1
+        wrong = {name: [values[i] for i in kept] for name, values in self.example["candidates"].items()}
+        return CandidateList(self.example | {"candidates": wrong})
+
     @functools.cached_property
     def decodable(self) -> np.ndarray:
         """The members that have a frame."""
@@ -50,9 +79,10 @@ class CandidateList:
 
 
 class Lists:
-    """Random access to one split of one or more built datasets."""
+    """Random access to one split of one or more built datasets. `short` lists have four members."""
 
-    def __init__(self, folders: Sequence[str], split: str) -> None:
+    def __init__(self, folders: Sequence[str], split: str, short: bool = False) -> None:
+        self._short = short
         self.key = f"{'+'.join(folders)}/{split}"
         decoders = {
             name: dict.fromkeys("yuv", _KeepPng())
@@ -68,7 +98,8 @@ class Lists:
 
     def __getitem__(self, index: int) -> CandidateList:
         part = int(np.searchsorted(self._starts, index, "right")) - 1
-        return CandidateList(self._sources[part][index - int(self._starts[part])])
+        whole = CandidateList(self._sources[part][index - int(self._starts[part])])
+        return whole.shortened() if self._short else whole
 
     def __repr__(self) -> str:
         return f"Lists({self.key})"

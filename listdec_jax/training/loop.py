@@ -1,7 +1,6 @@
 """The training loop. It resumes by itself from the workdir's latest checkpoint."""
 
 import contextlib
-import itertools
 import math
 from collections.abc import Iterable
 
@@ -9,77 +8,97 @@ import jax
 import numpy as np
 import optax
 from etils import epath
+from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.models.base import Params
-from listdec_jax.models.saved import save_model
-from listdec_jax.progress import progress
-from listdec_jax.training.checkpoints import Checkpoints, History
-from listdec_jax.training.initial import initial_params
-from listdec_jax.training.input_pipeline import batches
+from listdec_jax.progress import progress, warn
+from listdec_jax.training import checkpoints
+from listdec_jax.training.input_pipeline import batches, validation_batches
 from listdec_jax.training.lists import Lists
+from listdec_jax.training.loss_scale import loss_scale
 from listdec_jax.training.losses import Metrics
+from listdec_jax.training.optimiser import cosine_schedule, make_optimiser
+from listdec_jax.training.saving import History, Saver
 from listdec_jax.training.scalars import Scalars
-from listdec_jax.training.step import State, make_optimiser, make_train_step, make_validation_step, shard
-from listdec_jax.training.task import Task, make_task
+from listdec_jax.training.step import (
+    State,
+    initial_state,
+    make_train_step,
+    make_validation_step,
+    replicate,
+    shard,
+)
+from listdec_jax.training.task import Task
 
 
-def train(config: ConfigDict, workdir: epath.Path, lists: Lists, validation: Lists) -> None:
+def train(task: Task, config: ConfigDict, workdir: epath.Path, lists: Lists, validation: Lists) -> None:
     """Leaves the weights that were best on validation in `workdir`/model."""
-    task, settings = make_task(config), config.train
-    optimiser = make_optimiser(settings)
+    settings, optimiser = config.train, make_optimiser(config.train)
+    done = max(checkpoints.saved_steps(workdir), default=0)
+    if done >= settings.steps:
+        return
+    state, history = (
+        _resumed(task, optimiser, config, workdir, done) if done else _fresh(task, optimiser, config)
+    )
+    state = replicate(state)
+    train_step, validation_step = make_train_step(task.loss, optimiser), make_validation_step(task.loss)
+    held_out = [
+        shard(batch, settings.accumulate) for batch in validation_batches(validation, task.cut, config)
+    ]
+    recent: list[Metrics] = []
     with (
-        contextlib.closing(Checkpoints(workdir)) as checkpoints,
+        Saver(workdir, task.model, settings.steps, settings.checkpoint_minutes) as saver,
         contextlib.closing(Scalars(workdir)) as scalars,
+        progress(None, "training", "step", initial=done, total=settings.steps) as bar,
     ):
-        done, state, history = _starting_point(task, optimiser, config, checkpoints)
-        if done >= settings.steps:
-            return
-        train_step, validation_step = make_train_step(task.loss, optimiser), make_validation_step(task.loss)
-        held_out = _validation_batches(task, config, validation)
-        stream = batches(lists, task.cut, config, done, settings.steps_per_draw)
-        bar = progress(
-            range(done + 1, settings.steps + 1), "training", "step", initial=done, total=settings.steps
-        )
-        recent: list[Metrics] = []
-        for step, batch in zip(bar, stream):
+        for step, batch in zip(range(done + 1, settings.steps + 1), batches(lists, task.cut, config, done)):
             state, metrics = train_step(state, shard(batch, settings.accumulate))
+            # Waiting for the step before this one keeps the device busy and the bar true.
+            jax.block_until_ready(recent[-1:])
+            bar.update(step - 1 - bar.n)
             recent.append(metrics)
-            saving = step % settings.checkpoint_every == 0 or step == settings.steps
-            if step % settings.log_every and not saving:
+            validating = step % settings.checkpoint_every == 0 or step == settings.steps
+            if step % settings.log_every and not validating:
                 continue
             entry, recent = _means(recent, "train"), []
-            if saving:
+            bar.set_postfix(loss=f"{entry['train/loss']:.4f}", refresh=False)
+            bar.update()
+            if validating:
                 # One at a time: on a CPU, many independent collectives in flight can deadlock.
                 checked = (jax.device_get(validation_step(state["params"], batch)) for batch in held_out)
                 entry |= _means(checked, "validation")
             _check_finite(entry, step)
-            bar.set_postfix(loss=f"{entry['train/loss']:.4f}", refresh=False)
             scalars.write(step, entry)
             history.append({"step": step, **entry})
-            if saving:
-                _save(task, workdir, checkpoints, jax.device_get(state), history)
+            if validating or saver.is_due():
+                saver.save(state, history)
+    multihost_utils.sync_global_devices("trained")
 
 
-def _starting_point(
-    task: Task, optimiser: optax.GradientTransformation, config: ConfigDict, checkpoints: Checkpoints
-) -> tuple[int, State, History]:
-    def state_of(params: Params) -> State:
-        return {"params": params, "optimiser": optimiser.init(params)}
-
-    shapes = jax.eval_shape(lambda: state_of(task.model.initial_params(jax.random.key(0))))
-    restored = checkpoints.restore(jax.tree.map(lambda leaf: np.empty(leaf.shape, leaf.dtype), shapes))
-    return restored or (0, jax.device_get(state_of(initial_params(task.model, config))), [])
+def _fresh(task: Task, optimiser: optax.GradientTransformation, config: ConfigDict) -> tuple[State, History]:
+    return initial_state(task.initial_params(config), optimiser, task.scales_loss), []
 
 
-def _validation_batches(task: Task, config: ConfigDict, lists: Lists) -> list[dict]:
-    """The same few batches at every checkpoint, cut from as many lists as they can be."""
-    count = config.train.validation_batches
-    per_draw = math.ceil(count / math.ceil(len(lists) / config.train.lists_per_batch))
-    stream = batches(lists, task.cut, config, 0, per_draw)
-    return [shard(batch, config.train.accumulate) for batch in itertools.islice(stream, count)]
+def _resumed(
+    task: Task, optimiser: optax.GradientTransformation, config: ConfigDict, workdir: epath.Path, step: int
+) -> tuple[State, History]:
+    shapes = jax.eval_shape(lambda: initial_state(task.model.initial_params(jax.random.key(0)), optimiser))
+    state, notes = checkpoints.restore(
+        workdir, step, jax.tree.map(lambda s: np.empty(s.shape, s.dtype), shapes)
+    )
+    if task.scales_loss:
+        state["loss_scale"] = loss_scale(**notes.get("loss_scale") or {})
+    if config.train.schedule == "cosine" and (planned := notes.get("steps")) != config.train.steps:
+        _announce_rate(config.train, step, planned)
+    return state, notes["history"]
+
+
+def _announce_rate(train: ConfigDict, step: int, planned: int | None) -> None:
+    """A checkpoint of the first release does not say how many steps were `planned`."""
+    now, was = (cosine_schedule(train.learning_rate, steps or 1)(step) for steps in (train.steps, planned))
+    change = f"{'rises' if now > was else 'falls'} from {was:.3g} to" if planned else "may jump: it is now"
+    warn(f"the cosine now spans {train.steps} steps; at step {step} the learning rate {change} {now:.3g}")
 
 
 def _means(steps: Iterable[Metrics], prefix: str) -> dict[str, float]:
@@ -96,14 +115,3 @@ def _check_finite(entry: dict[str, float], step: int) -> None:
                 f"training stopped at step {step}: non-finite loss ({name} is {value}); "
                 "earlier checkpoints are kept; try a lower train.learning_rate"
             )
-
-
-def _save(task: Task, workdir: epath.Path, checkpoints: Checkpoints, state: State, history: History) -> None:
-    is_best = history[-1]["validation/loss"] <= min(
-        entry.get("validation/loss", math.inf) for entry in history
-    )
-    if jax.process_index() == 0:
-        files.write_json(workdir / "history.json", history)
-        if is_best:
-            save_model(workdir / "model", task.model, state["params"])
-    checkpoints.save(int(history[-1]["step"]), state, history, is_best)

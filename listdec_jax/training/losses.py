@@ -16,20 +16,20 @@ def window_loss(
     model: WindowModel, config: ConfigDict, params: Params, batch: Batch, training: bool
 ) -> Metrics:
     label, loss = config.label, config.loss
-    keys = jax.vmap(jax.random.key)(batch["seed"]) if training else None
     if label.scope == "image":
         target = to_label(batch["image_fidelity"], label)
     else:
         target = window_labels(batch["candidate"], batch[label.reference], label)
 
-    def predict(name: str) -> jax.Array:
-        return model.apply({"params": params}, model.from_planes(batch[name]), keys)
-
-    score = predict("candidate")
+    # Both halves of a pair go through the network together, under one dropout mask.
+    halves = ("candidate", "intact") if loss.rcpl else ("candidate",)
+    pixels = jnp.concatenate([model.from_planes(batch[half]) for half in halves])
+    keys = jax.vmap(jax.random.key)(jnp.tile(batch["seed"], len(halves))) if training else None
+    scores = model.apply({"params": params}, pixels, keys).reshape(len(halves), -1)
+    score, intact_score = scores[0], scores[-1]
     regression = (score - target) ** 2 if loss.regression == "mse" else jnp.abs(score - target)
     if not loss.rcpl:
         return {"loss": regression.mean(), "regression": regression.mean()}
-    intact_score = predict("intact")
     # The second test covers rounding: the SSIM of equal windows can come out a hair under 1.
     same = (window_labels(batch["candidate"], batch["intact"], label) >= 1) | same_windows(
         batch["candidate"], batch["intact"]

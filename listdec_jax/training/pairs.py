@@ -18,10 +18,10 @@ def cut_pairs(
     made: CandidateList, rng: np.random.Generator, count: int, size: int, config: ConfigDict
 ) -> Batch:
     """`count` pairs as stacked 8-bit planes. Colour and labels are left to the training step."""
-    cutters = {member: WindowCutter(made.frame(member), size) for member in made.decodable}
     original = WindowCutter(made.original, size)
     tops, lefts = (starts(side, size, _STRIDE) for side in original.shape)
     members = rng.choice(made.decodable, count)
+    cutters = {member: WindowCutter(made.frame(member), size) for member in {0, *members}}
     places = np.stack([rng.choice(tops, count), rng.choice(lefts, count)], 1)
 
     damaged = {m: damaged_patches(made, m) for m in cutters} if config.train.damaged_share else {}

@@ -1,53 +1,69 @@
-"""The optimiser, and the pure training and validation steps under pmap."""
+"""The pure training and validation steps under pmap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
-from ml_collections import ConfigDict
 
 from listdec_jax.models.base import Params
+from listdec_jax.training.loss_scale import adjusted, loss_scale
 from listdec_jax.training.losses import Metrics
 from listdec_jax.training.pairs import Batch
 
-State = dict[str, Any]  # "params" and "optimiser"
+State = dict[str, Any]  # "params", "optimiser" and, in float16, "loss_scale"
 Loss = Callable[[Params, Batch, bool], Metrics]
 
 
-def make_optimiser(train: ConfigDict) -> optax.GradientTransformation:
-    """Adam, with weight decay added to the gradient as PyTorch's Adam does."""
-    rate = train.learning_rate
-    if train.schedule == "cosine":
-        rate = optax.warmup_cosine_decay_schedule(rate / 100, rate, train.steps // 30, train.steps)
-    clip = optax.clip_by_global_norm(train.clip_norm) if train.clip_norm else optax.identity()
-    return optax.chain(clip, optax.add_decayed_weights(train.weight_decay), optax.adam(rate))
+def initial_state(
+    params: Params, optimiser: optax.GradientTransformation, scales_loss: bool = False
+) -> State:
+    state = {"params": params, "optimiser": optimiser.init(params)}
+    return state | {"loss_scale": loss_scale()} if scales_loss else state
 
 
-def shard(batch: Batch, micro_batches: int) -> Batch:
+def replicate(state: State) -> State:
+    """Laid out as the training step returns it; any other layout would make that step compile twice."""
+    keep = jax.pmap(lambda state, _: state, "batch", in_axes=(None, 0), out_axes=None)
+    return keep(jax.device_get(state), np.zeros(jax.local_device_count()))
+
+
+def shard(batch: Batch, micro_batches: int, devices: int | None = None) -> Batch:
     """(N, ...) to (local devices, micro-batches, N / both, ...)."""
-    return jax.tree.map(
-        lambda x: np.reshape(x, (jax.local_device_count(), micro_batches, -1, *x.shape[1:])), batch
-    )
+    parts = devices or jax.local_device_count(), micro_batches
+    return jax.tree.map(lambda x: np.reshape(x, (*parts, -1, *x.shape[1:])), batch)
 
 
 def make_train_step(
-    loss: Loss, optimiser: optax.GradientTransformation
-) -> Callable[..., tuple[State, Metrics]]:
-    def objective(params: Params, batch: Batch) -> tuple[jax.Array, Metrics]:
-        metrics = loss(params, batch, True)
-        return metrics["loss"], metrics
+    loss: Loss, optimiser: optax.GradientTransformation, devices: Sequence[Any] | None = None
+) -> Any:
+    """The step takes a state and a sharded batch, and gives the next state and the metrics."""
 
     def train_step(state: State, batch: Batch) -> tuple[State, Metrics]:
-        gradient, metrics = _mean_over(
-            lambda part: jax.grad(objective, has_aux=True)(state["params"], part), batch
-        )
-        updates, optimiser_state = optimiser.update(gradient, state["optimiser"], state["params"])
-        state = {"params": optax.apply_updates(state["params"], updates), "optimiser": optimiser_state}
-        return state, metrics | {"gradient_norm": optax.tree.norm(gradient)}
+        params, scale = state["params"], state.get("loss_scale")
+        factor = scale["factor"] if scale else 1.0
 
-    return jax.pmap(train_step, "batch", in_axes=(None, 0), out_axes=(None, 0), donate_argnums=0)
+        def objective(params: Params, part: Batch) -> tuple[jax.Array, Metrics]:
+            metrics = loss(params, part, True)
+            return factor * metrics["loss"], metrics
+
+        gradient, metrics = _mean_over(lambda part: jax.grad(objective, has_aux=True)(params, part), batch)
+        gradient = optax.tree.scale(1 / factor, gradient)
+        norm = optax.tree.norm(gradient)
+        updates, optimiser_state = optimiser.update(gradient, state["optimiser"], params)
+        stepped = {"params": optax.apply_updates(params, updates), "optimiser": optimiser_state}
+        if not scale:
+            return stepped, metrics | {"gradient_norm": norm}
+        finite = jnp.isfinite(norm)  # otherwise the step is skipped
+        kept = {name: optax.tree.where(finite, new, state[name]) for name, new in stepped.items()}
+        metrics |= {"gradient_norm": jnp.where(finite, norm, 0), "loss_scale": factor}
+        return kept | {"loss_scale": adjusted(scale, finite)}, metrics
+
+    return jax.pmap(
+        train_step, "batch", in_axes=(None, 0), out_axes=(None, 0), donate_argnums=0, devices=devices
+    )
 
 
 def make_validation_step(loss: Loss) -> Callable[[Params, Batch], Metrics]:

@@ -10,8 +10,10 @@ from listdec_jax import files
 from listdec_jax.commands.datasets import evaluation_datasets
 from listdec_jax.evaluation.aggregations import count_signs, shares
 from listdec_jax.evaluation.evaluate import evaluate
+from listdec_jax.evaluation.fingerprint import fingerprint
 from listdec_jax.evaluation.lists import judge
 from listdec_jax.evaluation.metrics import Decision, choose, correlations, summarise
+from listdec_jax.evaluation.targets import frame_targets
 from listdec_jax.pictures import to_rgb
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import to_csv
@@ -69,12 +71,7 @@ def test_a_blind_scorer_gets_the_worst_candidate_of_each_list(config):
 
 def test_a_stopped_evaluation_resumes(config, tmp_path):
     lists, scorer = evaluation_datasets(config, None)[0].lists("test"), Constant()
-    arguments = (
-        "",
-        lists,
-        lambda made: judge(made, scorer) | {"targets": [0] * len(made.decodable)},
-        files.resolve(tmp_path),
-    )
+    arguments = "", lists, lambda made: judge(made, scorer), files.resolve(tmp_path)
     whole = evaluate(*arguments)
     (tmp_path / "2.json").unlink()
     assert evaluate(*arguments) == whole and scorer.calls == len(lists) + 1
@@ -118,3 +115,28 @@ def test_validation_rescues_a_blind_scorer_and_order_does_not_help_one(config):
     ]
     right = {kind: sum(decision[kind]["right"] for decision in decisions) for kind in decisions[0]}
     assert right["11"] <= 2 and right["11, validated"] >= 3 and right["11, validated, no model"] >= 3
+
+
+def test_the_oracle_goes_by_the_labels_and_lost_pixels_are_counted(config):
+    made = evaluation_datasets(config, None)[0].lists("test")[0]
+    record = judge(made, Constant(), targets=np.arange(11.0))
+    assert (record["oracle"]["11"]["chosen"], record["oracle"]["4"]["chosen"]) == (10, 9)
+    wrong = [made.frame(m) for m in made.decodable if made.frame(m) != made.frame(0)]
+    assert record["lost_pixels"] == [not (f.y[-1, -1] or f.u[-1, -1] or f.v[-1, -1]) for f in wrong]
+    config.label.reference = "intact"
+    targets = frame_targets(made, config.label, 32)
+    assert targets[0] == 1 and targets[1] < 0.9
+
+
+def test_short_lists_are_the_lists_of_four(config):
+    dataset, scorer = evaluation_datasets(config, None)[0], ld.load_scorer("niqe")
+    whole, short = (judge(dataset.lists("test", short)[0], scorer) for short in (False, True))
+    assert short["scores"] == [whole["scores"][member] for member in (0, 3, 6, 9)]
+    assert list(short["decisions"]) == ["4"]
+
+
+def test_records_do_not_outlive_a_change_in_scoring(monkeypatch):
+    before = fingerprint(Constant(), [])
+    assert before == fingerprint(Constant(), []) != fingerprint(Constant(), ["stride 32"])
+    monkeypatch.setattr(Constant, "_maps", lambda self, frames, previous: [np.ones((1, 1))] * len(frames))
+    assert fingerprint(Constant(), []) != before

@@ -8,7 +8,6 @@ from scipy import signal
 import listdec_jax as ld
 from listdec_jax.models import pooled_conv
 from listdec_jax.models.saved import load_model, param_shapes, save_model
-from listdec_jax.training.initial import initial_params
 from listdec_jax.training.task import make_task
 
 
@@ -49,7 +48,7 @@ def test_what_each_variant_sees_of_a_lost_region(settings, lost_pixels):
 
 def test_a_saved_model_is_whole_and_checked(config, tmp_path):
     model = make_task(config).model
-    save_model(tmp_path, model, params := initial_params(model, config))
+    save_model(tmp_path, model, params := model.initial_params(jax.random.key(0)))
     loaded, weights = load_model(tmp_path)
     assert loaded == model and jax.tree.all(jax.tree.map(np.array_equal, weights, params))
 

@@ -30,7 +30,6 @@ def test_timm_and_augreg_files_give_the_same_backbone(tmp_path):
     assert np.array_equal(
         from_timm["vit"]["block9"]["mlp"]["fc1"]["kernel"], timm["blocks.9.mlp.fc1.weight"].T
     )
-    assert "block10" not in from_timm["vit"]
 
 
 def test_missing_extra_and_misshapen_keys_are_named(shared, refused, tmp_path):

@@ -1,12 +1,13 @@
 import jax
 import numpy as np
+import optax
 import pytest
 from safetensors.numpy import save_file
 
 import listdec_jax as ld
 from listdec_jax.config.load import override
+from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.saved import load_model, param_shapes
-from listdec_jax.training.initial import initial_params
 from listdec_jax.training.task import make_task
 from tests.models.published import reference
 
@@ -27,10 +28,13 @@ LAYERS = {
 def test_converted_weights_give_the_published_networks_outputs(shared, listdec, tmp_path, size):
     case, state, image = reference(shared, size)
     save_file(state, tmp_path / "w.safetensors")
-    assert (
-        listdec("convert", tmp_path / "w.safetensors", "-o", tmp_path, "--scale", case["config"]["scale"])[0]
-        == 0
+    assert "Assumed --scale 0.8" in listdec("convert", tmp_path / "w.safetensors", "-o", tmp_path)[1]
+    _, said, _ = listdec(
+        "convert", tmp_path / "w.safetensors", "-o", tmp_path, "--scale", case["config"]["scale"]
     )
+    assert "maniqa" in said and "Assumed" not in said
+    narrow = ld.load_scorer(tmp_path, precision="bfloat16").score([image])[0]
+    assert 0 < abs(narrow - case["score"]) < 0.02 * case["score"]
     assert ld.load_scorer(tmp_path).score([image])[0] == pytest.approx(case["score"], abs=2e-5)
 
     model, params = load_model(tmp_path)
@@ -53,7 +57,8 @@ def test_converted_weights_give_the_published_networks_outputs(shared, listdec, 
 
 
 def test_the_full_network_has_only_the_live_parameters():
-    assert sum(map(np.prod, param_shapes(make_task(ld.load_config("maniqa")).model).values())) == 114_164_578
+    for model in MANIQA(), make_task(ld.load_config("maniqa")).model:
+        assert sum(map(np.prod, param_shapes(model).values())) == 114_164_578
 
 
 @pytest.mark.parametrize("kind", ["intra", "inter"])
@@ -72,7 +77,7 @@ def test_the_ablation_configs(kind):
 def test_every_layer_learns_and_remat_and_bfloat16_agree_with_plain():
     sizes = {"maniqa.taps": "0", "maniqa.tabs": "1", "maniqa.dropout": "0.1"}
     config = ld.load_config("maniqa_small", sizes)
-    params = initial_params(make_task(config).model, config)
+    params = make_task(config).initial_params(config)
     pixels = np.random.default_rng(0).integers(256, size=(4, 64, 64, 3), dtype=np.uint8)
 
     def gradients(**settings):
@@ -87,3 +92,27 @@ def test_every_layer_learns_and_remat_and_bfloat16_agree_with_plain():
         for g in (plain, gradients(remat=True, dtype="bfloat16"))
     )
     assert b.dtype == np.float32 and 0 < np.linalg.norm(a - b) < 0.05 * np.linalg.norm(a)
+
+
+@pytest.mark.slow
+def test_from_its_own_initialisation_it_learns_to_rank_pairs(frames):
+    model = MANIQA(window=32, width=32, vit_heads=2, vit_mlp=64, taps=(0, 1, 2, 3), swin_mlp=64, dropout=0)
+    intact = np.stack([ld.to_rgb(frames[0])[32:64, left : left + 32] for left in range(0, 144, 18)])
+    damaged = intact.copy()
+    damaged[:, 16:] = intact[::-1, :16]
+
+    def ranking_loss(params):
+        wrong, right = model.apply({"params": params}, np.concatenate([damaged, intact])).reshape(2, -1)
+        return jax.nn.relu(wrong - right + 0.05).mean(), right - wrong
+
+    step, adam = jax.jit(jax.grad(ranking_loss, has_aux=True)), optax.adam(3e-4)
+    params = model.initial_params(jax.random.key(0))
+    state, norms = adam.init(params), []
+    update = jax.jit(
+        lambda g, s, p: (optax.apply_updates(p, (u := adam.update(g, s))[0]), u[1], optax.tree.norm(g))
+    )
+    for _ in range(30):
+        gradient, lead = step(params)
+        params, state, norm = update(gradient, state, params)
+        norms.append(norm)
+    assert max(norms) < 5 and lead.min() > 0.02

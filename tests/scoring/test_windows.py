@@ -39,14 +39,14 @@ def test_shared_windows_are_scored_once(workdir, frames):
 
 
 def test_any_size_is_covered_to_the_last_pixel_with_one_compilation(workdir):
-    traces = []
+    traces, (model, params) = [], load_model(workdir / "model")
 
-    class Counting(WindowScorer):
-        def _network(self, params, window):
+    class Counting(type(model)):
+        def from_planes(self, planes):
             traces.append(1)
-            return super()._network(params, window)
+            return yuv_to_rgb(planes)
 
-    scorer = Counting(*load_model(workdir / "model"))
+    scorer = WindowScorer(Counting(window=32, filters=model.filters, hidden=model.hidden), params)
     for height, width in ((70, 100), (33, 65), (10, 20)):
         flat = ld.Frame(*(np.full_like(p, 100) for p in ld.Frame.blank(height, width).planes))
         clean, damaged = scorer.score([flat, with_noise_in_the_corner(flat)])

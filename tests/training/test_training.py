@@ -13,10 +13,10 @@ from listdec_jax.commands.datasets import training_datasets
 from listdec_jax.commands.experiment import train
 from listdec_jax.config.load import override
 from listdec_jax.models.saved import load_model
-from listdec_jax.training.initial import initial_params
 from listdec_jax.training.input_pipeline import batches
 from listdec_jax.training.labels import window_labels
-from listdec_jax.training.step import make_train_step, shard
+from listdec_jax.training.loss_scale import loss_scale
+from listdec_jax.training.step import initial_state, make_train_step, shard
 from listdec_jax.training.task import make_task
 from listdec_jax.video.windows import WindowCutter
 from tests.support import finished, flags
@@ -31,13 +31,13 @@ def training_lists(config):
 
 
 def first_batch(config):
-    return next(batches(training_lists(config), make_task(config).cut, config, 0, 1))
+    return next(batches(training_lists(config), make_task(config).cut, config, 0))
 
 
 def gradient(config, batch, micro_batches=1):
     """What one step of SGD at rate 1 takes from the parameters."""
     task, sgd = make_task(config), optax.sgd(1.0)
-    params = jax.device_get(initial_params(task.model, config))
+    params = jax.device_get(task.initial_params(config))
     state, _ = make_train_step(task.loss, sgd)(
         {"params": params, "optimiser": sgd.init(params)}, shard(batch, micro_batches)
     )
@@ -51,9 +51,9 @@ def test_training_learns(workdir):
     assert intra["lists"]["4"]["right"] >= 3 and intra["srocc"] > 0.5  # of 4 held-out lists
 
 
-def test_the_best_checkpoint_and_the_scalars_are_kept(workdir):
+def test_the_latest_checkpoint_and_the_scalars_are_kept(workdir):
     best = min((e for e in history(workdir) if "validation/loss" in e), key=lambda e: e["validation/loss"])
-    assert [p.name for p in (workdir / "checkpoints" / "best").iterdir()] == [str(best["step"])]
+    assert [p.name for p in (workdir / "checkpoints").iterdir()] == ["latest"]
     assert [p.name for p in (workdir / "checkpoints" / "latest").iterdir()] == ["150"]
     data, logged = b"".join(path.read_bytes() for path in (workdir / "tensorboard").iterdir()), {}
     while data:
@@ -99,10 +99,44 @@ def test_a_four_device_checkpoint_resumes_on_one(config, workdir, python, tmp_pa
     assert resumed == pytest.approx(unbroken, rel=1e-3)
 
 
-def test_a_batch_depends_only_on_its_step(config):
+@pytest.mark.parametrize("shuffled", [0, 12])
+def test_a_batch_depends_only_on_its_step(config, shuffled):
+    config.train.shuffle_lists = shuffled
     lists, cut = training_lists(config), make_task(config).cut
-    from_start = next(itertools.islice(batches(lists, cut, config, 0, 5), 13, None))
-    assert jax.tree.all(jax.tree.map(np.array_equal, from_start, next(batches(lists, cut, config, 13, 5))))
+    from_start = next(itertools.islice(batches(lists, cut, config, 0), 13, None))
+    assert jax.tree.all(jax.tree.map(np.array_equal, from_start, next(batches(lists, cut, config, 13))))
+
+
+def test_the_papers_config_mixes_many_lists_and_uses_each_pair_once():
+    def cut(number, rng, count):
+        return {"seed": 1000 * number + np.arange(count)}
+
+    stream = batches(range(500), cut, ld.load_config("maniqa"), 0)
+    pairs = np.array([batch["seed"] for batch in itertools.islice(stream, 256)])
+    assert len(np.unique(pairs)) == pairs.size and len(np.unique(pairs[:8] // 1000)) == 64
+
+
+@pytest.mark.slow
+def test_float16_follows_float32_and_skips_a_step_that_overflows(config):
+    config.maniqa.update(
+        window=32, width=16, vit_heads=2, vit_mlp=16, taps=(0,), tabs=1, swin_mlp=16, dropout=0
+    )
+    config.model, sgd = "maniqa", optax.sgd(1.0)
+    expected = gradient(config, batch := first_batch(config))
+    config.maniqa.dtype = "float16"
+    task = make_task(config)
+    step, params = make_train_step(task.loss, sgd), jax.device_get(task.initial_params(config))
+
+    def taken(factor):
+        state, _ = step(initial_state(params, sgd) | {"loss_scale": loss_scale(factor)}, shard(batch, 1))
+        moved = jax.tree.leaves(jax.tree.map(np.subtract, params, state["params"]))
+        return np.concatenate(list(map(np.ravel, moved))), state["loss_scale"]["factor"]
+
+    (scaled, kept), (tiny, _), (overflowed, halved) = map(taken, (2.0**15, 2.0**-15, 2.0**24))
+    assert (
+        np.linalg.norm(scaled - expected) < 0.02 * np.linalg.norm(expected) < np.linalg.norm(tiny - expected)
+    )
+    assert task.scales_loss and not overflowed.any() and (kept, halved) == (2**15, 2**23)
 
 
 def test_labels_in_the_step_equal_the_stored_ones(config):

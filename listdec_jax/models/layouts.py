@@ -1,0 +1,74 @@
+"""The ViT layouts of AugReg and of transformers, translated to timm's."""
+
+import re
+
+import numpy as np
+
+Tensors = dict[str, np.ndarray]
+
+# Their names to timm's, applied in order.
+_FROM_AUGREG = {
+    r"^(opt/target/|params/)?(Transformer/)?": "",
+    r"encoderblock_": "blocks/",
+    r"LayerNorm_0": "norm1",
+    r"LayerNorm_2": "norm2",
+    r"MlpBlock_3/Dense_0": "mlp/fc1",
+    r"MlpBlock_3/Dense_1": "mlp/fc2",
+    r"MultiHeadDotProductAttention_1": "attn",
+    r"attn/out": "attn/proj",
+    r"^embedding": "patch_embed/proj",
+    r"^cls$": "cls_token",
+    r"posembed_input/pos_embedding": "pos_embed",
+    r"encoder_norm": "norm",
+    r"pre_logits": "head/pre_logits",
+    r"(kernel|scale)$": "weight",
+    r"/": ".",
+}
+_FROM_TRANSFORMERS = {
+    r"^vit\.": "",
+    r"^encoder\.layer": "blocks",
+    r"layernorm_before": "norm1",
+    r"layernorm_after": "norm2",
+    r"attention\.attention": "attn",
+    r"attention\.output\.dense": "attn.proj",
+    r"intermediate\.dense": "mlp.fc1",
+    r"output\.dense": "mlp.fc2",
+    r"embeddings\.patch_embeddings\.projection": "patch_embed.proj",
+    r"embeddings\.cls_token": "cls_token",
+    r"embeddings\.position_embeddings": "pos_embed",
+    r"^layernorm": "norm",
+    r"^(classifier|pooler|embeddings\.mask_token)": r"head.\1",
+}
+
+
+def as_timm(tensors: Tensors) -> Tensors:
+    """Any other layout comes back as it is."""
+    if any("encoderblock_" in name for name in tensors):
+        return _joined({rename(name, _FROM_AUGREG): _as_pytorch(name, t) for name, t in tensors.items()})
+    if any("encoder.layer." in name for name in tensors):
+        return _joined({rename(name, _FROM_TRANSFORMERS): tensor for name, tensor in tensors.items()})
+    return tensors
+
+
+def rename(name: str, table: dict[str, str]) -> str:
+    for pattern, replacement in table.items():
+        name = re.sub(pattern, replacement, name)
+    return name
+
+
+def _as_pytorch(name: str, tensor: np.ndarray) -> np.ndarray:
+    """From Flax, which puts outputs last and gives the heads an axis of their own."""
+    if not name.endswith("kernel"):
+        return tensor.ravel() if name.endswith("bias") else tensor
+    if tensor.ndim == 4:
+        return tensor.transpose(3, 2, 0, 1)
+    return (tensor.reshape(-1, tensor.shape[-1]) if "/out/" in name else tensor.reshape(len(tensor), -1)).T
+
+
+def _joined(tensors: Tensors) -> Tensors:
+    """In timm, query, key and value are one matrix."""
+    for name in [name for name in tensors if ".query." in name]:
+        parts = [name.replace("query", part) for part in ("query", "key", "value")]
+        if all(part in tensors and tensors[part].shape == tensors[name].shape for part in parts):
+            tensors[name.replace("query", "qkv")] = np.concatenate([tensors.pop(part) for part in parts])
+    return tensors

@@ -1,0 +1,1 @@
+"""What a job needs of an accelerator, found without one."""

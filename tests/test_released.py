@@ -1,0 +1,62 @@
+"""What earlier releases stored must open, score and resume."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import tensorflow_datasets as tfds
+
+import listdec_jax as ld
+
+
+@pytest.fixture
+def released(shared, tmp_path, monkeypatch):
+    folder = shutil.copytree(
+        shared / "released" / "0966e89", tmp_path / "copy", copy_function=shutil.copyfile
+    )
+    for path in [folder, *folder.rglob("*")]:
+        path.chmod(0o755)
+    monkeypatch.chdir(folder)
+    return folder
+
+
+@pytest.mark.parametrize("model", ["cnn", "maniqa"])
+def test_a_model_scores_as_it_did(released, model):
+    expected = json.loads((released / "scores.json").read_text())[model]
+    scores = ld.load_scorer(model).score(list(ld.read_frames("clips/pattern0.y4m")))
+    np.testing.assert_allclose(scores, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("model", ["cnn", pytest.param("maniqa", marks=pytest.mark.slow)])
+def test_a_run_resumes_on_its_datasets(released, listdec, refused, model):
+    before, datasets = (
+        json.loads((released / model / "history.json").read_text()),
+        set(released.glob("data/*")),
+    )
+    command = f"--config=experiment.py:{model}", f"--workdir={model}", "--config.train.steps=6"
+    assert "maniqa.swin_width = 0, not 4" in refused(*command, "--config.maniqa.swin_width=4")
+    assert listdec(*command)[0] == 0
+    *earlier, last = json.loads((released / model / "history.json").read_text())
+    assert (earlier, last["step"]) == (before, 6) and set(released.glob("data/*")) == datasets
+
+
+def test_a_cnn_of_the_first_format_keeps_its_stride(released):
+    path = released / "cnn" / "model" / "model.json"
+    description = json.loads(path.read_text())
+    description["settings"]["window"] = 64
+    path.write_text(json.dumps(description))
+    assert ld.load_scorer("cnn").stride == 64
+
+
+def test_a_capture_and_its_soft_bits_repair(released):
+    ld.repair_capture("rx.pcap", "out.265", "rx.npz")
+    assert (released / "out.265").read_bytes() == (released / "sent.265").read_bytes()
+
+
+def test_the_frames_and_the_preset_open(released, listdec):
+    builder = tfds.builder_from_directory("frames/hevc_corrupted_frames/intra_qp37/1.0.0")
+    for split, source in builder.as_data_source().items():
+        assert len([example["image"] for example in source]) == builder.info.splits[split].num_examples > 0
+    report = json.loads(listdec("monitor", "clips/pattern0.y4m", "--preset=preset.safetensors", "--json")[1])
+    assert len(report["frames"]) == 3
