@@ -17,6 +17,9 @@ from scipy import special, stats
 import listdec_jax as ld
 from benchmarks.channel import Transmission, luma_psnr
 from benchmarks.timing import hardware
+from listdec_jax.bitstream.codecs import H264
+from listdec_jax.bitstream.h264.parameters import UnsupportedError
+from listdec_jax.bitstream.parameter_sets import ParameterSets
 from listdec_jax.candidates.flips import flip
 from listdec_jax.link import udp
 from listdec_jax.link.links import ETHERNET
@@ -27,10 +30,7 @@ from listdec_jax.repair.listing import Listing, PacketReport
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.repair.syntax_search import syntax_search
 from listdec_jax.tables import markdown
-from listdec_jax.video.codecs import H264
 from listdec_jax.video.encode import encode
-from listdec_jax.video.h264.parameters import UnsupportedError
-from listdec_jax.video.parameter_sets import ParameterSets
 from listdec_jax.video.samples import sample_clip
 
 RATES, SLICES, SEEDS = (1e-6, 2e-6, 3e-6, 5e-6, 1e-5, 2e-5, 3e-5, 5e-5, 1e-4, 2e-4), 40, 3

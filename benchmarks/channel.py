@@ -9,20 +9,20 @@ from typing import Any
 import av
 import numpy as np
 
+from listdec_jax.bitstream.codecs import Codec
 from listdec_jax.candidates.flips import flip
+from listdec_jax.decoding.decoder import to_packet
 from listdec_jax.link import rtp, udp
 from listdec_jax.link.channels import make_channel
 from listdec_jax.link.links import Link
 from listdec_jax.link.pcap import Capture
 from listdec_jax.link.soft_bits import SoftBits
-from listdec_jax.link.transmit import rtp_packets, transmit
+from listdec_jax.link.transmit import rtp_packets, write_capture
 from listdec_jax.repair.receive import Receiver
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.video.codecs import Codec
 from listdec_jax.video.coded import CodedVideo
 from listdec_jax.video.convert import from_av
-from listdec_jax.video.decode import to_packet
 from listdec_jax.video.frame import Frame
 
 
@@ -52,7 +52,7 @@ class Transmission:
             link.frame(udp.ip_packet(packet.to_bytes(), n)) for n, (_, packet) in enumerate(packets, 1)
         ]
         noisy, clean = make_channel("awgn", ber, rng), make_channel("awgn", 0, rng)
-        transmit(
+        write_capture(
             packets, link, lambda f: (clean if f == self._sent[0] else noisy)(f), self._capture, self._soft
         )
         self._received = [frame.data for frame in Capture(self._capture)]

@@ -11,6 +11,7 @@ import numpy as np
 
 import listdec_jax as ld
 from benchmarks.timing import hardware, race
+from listdec_jax.bitstream.codecs import CODECS
 from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.link import pcap, udp
 from listdec_jax.link.links import LINKS
@@ -18,7 +19,6 @@ from listdec_jax.link.transmit import rtp_packets
 from listdec_jax.repair.flow import find_flow
 from listdec_jax.repair.listing import Listing, PacketReport
 from listdec_jax.repair.settings import RepairSettings
-from listdec_jax.video.codecs import CODECS
 from listdec_jax.video.coded import CodedVideo
 from listdec_jax.video.encode import encode
 from listdec_jax.video.samples import sample_clip

@@ -14,8 +14,8 @@ import numpy as np
 
 import listdec_jax as ld
 from benchmarks.timing import hardware
-from listdec_jax.training.input_pipeline import batches
-from listdec_jax.training.lists import Lists
+from listdec_jax.data.input_pipeline import batches
+from listdec_jax.data.lists import Lists
 from listdec_jax.training.task import make_task
 from tfds_builders import HevcCandidateLists, Settings
 
@@ -30,7 +30,7 @@ def main(folder: Path, video: str) -> None:
     )
     builder.download_and_prepare()
     config, lists = ld.load_config("maniqa"), Lists([str(builder.data_dir)], "test")
-    cut, per_draw = make_task(config).cut, config.train.steps_per_draw
+    cut, per_draw = make_task(config).cut_pairs, config.train.steps_per_draw
 
     start = time.perf_counter()
     cut(lists[0], np.random.default_rng(0), 1)

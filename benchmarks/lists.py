@@ -3,8 +3,8 @@
 import itertools
 
 import listdec_jax as ld
+from listdec_jax.bitstream import annexb
 from listdec_jax.candidates.flips import PAPER_POSITIONS, bits_at, flip
-from listdec_jax.video import annexb
 from listdec_jax.video.convert import resize
 from listdec_jax.video.encode import encode
 

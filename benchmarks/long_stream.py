@@ -9,7 +9,7 @@ from pathlib import Path
 
 import listdec_jax as ld
 from benchmarks.timing import hardware, run_listdec
-from listdec_jax.video import annexb
+from listdec_jax.bitstream import annexb
 from listdec_jax.video.encode import encode
 from listdec_jax.video.samples import sample_clip
 

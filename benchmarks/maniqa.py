@@ -20,10 +20,10 @@ import torch
 import listdec_jax as ld
 from benchmarks.lists import paper_list
 from benchmarks.timing import hardware, race
-from listdec_jax.models.import_weights import import_weights
 from listdec_jax.pictures import to_rgb
 from listdec_jax.scoring.distinct import find_distinct
 from listdec_jax.scoring.windows import WindowScorer
+from listdec_jax.weights.import_weights import import_weights
 
 SAMPLE = 2
 

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 import listdec_jax as ld
 from benchmarks.channel import Transmission, luma_psnr
+from listdec_jax.bitstream.codecs import HEVC
 from listdec_jax.link.links import LINKS
-from listdec_jax.video.codecs import HEVC
 from listdec_jax.video.encode import encode
 from listdec_jax.video.samples import sample_clip
 

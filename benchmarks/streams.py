@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 
 import listdec_jax as ld
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import HEVC, detect_codec
+from listdec_jax.decoding.sandbox import Sandbox
+from listdec_jax.decoding.validation import validate
 from listdec_jax.repair.choose import context_frame
 from listdec_jax.tables import markdown
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import HEVC, detect_codec
 from listdec_jax.video.containers import read_units
-from listdec_jax.video.decodability import validate
-from listdec_jax.video.sandbox import Sandbox
 from tfds_builders.damage import Target
 from tfds_builders.settings import Settings
 

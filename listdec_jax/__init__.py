@@ -4,20 +4,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from listdec_jax.commands.experiment import train_and_evaluate
+    from listdec_jax import monitor
     from listdec_jax.config.defaults import default_config
     from listdec_jax.config.load import load_config
+    from listdec_jax.decoding.decoder import decode_frame
     from listdec_jax.errors import InputError
     from listdec_jax.evaluation.sweep import Sweep
+    from listdec_jax.experiment.job import train_and_evaluate
+    from listdec_jax.link.send import transmit
     from listdec_jax.pictures import to_rgb
     from listdec_jax.repair.choose import select
     from listdec_jax.repair.receive import repair_capture
     from listdec_jax.scoring.load import load_scorer
-    from listdec_jax.video.decode import decode_frame
     from listdec_jax.video.frame import Frame
     from listdec_jax.video.read import read_frames
     from listdec_jax.video.samples import sample_clip
 
+__version__ = "0.2.0"
 __all__ = [
     "Frame",
     "InputError",
@@ -26,12 +29,14 @@ __all__ = [
     "default_config",
     "load_config",
     "load_scorer",
+    "monitor",
     "read_frames",
     "repair_capture",
     "sample_clip",
     "select",
     "to_rgb",
     "train_and_evaluate",
+    "transmit",
 ]
 
 # Names load on first use, so that importing the package loads neither JAX nor TFDS.
@@ -39,20 +44,23 @@ _HOMES = {
     "Frame": "video.frame",
     "InputError": "errors",
     "Sweep": "evaluation.sweep",
-    "decode_frame": "video.decode",
+    "decode_frame": "decoding.decoder",
     "default_config": "config.defaults",
     "load_config": "config.load",
     "load_scorer": "scoring.load",
     "read_frames": "video.read",
     "repair_capture": "repair.receive",
     "sample_clip": "video.samples",
+    "transmit": "link.send",
     "to_rgb": "pictures",
     "select": "repair.choose",
-    "train_and_evaluate": "commands.experiment",
+    "train_and_evaluate": "experiment.job",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "monitor":
+        return importlib.import_module(f"{__name__}.monitor")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

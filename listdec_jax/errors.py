@@ -1,5 +1,12 @@
 """The error that the command line reports as one line, with exit status 2."""
 
+from collections.abc import Collection
+
 
 class InputError(ValueError):
     """A file, option or setting that cannot be used; the message names the cause."""
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value}")

@@ -4,9 +4,9 @@ import av
 import numpy as np
 
 import listdec_jax as ld
+from listdec_jax.bitstream import annexb
 from listdec_jax.candidates.flips import bits_at, flip
 from listdec_jax.config.defaults import flatten
-from listdec_jax.video import annexb
 from listdec_jax.video.convert import from_av
 
 

@@ -37,8 +37,8 @@ def origin_features() -> dict[str, Any]:
     return {"source": tfds.features.Text(), "frame_number": np.int64, "qp": np.int64, "intra": np.bool_}
 
 
-def origin(job: Job, made: SimulatedList) -> dict[str, Any]:
-    return {"source": job.clip.name, "frame_number": made.frame_number, "qp": job.qp, "intra": job.intra}
+def origin(job: Job, simulated: SimulatedList) -> dict[str, Any]:
+    return {"source": job.clip.name, "frame_number": simulated.frame_number, "qp": job.qp, "intra": job.intra}
 
 
 def label_features() -> dict[str, Any]:

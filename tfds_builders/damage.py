@@ -7,9 +7,9 @@ import numpy as np
 
 from listdec_jax.candidates import flips
 from listdec_jax.candidates.resync import resynchronising
-from listdec_jax.video.decodability import validate
+from listdec_jax.decoding.sandbox import Sandbox
+from listdec_jax.decoding.validation import validate
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.sandbox import Sandbox
 from tfds_builders.settings import Settings
 
 _TRIES_FOR_A_SURVIVOR = 200

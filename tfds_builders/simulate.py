@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import CODECS, detect_codec
+from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.errors import InputError
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import CODECS, detect_codec
 from listdec_jax.video.coded import display_places
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.read import read_frames
-from listdec_jax.video.sandbox import Sandbox
 from listdec_jax.video.views import random_view
 from tfds_builders.damage import Candidate, Target
 from tfds_builders.settings import Settings

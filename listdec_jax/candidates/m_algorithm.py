@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from listdec_jax.video.codebooks import MORE, Step, codebook_at
+from listdec_jax.bitstream.codebooks import MORE, Step, codebook_at
 
 Trailer = Callable[[Step, int], str | None]  # given the bits left: what they must be to end here, if it can
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from listdec_jax.bitstream import annexb, slice_end
+from listdec_jax.bitstream.codecs import HEVC
 from listdec_jax.candidates.flips import flip
-from listdec_jax.video import annexb, slice_end
-from listdec_jax.video.codecs import HEVC
-from listdec_jax.video.decode import Decoder
+from listdec_jax.decoding.decoder import Decoder
 from listdec_jax.video.frame import Frame
 
 _HEADER_BITS = 40  # a flip here changes the whole picture

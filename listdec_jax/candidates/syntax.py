@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.h264.parameters import Parameters
+from listdec_jax.bitstream.h264.slices import slice_start, trailing_bits
 from listdec_jax.candidates.flips import flip
 from listdec_jax.candidates.m_algorithm import m_algorithm
-from listdec_jax.video import annexb
-from listdec_jax.video.h264.parameters import Parameters
-from listdec_jax.video.h264.slices import slice_start, trailing_bits
 
 _DOUBTFUL_ESCAPES = 4
 

@@ -1,7 +1,7 @@
 """`listdec calibrate`: simulate losses, fit the monitor to a decoder, evaluate it."""
 
 import json
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,21 @@ from listdec_jax.monitor.evaluate import evaluate
 from listdec_jax.monitor.fit import fit
 from listdec_jax.monitor.presets import load_preset, save_preset
 from listdec_jax.progress import progress
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("action", choices=("simulate", "fit", "evaluate"))
+    add("paths", nargs="+", metavar="PATH", help="videos to simulate on; else folders of cases")
+    add("-o", "--output", help="simulate: a folder for the cases; fit: a .safetensors preset")
+    add("--rates", type=float, nargs="+", help="simulate: loss rates (default: 0.001 to 0.1)")
+    add("--qp", type=int, nargs="+", default=[32], help="simulate: taken in turn by the videos")
+    add("--length", type=int, default=30, help="simulate: frames in a case")
+    add("--hit-first", action="store_true", help="simulate: the first frame loses slices too")
+    add("--views", action="store_true", help="simulate: a random view of the video in each case")
+    add("--steps", type=int, default=6000, help="fit: of the optimiser")
+    add("--preset", default="ffmpeg", help="evaluate: ffmpeg, jm or a file")
+    add("--seed", type=int, default=0)
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:

@@ -1,7 +1,7 @@
 """`listdec convert`."""
 
 import math
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,20 @@ import jax
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.models.download import local_file
-from listdec_jax.models.import_weights import import_weights
-from listdec_jax.models.saved import save_model
+from listdec_jax.weights.download import local_file
+from listdec_jax.weights.import_weights import import_weights
+from listdec_jax.weights.saved import save_model
 
 _PAPER_SCALE = 0.8
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("weights", metavar="WEIGHTS", help="a safetensors, PyTorch or NumPy file, or hf:OWNER/NAME")
+    add("-o", "--output", required=True, metavar="MODEL_DIR")
+    add("--scale", type=float, help="of the SSTB, which weights do not record (default: 0.8)")
+    add("--vit-heads", type=int, help="default: as its config.json says, or one for each 64 channels")
+    add("--dctt", action="store_true", help="the weights were trained with DCTT")
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:

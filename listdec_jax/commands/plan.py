@@ -7,19 +7,24 @@ import subprocess
 import sys
 import tempfile
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from listdec_jax.commands import flags
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import load_config
-from listdec_jax.errors import InputError
-from listdec_jax.planning.chips import GIB, TARGETS
+from listdec_jax.errors import InputError, check_choice
+from listdec_jax.experiment.planning.chips import GIB, TARGETS
 from listdec_jax.progress import progress
 
 
+def add_flags(parser: ArgumentParser) -> None:
+    flags.add_config(parser, with_workdir=False)
+    parser.add_argument("--target", default="v5e-1", help=f"{', '.join(TARGETS)} (default: v5e-1)")
+
+
 def run(arguments: Namespace) -> tuple[Any, str]:
-    if arguments.target not in TARGETS:
-        raise InputError(f"--target must be one of {', '.join(TARGETS)}, not {arguments.target}")
+    check_choice("--target", arguments.target, TARGETS)
     if not importlib.util.find_spec("libtpu"):
         raise InputError('plan needs the TPU compiler: pip install ".[tpu]"')
     environment = _offline(arguments.target)
@@ -27,7 +32,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         report = _in_a_new_process(arguments, environment)
     else:
         check_config(config := load_config(arguments.config, arguments.overrides))
-        from listdec_jax.planning.tpu import plan
+        from listdec_jax.experiment.planning.tpu import plan
 
         report = plan(config, arguments.target)
     return report, _text(report)

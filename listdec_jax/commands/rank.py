@@ -1,16 +1,29 @@
 """`listdec rank`."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from listdec_jax import files
+from listdec_jax.commands import flags
 from listdec_jax.repair.candidate_files import load_candidates
 from listdec_jax.scoring.base import check_same_size
 from listdec_jax.scoring.load import load_scorer
 from listdec_jax.video.images import encode_png
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="images, raw YUV, videos or bitstreams")
+    add("--model", default="default", help="a shipped name, a workdir or a model folder")
+    add("--frame", type=int, help="default: the first in which the files differ")
+    add("--stride", type=int, help="between the windows of a CNN or MANIQA")
+    add("--maps", metavar="DIR", help="save each candidate's score map there as a PNG")
+    add("--no-validate", dest="validate", action="store_false", help="judge bitstreams by pixels alone")
+    flags.add_size(parser)
+    flags.add_precision(parser)
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:

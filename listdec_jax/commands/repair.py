@@ -1,6 +1,6 @@
 """`listdec repair`."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from listdec_jax import files
@@ -31,6 +31,22 @@ _TOTALS = (
     "cut_short",
     "other_traffic",
 )
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("capture", metavar="RX.pcap", help="pcap or pcapng")
+    add("-o", "--output", required=True, metavar="OUT", help=".265, .hevc, .264 or .mp4")
+    add("--max-errors", type=int, metavar="N", help="wrong bits to look for (default: 3)")
+    add("--soft", metavar="RX.npz", help="the capture's soft bits")
+    add("--search", choices=("crc", "soft", "syntax"), help="default: soft with --soft, else crc")
+    add("--list-size", type=int, metavar="M", help="of the syntax search (default: 5)")
+    add("--model", help="the scorer (default: the shipped one)")
+    add("--unrepaired", choices=("keep", "drop"), default="keep", help="default: keep")
+    add("--seconds", type=float, help="for each stage of one packet (default: 10)")
+    add("--picture", metavar="FILE.png", help="draw a frame as received and as repaired")
+    add("--port", type=int, help="the video's UDP port, if the capture holds several")
+    add("--no-validate", dest="validate", action="store_false", help="only ask that FFmpeg decodes")
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:

@@ -1,19 +1,20 @@
 """`listdec run`, `build`, `train` and `eval`."""
 
 import re
-from argparse import Namespace
-from pathlib import Path
+from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from listdec_jax.commands import flags
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import load_config
 from listdec_jax.errors import InputError
-from listdec_jax.evaluation.tables import all_tables
 from listdec_jax.tables import markdown
 
 
-def workdir_of(arguments: Namespace) -> str:
-    return arguments.workdir or "runs/" + Path(arguments.config).name.replace(".py", "").replace(":", "_")
+def add_flags(parser: ArgumentParser) -> None:
+    flags.add_config(parser)
+    text = "be one of several hosts; the value is not needed on a TPU pod or under Slurm"
+    parser.add_argument("--distributed", nargs="?", const="", metavar="HOST:PORT,COUNT,INDEX", help=text)
 
 
 def _join_hosts(description: str) -> None:
@@ -32,19 +33,21 @@ def _join_hosts(description: str) -> None:
 def run(arguments: Namespace) -> tuple[Any, str]:
     config = load_config(arguments.config, arguments.overrides)
     check_config(config)
-    workdir = workdir_of(arguments)
+    workdir = flags.workdir_of(arguments)
 
-    from listdec_jax.commands import experiment  # slow to import, so a mistyped key is reported first
+    # Slow to import, so a mistyped key is reported first.
+    from listdec_jax.evaluation.tables import all_tables
+    from listdec_jax.experiment import job
 
     if arguments.distributed is not None:
         _join_hosts(arguments.distributed)
     if arguments.command == "build":
-        folders = experiment.build(config, workdir)
+        folders = job.build(config, workdir)
         return {"datasets": folders}, "\n".join(folders)
     if arguments.command == "train":
-        experiment.train(config, workdir)
+        job.train(config, workdir)
         return {"model": f"{workdir}/model"}, f"The model is in {workdir}/model"
-    stage = experiment.evaluate_workdir if arguments.command == "eval" else experiment.train_and_evaluate
+    stage = job.evaluate_workdir if arguments.command == "eval" else job.train_and_evaluate
     results = stage(config, workdir)
     tables = [f"{title}\n{markdown(table)}" for title, table in all_tables(results["sets"]).items()]
     return results, "\n\n".join([*tables, f"Wrote {workdir}/results.json and {workdir}/report.html"])

@@ -11,11 +11,11 @@ from etils import epath
 from jax.experimental import multihost_utils
 
 from listdec_jax import files
+from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.evaluation.aggregations import shares
 from listdec_jax.evaluation.lists import Record
 from listdec_jax.evaluation.metrics import Decision, correlations, summarise
 from listdec_jax.progress import progress
-from listdec_jax.training.lists import CandidateList, Lists
 
 
 def evaluate(
@@ -28,7 +28,7 @@ def evaluate(
     multihost_utils.sync_global_devices(f"evaluated {title}")
 
     # The maps are large, and only the report needs them.
-    records = [read_record(folder, index) | {"maps": None} for index in range(len(lists))]
+    records: list[Record] = [read_record(folder, index) | {"maps": None} for index in range(len(lists))]
     scores, targets, lost = (
         np.concatenate([r[key] for r in records]) for key in ("scores", "targets", "lost_pixels")
     )

@@ -6,58 +6,66 @@ from typing import Any
 
 import numpy as np
 
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import detect_codec
+from listdec_jax.data.lists import CandidateList
+from listdec_jax.decoding.sandbox import Sandbox
+from listdec_jax.decoding.validation import validate
 from listdec_jax.evaluation.aggregations import count_signs
 from listdec_jax.evaluation.metrics import Decision, choose
 from listdec_jax.ops.fidelity import ssim_map
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.training.lists import CandidateList
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import detect_codec
-from listdec_jax.video.decodability import validate
-from listdec_jax.video.sandbox import Sandbox
 
 Record = dict[str, Any]  # JSON: "scores" and "maps" of the decodable members; "decisions" by kind of list
 
 
 def judge(
-    made: CandidateList, scorer: Scorer, with_validation: bool = False, targets: np.ndarray | None = None
+    candidate_list: CandidateList,
+    scorer: Scorer,
+    with_validation: bool = False,
+    targets: np.ndarray | None = None,
 ) -> Record:
     """`targets` are what the labels would score each member."""
     # The intact frame is stored first, which must not help a scorer that goes by order.
-    rng = np.random.default_rng(zlib.crc32(made.example["intact"]["packet"]))
-    order = rng.permutation(made.decodable)
+    rng = np.random.default_rng(zlib.crc32(candidate_list.example["intact"]["packet"]))
+    order = rng.permutation(candidate_list.decodable)
     shuffled = scorer.score_maps(
-        [made.frame(m) for m in order], None if made.example["intra"] else made.previous
+        [candidate_list.frame(m) for m in order],
+        None if candidate_list.example["intra"] else candidate_list.previous,
     )
     maps = [shuffled[place] for place in np.argsort(order)]
-    scores = np.full(len(made), -np.inf)
-    scores[made.decodable] = [grid.mean(dtype=np.float64) for grid in maps]
+    scores = np.full(len(candidate_list), -np.inf)
+    scores[candidate_list.decodable] = [grid.mean(dtype=np.float64) for grid in maps]
 
-    decisions = _by_pixels(made, scores)
+    decisions = _by_pixels(candidate_list, scores)
     if with_validation:
-        survivors = _survivors(made)
-        decisions[f"{len(made)}, validated"] = _decide(made, scores, survivors)
-        decisions[f"{len(made)}, validated, no model"] = _decide(made, rng.random(len(made)), survivors)
-    targets = np.zeros(len(made)) if targets is None else targets
-    wrong = made.decodable[~made.column("equals_intact", True)[made.decodable]]
+        survivors = _survivors(candidate_list)
+        decisions[f"{len(candidate_list)}, validated"] = _decide(candidate_list, scores, survivors)
+        decisions[f"{len(candidate_list)}, validated, no model"] = _decide(
+            candidate_list, rng.random(len(candidate_list)), survivors
+        )
+    targets = np.zeros(len(candidate_list)) if targets is None else targets
+    wrong = candidate_list.decodable[~candidate_list.column("equals_intact", True)[candidate_list.decodable]]
     return {
-        "scores": scores[made.decodable].tolist(),
-        "targets": targets[made.decodable].tolist(),
+        "scores": scores[candidate_list.decodable].tolist(),
+        "targets": targets[candidate_list.decodable].tolist(),
         "maps": [grid.tolist() for grid in maps],
         "signs": count_signs(maps),
         "decisions": decisions,
-        "oracle": _by_pixels(made, targets),
-        "lost_pixels": [bool(made.frame(member).lost.any()) for member in wrong],
+        "oracle": _by_pixels(candidate_list, targets),
+        "lost_pixels": [bool(candidate_list.frame(member).lost.any()) for member in wrong],
     }
 
 
-def _by_pixels(made: CandidateList, scores: np.ndarray) -> dict[str, Record]:
-    kinds = {str(len(made)): made.decodable} | ({"4": made.short_members} if len(made) > 4 else {})
-    return {kind: _decide(made, scores, members) for kind, members in kinds.items()}
+def _by_pixels(candidate_list: CandidateList, scores: np.ndarray) -> dict[str, Record]:
+    kinds = {str(len(candidate_list)): candidate_list.decodable} | (
+        {"4": candidate_list.short_members} if len(candidate_list) > 4 else {}
+    )
+    return {kind: _decide(candidate_list, scores, members) for kind, members in kinds.items()}
 
 
-def _survivors(made: CandidateList) -> np.ndarray:
-    example = made.example
+def _survivors(candidate_list: CandidateList) -> np.ndarray:
+    example = candidate_list.example
     before, after = annexb.split(example["stream_before"]), annexb.split(example["stream_after"])
     packets = [example["intact"]["packet"], *example["candidates"]["packet"]]
     codec = detect_codec(before)
@@ -70,10 +78,14 @@ def _survivors(made: CandidateList) -> np.ndarray:
         )
 
 
-def _decide(made: CandidateList, scores: np.ndarray, members: np.ndarray) -> Record:
-    members = np.intersect1d(members, made.decodable)
-    equals_intact, psnr = made.column("equals_intact", True), made.column("psnr")
+def _decide(candidate_list: CandidateList, scores: np.ndarray, members: np.ndarray) -> Record:
+    members = np.intersect1d(members, candidate_list.decodable)
+    equals_intact, psnr = candidate_list.column("equals_intact", True), candidate_list.column("psnr")
     chosen = int(members[choose(scores[members], equals_intact[members], psnr[members])])
     right = bool(equals_intact[chosen])
-    ssim = 1.0 if right else float(np.mean(np.asarray(ssim_map(made.frame(chosen).y, made.frame(0).y))))
+    ssim = (
+        1.0
+        if right
+        else float(np.mean(np.asarray(ssim_map(candidate_list.frame(chosen).y, candidate_list.frame(0).y))))
+    )
     return dataclasses.asdict(Decision(chosen, right, float(psnr[0]), float(psnr[chosen]), ssim))

@@ -11,11 +11,11 @@ from etils import epath
 from matplotlib.figure import Figure
 from PIL import Image
 
+from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.evaluation.evaluate import read_record
 from listdec_jax.evaluation.lists import Record
 from listdec_jax.evaluation.tables import all_tables
 from listdec_jax.pictures import figure_png, heat_maps, to_rgb
-from listdec_jax.training.lists import CandidateList, Lists
 from listdec_jax.training.saving import History
 
 _WRONG_SHOWN = 3
@@ -42,45 +42,49 @@ def _decision(record: Record) -> dict[str, Any]:
     return next(iter(record["decisions"].values()))
 
 
-def _whole_list(made: CandidateList, record: Record) -> dict[str, Any]:
-    maps = heat_maps(record["maps"], *made.original.shape)
+def _whole_list(candidate_list: CandidateList, record: Record) -> dict[str, Any]:
+    maps = heat_maps(record["maps"], *candidate_list.original.shape)
     members = [
         {
-            "caption": _caption(made, record, member),
+            "caption": _caption(candidate_list, record, member),
             "chosen": member == _decision(record)["chosen"],
-            "frame": _thumbnail(to_rgb(made.frame(member)), 320),
+            "frame": _thumbnail(to_rgb(candidate_list.frame(member)), 320),
             "map": _thumbnail(heat_map, 320),
         }
-        for member, heat_map in zip(made.decodable, maps)
+        for member, heat_map in zip(candidate_list.decodable, maps)
     ]
-    return {"title": _title(made), "members": members, "undecodable": len(made) - len(members)}
+    return {
+        "title": _title(candidate_list),
+        "members": members,
+        "undecodable": len(candidate_list) - len(members),
+    }
 
 
-def _wrong_decision(made: CandidateList, record: Record) -> dict[str, Any]:
+def _wrong_decision(candidate_list: CandidateList, record: Record) -> dict[str, Any]:
     """As in Zhang et al. 2024, Fig. 6: the difference times 25 around grey, and where it is not zero."""
     member = _decision(record)["chosen"]
-    chosen, intact = to_rgb(made.frame(member)), to_rgb(made.frame(0))
+    chosen, intact = to_rgb(candidate_list.frame(member)), to_rgb(candidate_list.frame(0))
     difference = intact.astype(int) - chosen
     panels = {
-        f"chosen: {_caption(made, record, member)}": chosen,
-        _caption(made, record, 0): intact,
+        f"chosen: {_caption(candidate_list, record, member)}": chosen,
+        _caption(candidate_list, record, 0): intact,
         "difference x 25 + 128": np.clip(25 * difference + 128, 0, 255).astype(np.uint8),
         "where they differ": difference.any(-1).astype(np.uint8) * 255,
     }
     return {
-        "title": _title(made),
+        "title": _title(candidate_list),
         "panels": {caption: _thumbnail(rgb, 480) for caption, rgb in panels.items()},
     }
 
 
-def _title(made: CandidateList) -> str:
-    return f"{made.example['source'].decode()}, frame {made.example['frame_number']}"
+def _title(candidate_list: CandidateList) -> str:
+    return f"{candidate_list.example['source'].decode()}, frame {candidate_list.example['frame_number']}"
 
 
-def _caption(made: CandidateList, record: Record, member: int) -> str:
-    name = f"flip at {made.column('position', 0)[member]:.2f}" if member else "intact"
-    score = record["scores"][made.decodable.tolist().index(member)]
-    return f"{name}, score {score:.5f}, {made.column('psnr')[member]:.2f} dB"
+def _caption(candidate_list: CandidateList, record: Record, member: int) -> str:
+    name = f"flip at {candidate_list.column('position', 0)[member]:.2f}" if member else "intact"
+    score = record["scores"][candidate_list.decodable.tolist().index(member)]
+    return f"{name}, score {score:.5f}, {candidate_list.column('psnr')[member]:.2f} dB"
 
 
 def _curves(history: History) -> Figure:

@@ -7,25 +7,28 @@ import jax.numpy as jnp
 import numpy as np
 from ml_collections import ConfigDict, FrozenConfigDict
 
+from listdec_jax.data.labels import to_label
+from listdec_jax.data.lists import CandidateList
 from listdec_jax.ops.colour import Planes, yuv_to_rgb
 from listdec_jax.ops.fidelity import mse_from_psnr, patch_psnr, patch_ssim, psnr_from_mse
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.ops.patches import patch_means
-from listdec_jax.training.labels import to_label
-from listdec_jax.training.lists import CandidateList
 
 _STORED_PATCH = 32
 
 
-def frame_targets(made: CandidateList, label: ConfigDict, window: int) -> np.ndarray:
+def frame_targets(candidate_list: CandidateList, label: ConfigDict, window: int) -> np.ndarray:
     """One for each member. Larger patches are pooled from those of 32 pixels, which the datasets store."""
     if label.scope == "image":
-        return np.asarray(to_label(jnp.asarray(made.column(label.metric)), label))
+        return np.asarray(to_label(jnp.asarray(candidate_list.column(label.metric)), label))
     if label.reference == "original":
-        grids = made.column(f"patch_{label.metric}")
+        grids = candidate_list.column(f"patch_{label.metric}")
     else:
         grids = np.stack(
-            [_grid(made.frame(m).planes, made.frame(0).planes, label.metric) for m in range(len(made))]
+            [
+                _grid(candidate_list.frame(m).planes, candidate_list.frame(0).planes, label.metric)
+                for m in range(len(candidate_list))
+            ]
         )
     return np.asarray(_from_grids(grids, FrozenConfigDict(label), window))
 

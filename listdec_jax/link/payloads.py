@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from listdec_jax.video.codecs import H264, HEVC, Codec
+from listdec_jax.bitstream.codecs import H264, HEVC, Codec
 
 _AGGREGATE = {HEVC: 48, H264: 24}
 _FRAGMENT = {HEVC: 49, H264: 28}

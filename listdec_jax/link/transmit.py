@@ -34,7 +34,7 @@ def rtp_packets(
         sequence += len(payloads)
 
 
-def transmit(
+def write_capture(
     packets: Iterable[tuple[float, rtp.RtpPacket]],
     link: Link,
     channel: Channel,

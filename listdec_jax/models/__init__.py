@@ -1,1 +1,1 @@
-"""Quality networks in Flax, and their saved form."""
+"""Flax modules."""

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from listdec_jax import files
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import H264
 from listdec_jax.errors import InputError
 from listdec_jax.monitor.features import Observation, Observer
 from listdec_jax.ops.motion import BLOCK
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import H264
 from listdec_jax.video.convert import resize
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame

@@ -3,12 +3,12 @@
 import itertools
 from pathlib import Path
 
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import detect_codec
 from listdec_jax.errors import InputError
 from listdec_jax.files import existing_file
 from listdec_jax.repair.choose import decode_candidates
 from listdec_jax.scoring.base import Image
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import detect_codec
 from listdec_jax.video.containers import probe, read_units
 from listdec_jax.video.images import IMAGE_SUFFIXES, read_image
 from listdec_jax.video.read import BITSTREAM_SUFFIXES, RAW_SUFFIXES, read_frames

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from listdec_jax.bitstream import annexb
+from listdec_jax.decoding.decoder import read_pictures
+from listdec_jax.decoding.sandbox import Sandbox
+from listdec_jax.decoding.validation import validate as validate_candidates
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import as_scorer
-from listdec_jax.video import annexb, decodability
-from listdec_jax.video.decode import read_pictures
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.sandbox import Sandbox
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def decode_candidates(
             numbers, passed = list(pictures), False
             if validate:
                 trusted = set.intersection(*map(set, pictures.values())) if len(pictures) > 1 else set()
-                validation = decodability.validate(sandbox, list(pictures.values()), trusted)
+                validation = validate_candidates(sandbox, list(pictures.values()), trusted)
                 numbers, passed = [numbers[i] for i in validation.survivors], validation.passed
             if frames := {number: frame for number in numbers if (frame := sandbox.decode(pictures[number]))}:
                 results.append(

@@ -4,12 +4,12 @@ import collections
 import functools
 from dataclasses import dataclass
 
+from listdec_jax.bitstream.codecs import CODECS, H264, HEVC, Codec
 from listdec_jax.errors import InputError
 from listdec_jax.link import payloads, rtp
 from listdec_jax.link.links import LINKS, Link
 from listdec_jax.link.pcap import Capture
 from listdec_jax.link.udp import Layout
-from listdec_jax.video.codecs import CODECS, H264, HEVC, Codec
 
 _LINK_TYPES = {link.pcap_type: link for link in LINKS.values()}
 _MAX_FLOWS = 4096

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from listdec_jax.bitstream.codecs import Codec
 from listdec_jax.link import payloads
 from listdec_jax.link.rtp import RtpPacket, distance
 from listdec_jax.repair.listing import Option, PacketReport
-from listdec_jax.video.codecs import Codec
 
 WINDOW = 2048  # how many packets one may be late by
 _PLAUSIBLE_JUMP = 16

@@ -8,6 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from listdec_jax import files
+from listdec_jax.bitstream.h264.parameters import UnsupportedError
+from listdec_jax.bitstream.parameter_sets import ParameterSets
+from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.errors import InputError
 from listdec_jax.link import payloads, rtp
 from listdec_jax.link.pcap import Capture
@@ -21,9 +24,6 @@ from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.repair.syntax_search import syntax_search
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import as_scorer
-from listdec_jax.video.h264.parameters import UnsupportedError
-from listdec_jax.video.parameter_sets import ParameterSets
-from listdec_jax.video.sandbox import Sandbox
 from listdec_jax.video.write import ANNEX_B_SUFFIXES, check_suffix, write_video
 
 REPORT_VERSION = 1

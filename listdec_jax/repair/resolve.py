@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from listdec_jax.decoding.sandbox import Sandbox
+from listdec_jax.decoding.validation import Validation, validate
 from listdec_jax.link import payloads
 from listdec_jax.repair.choose import context_frame
 from listdec_jax.repair.listing import Option
 from listdec_jax.repair.order import Slot
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.video.decodability import Validation, validate
-from listdec_jax.video.sandbox import Sandbox
 
 BEAM = 4
 _TRY_ALL = 32  # combinations that are all validated rather than pruned by the scorer

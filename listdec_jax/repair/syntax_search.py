@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from listdec_jax.bitstream.codecs import H264
+from listdec_jax.bitstream.h264.parameters import UnsupportedError, read_parameters
+from listdec_jax.bitstream.parameter_sets import ParameterSets
 from listdec_jax.candidates.flips import flip
 from listdec_jax.candidates.syntax import syntax_candidates
 from listdec_jax.link import payloads, rtp
 from listdec_jax.repair.flow import Flow
 from listdec_jax.repair.listing import Search
 from listdec_jax.repair.settings import RepairSettings
-from listdec_jax.video.codecs import H264
-from listdec_jax.video.h264.parameters import UnsupportedError, read_parameters
-from listdec_jax.video.parameter_sets import ParameterSets
 
 
 def syntax_search(

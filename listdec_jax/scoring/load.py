@@ -70,9 +70,9 @@ def _default() -> Scorer:
 
 def _with_weights(folder: files.PathLike, stride: int | None, precision: str) -> Scorer:
     from listdec_jax.models.compact import Compact
-    from listdec_jax.models.saved import load_model
     from listdec_jax.scoring.tiles import TileScorer
     from listdec_jax.scoring.windows import WindowScorer
+    from listdec_jax.weights.saved import load_model
 
     model, params = load_model(folder)
     if isinstance(model, Compact):

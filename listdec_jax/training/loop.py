@@ -11,11 +11,11 @@ from etils import epath
 from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
 
+from listdec_jax.data.input_pipeline import batches, validation_batches
+from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
 from listdec_jax.progress import progress, warn
 from listdec_jax.training import checkpoints
-from listdec_jax.training.input_pipeline import batches, validation_batches
-from listdec_jax.training.lists import Lists
 from listdec_jax.training.loss_scale import loss_scale
 from listdec_jax.training.losses import Metrics
 from listdec_jax.training.optimiser import cosine_schedule, make_optimiser
@@ -44,7 +44,7 @@ def train(task: Task, config: ConfigDict, workdir: epath.Path, lists: Lists, val
     state = replicate(state)
     train_step, validation_step = make_train_step(task.loss, optimiser), make_validation_step(task.loss)
     held_out = [
-        shard(batch, settings.accumulate) for batch in validation_batches(validation, task.cut, config)
+        shard(batch, settings.accumulate) for batch in validation_batches(validation, task.cut_pairs, config)
     ]
     recent: list[Metrics] = []
     with (
@@ -52,7 +52,9 @@ def train(task: Task, config: ConfigDict, workdir: epath.Path, lists: Lists, val
         contextlib.closing(Scalars(workdir)) as scalars,
         progress(None, "training", "step", initial=done, total=settings.steps) as bar,
     ):
-        for step, batch in zip(range(done + 1, settings.steps + 1), batches(lists, task.cut, config, done)):
+        for step, batch in zip(
+            range(done + 1, settings.steps + 1), batches(lists, task.cut_pairs, config, done)
+        ):
             state, metrics = train_step(state, shard(batch, settings.accumulate))
             # Waiting for the step before this one keeps the device busy and the bar true.
             jax.block_until_ready(recent[-1:])

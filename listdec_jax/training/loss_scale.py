@@ -1,10 +1,12 @@
 """Dynamic loss scaling (Micikevicius et al. 2018): small gradients would vanish in float16."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-LossScale = dict[str, jax.Array | np.generic]
+LossScale = dict[str, Any]
 
 _STEPS_TO_DOUBLE = 1000
 _LARGEST = 2.0**24

@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 from ml_collections import ConfigDict
 
+from listdec_jax.data.labels import same_windows, to_label, window_labels
+from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params, WindowModel
 from listdec_jax.ops.rcpl import rcpl
-from listdec_jax.training.labels import same_windows, to_label, window_labels
-from listdec_jax.training.pairs import Batch
 
 Metrics = dict[str, jax.Array]  # means over the batch; "loss" is what is minimised
 

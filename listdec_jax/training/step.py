@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.training.loss_scale import adjusted, loss_scale
 from listdec_jax.training.losses import Metrics
-from listdec_jax.training.pairs import Batch
 
 State = dict[str, Any]  # "params", "optimiser" and, in float16, "loss_scale"
 Loss = Callable[[Params, Batch, bool], Metrics]

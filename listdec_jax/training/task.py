@@ -7,22 +7,23 @@ from typing import Any
 import jax
 from ml_collections import ConfigDict
 
+from listdec_jax.data.damaged_pairs import cut_damaged_pairs
+from listdec_jax.data.input_pipeline import PairCutter
+from listdec_jax.data.pairs import cut_pairs
 from listdec_jax.models.base import Params, WindowModel
 from listdec_jax.models.compact import Compact
 from listdec_jax.models.precision import for_device
-from listdec_jax.models.pretrained import pretrained_part
-from listdec_jax.models.saved import Model, build_model
-from listdec_jax.training.compact import cut_damaged_pairs, damage_loss
-from listdec_jax.training.input_pipeline import Cut
+from listdec_jax.training.block_loss import damage_loss
 from listdec_jax.training.losses import window_loss
-from listdec_jax.training.pairs import cut_pairs
 from listdec_jax.training.step import Loss
+from listdec_jax.weights.pretrained import pretrained_part
+from listdec_jax.weights.saved import Model, build_model
 
 
 @dataclass(frozen=True)
 class Task:
     model: Model
-    cut: Cut
+    cut_pairs: PairCutter
     loss: Loss
 
     @property

@@ -1,1 +1,1 @@
-"""Frames, readers, Annex B streams, encoding and decoding. No JAX."""
+"""Frames; reading, encoding and writing files. No JAX."""

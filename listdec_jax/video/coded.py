@@ -9,10 +9,10 @@ from pathlib import Path
 
 import av
 
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import HEVC, Codec
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import HEVC, Codec
 from listdec_jax.video.containers import probe, read_units
-from listdec_jax.video.decode import to_packet
+from listdec_jax.video.convert import to_packet
 from listdec_jax.video.encode import encode
 from listdec_jax.video.images import IMAGE_SUFFIXES
 from listdec_jax.video.raw import y4m_rate

@@ -7,12 +7,12 @@ from pathlib import Path
 import av
 import numpy as np
 
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import CODECS, MAX_PIXELS, Codec
 from listdec_jax.errors import InputError
 from listdec_jax.files import existing_file
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import CODECS, Codec
 from listdec_jax.video.convert import from_av
-from listdec_jax.video.frame import MAX_PIXELS, Frame, check_size
+from listdec_jax.video.frame import Frame, check_size
 
 _TEXT_FORMATS = {"tty", "bin", "xbin", "idf", "adf"}  # FFmpeg would play these as ANSI art
 

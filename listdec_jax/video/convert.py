@@ -1,10 +1,11 @@
-"""Between FFmpeg's pixel formats, RGB arrays and `Frame`."""
+"""Between FFmpeg's pictures and packets, and our frames, RGB arrays and NAL units."""
 
 import re
 
 import av
 import numpy as np
 
+from listdec_jax.bitstream import annexb
 from listdec_jax.video.frame import Frame
 
 _PLANAR = re.compile(r"(yuva?j?4\d\dp|gray)(\d+le)?")
@@ -62,6 +63,14 @@ def to_av(frame: Frame) -> av.VideoFrame:
     for target, plane in zip(raw_planes(picture), frame.planes):
         target[:] = plane
     return picture
+
+
+def to_packet(picture: annexb.Picture) -> av.Packet:
+    """With zeros behind it. A damaged slice reads past its end, and `av.Packet(data)` has any bytes there."""
+    data = annexb.join(picture)
+    packet: av.Packet = av.Packet(len(data))
+    packet.update(data)
+    return packet
 
 
 def resize(frame: Frame, height: int, width: int) -> Frame:

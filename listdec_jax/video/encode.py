@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import av
 
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import H264, HEVC, Codec
 from listdec_jax.errors import InputError
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import H264, HEVC, Codec
 from listdec_jax.video.convert import to_av
 from listdec_jax.video.frame import Frame
 

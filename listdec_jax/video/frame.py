@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from listdec_jax.bitstream.codecs import MAX_PIXELS
 from listdec_jax.errors import InputError
-
-MAX_PIXELS = 8192 * 4352  # the largest picture of any HEVC level; admits 8K
 
 
 def check_size(width: int, height: int, name: object) -> None:

@@ -9,9 +9,9 @@ import av
 import numpy as np
 
 from listdec_jax import files
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import H264, HEVC, Codec
 from listdec_jax.errors import InputError
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import H264, HEVC, Codec
 
 ANNEX_B_SUFFIXES = dict.fromkeys((".265", ".h265", ".hevc"), HEVC) | dict.fromkeys((".264", ".h264"), H264)
 _TICK = Fraction(1, 90_000)

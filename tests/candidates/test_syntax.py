@@ -4,15 +4,15 @@ import json
 import numpy as np
 import pytest
 
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codebooks import Step, table
+from listdec_jax.bitstream.codecs import H264
+from listdec_jax.bitstream.h264.parameters import read_parameters
+from listdec_jax.bitstream.h264.slices import parse_slice
 from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.candidates.m_algorithm import m_algorithm
 from listdec_jax.candidates.syntax import syntax_candidates
-from listdec_jax.video import annexb
-from listdec_jax.video.codebooks import Step, table
-from listdec_jax.video.codecs import H264
 from listdec_jax.video.encode import encode
-from listdec_jax.video.h264.parameters import read_parameters
-from listdec_jax.video.h264.slices import parse_slice
 from tests.support import random_frame, stream_of
 
 CODE = {"a": "1", "b": "01", "c": "001"}  # Farrugia and Debono 2011, Table 1

@@ -7,13 +7,13 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import listdec_jax as ld
 from listdec_jax import files
-from listdec_jax.commands.datasets import evaluation_datasets
 from listdec_jax.evaluation.aggregations import count_signs, shares
 from listdec_jax.evaluation.evaluate import evaluate
 from listdec_jax.evaluation.fingerprint import fingerprint
 from listdec_jax.evaluation.lists import judge
 from listdec_jax.evaluation.metrics import Decision, choose, correlations, summarise
 from listdec_jax.evaluation.targets import frame_targets
+from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.pictures import to_rgb
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import to_csv
@@ -59,19 +59,24 @@ def test_correlations_by_hand():
 
 
 def test_a_blind_scorer_gets_the_worst_candidate_of_each_list(config):
-    made = evaluation_datasets(config, None)[0].lists("test")[0]
-    decisions = judge(made, Constant())["decisions"]
-    psnr = [peak_signal_noise_ratio(to_rgb(made.original), to_rgb(made.frame(m))) for m in range(11)]
+    candidate_list = evaluation_datasets(config, None)[0].lists("test")[0]
+    decisions = judge(candidate_list, Constant())["decisions"]
+    psnr = [
+        peak_signal_noise_ratio(to_rgb(candidate_list.original), to_rgb(candidate_list.frame(m)))
+        for m in range(11)
+    ]
     assert decisions["11"]["chosen_psnr"] == pytest.approx(min(psnr), abs=1e-3)
     assert decisions["4"]["chosen_psnr"] == pytest.approx(min(psnr[3], psnr[6], psnr[9]), abs=1e-3)
     assert decisions["4"]["intact_psnr"] == pytest.approx(psnr[0], abs=1e-3)
-    expected = structural_similarity(made.frame(decisions["4"]["chosen"]).y, made.frame(0).y)
+    expected = structural_similarity(
+        candidate_list.frame(decisions["4"]["chosen"]).y, candidate_list.frame(0).y
+    )
     assert decisions["4"]["chosen_ssim"] == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_stopped_evaluation_resumes(config, tmp_path):
     lists, scorer = evaluation_datasets(config, None)[0].lists("test"), Constant()
-    arguments = "", lists, lambda made: judge(made, scorer), files.resolve(tmp_path)
+    arguments = "", lists, lambda candidate_list: judge(candidate_list, scorer), files.resolve(tmp_path)
     whole = evaluate(*arguments)
     (tmp_path / "2.json").unlink()
     assert evaluate(*arguments) == whole and scorer.calls == len(lists) + 1
@@ -118,13 +123,17 @@ def test_validation_rescues_a_blind_scorer_and_order_does_not_help_one(config):
 
 
 def test_the_oracle_goes_by_the_labels_and_lost_pixels_are_counted(config):
-    made = evaluation_datasets(config, None)[0].lists("test")[0]
-    record = judge(made, Constant(), targets=np.arange(11.0))
+    candidate_list = evaluation_datasets(config, None)[0].lists("test")[0]
+    record = judge(candidate_list, Constant(), targets=np.arange(11.0))
     assert (record["oracle"]["11"]["chosen"], record["oracle"]["4"]["chosen"]) == (10, 9)
-    wrong = [made.frame(m) for m in made.decodable if made.frame(m) != made.frame(0)]
+    wrong = [
+        candidate_list.frame(m)
+        for m in candidate_list.decodable
+        if candidate_list.frame(m) != candidate_list.frame(0)
+    ]
     assert record["lost_pixels"] == [not (f.y[-1, -1] or f.u[-1, -1] or f.v[-1, -1]) for f in wrong]
     config.label.reference = "intact"
-    targets = frame_targets(made, config.label, 32)
+    targets = frame_targets(candidate_list, config.label, 32)
     assert targets[0] == 1 and targets[1] < 0.9
 
 

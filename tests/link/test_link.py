@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from listdec_jax import InputError
+from listdec_jax.bitstream.codecs import H264, HEVC
 from listdec_jax.candidates.flips import flip
 from listdec_jax.link import crc, payloads, pcap, udp
 from listdec_jax.link.channels import make_channel
 from listdec_jax.link.rtp import RtpPacket
-from listdec_jax.video.codecs import H264, HEVC
 from tests.support import stream_of
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="needs Wireshark's tshark and editcap")

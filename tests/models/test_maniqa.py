@@ -7,9 +7,9 @@ from safetensors.numpy import save_file
 import listdec_jax as ld
 from listdec_jax.config.load import override
 from listdec_jax.models.maniqa import MANIQA
-from listdec_jax.models.saved import load_model, param_shapes
 from listdec_jax.training.task import make_task
-from tests.models.published import reference
+from listdec_jax.weights.saved import load_model, param_shapes
+from tests.weights.published import reference
 
 LAYERS = {
     "vit.blocks.0": "vit/block0",

@@ -7,13 +7,13 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import H264
 from listdec_jax.monitor.cases import Truth, find_cases, gilbert_losses, read_case, write_cases
 from listdec_jax.monitor.features import Measures, Observation, Observer, spatial_residual
 from listdec_jax.monitor.fit import fit_decays
 from listdec_jax.monitor.labelling import TABLE_III, interactions, likelihoods, map_labels
 from listdec_jax.monitor.terms import along_motion
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import H264
 from listdec_jax.video.encode import encode
 from listdec_jax.video.samples import sample_clip
 from tests.support import played, stream_of, write_y4m

@@ -8,14 +8,14 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import HEVC
 from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.link import pcap, udp
 from listdec_jax.link.links import ETHERNET, LINKS
 from listdec_jax.link.payloads import packetise
 from listdec_jax.link.rtp import RtpPacket
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.video import annexb
-from listdec_jax.video.codecs import HEVC
 from listdec_jax.video.containers import read_units
 from listdec_jax.video.encode import encode
 from tests.support import played, raw_bytes, stream_of, write_y4m

@@ -6,9 +6,9 @@ import pytest
 import listdec_jax as ld
 from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
 from listdec_jax.models.compact import damage
-from listdec_jax.models.saved import load_model
 from listdec_jax.scoring.load import model_folder
 from listdec_jax.video.encode import encode
+from listdec_jax.weights.saved import load_model
 from tests.support import flipped, stream_of
 
 

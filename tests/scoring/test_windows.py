@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import listdec_jax as ld
-from listdec_jax.models.saved import load_model
 from listdec_jax.ops.colour import yuv_to_rgb
 from listdec_jax.scoring.distinct import find_distinct
 from listdec_jax.scoring.windows import WindowScorer
+from listdec_jax.weights.saved import load_model
 from tests.support import finished, random_frame
 
 

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from listdec_jax.commands.experiment import build, train
+from listdec_jax.experiment.job import build, train
 from tests.support import finished, flags
 
 
@@ -28,7 +28,7 @@ import functools, sys
 from jax._src.lib import _jax
 _jax.make_gloo_tcp_collectives = functools.partial(_jax.make_gloo_tcp_collectives, hostname="127.0.0.1")
 from listdec_jax import main
-from listdec_jax.training import lists
+from listdec_jax.data import lists
 read, plain = [], lists.Lists.__getitem__
 lists.Lists.__getitem__ = lambda self, i: read.append((self.key.split("/")[-1], i)) or plain(self, i)
 status = main.main(sys.argv[1:])

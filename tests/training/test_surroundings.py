@@ -10,8 +10,8 @@ import threading
 import jax
 import pytest
 
-from listdec_jax.commands.datasets import training_datasets
-from listdec_jax.commands.experiment import train
+from listdec_jax.experiment.datasets import training_datasets
+from listdec_jax.experiment.job import train
 from listdec_jax.training import checkpoints, loop
 from tfds_builders import sources
 

@@ -9,16 +9,16 @@ import pytest
 from tensorboardX.proto.event_pb2 import Event
 
 import listdec_jax as ld
-from listdec_jax.commands.datasets import training_datasets
-from listdec_jax.commands.experiment import train
 from listdec_jax.config.load import override
-from listdec_jax.models.saved import load_model
-from listdec_jax.training.input_pipeline import batches
-from listdec_jax.training.labels import window_labels
+from listdec_jax.data.input_pipeline import batches
+from listdec_jax.data.labels import window_labels
+from listdec_jax.experiment.datasets import training_datasets
+from listdec_jax.experiment.job import train
 from listdec_jax.training.loss_scale import loss_scale
 from listdec_jax.training.step import initial_state, make_train_step, shard
 from listdec_jax.training.task import make_task
 from listdec_jax.video.windows import WindowCutter
+from listdec_jax.weights.saved import load_model
 from tests.support import finished, flags
 
 
@@ -31,7 +31,7 @@ def training_lists(config):
 
 
 def first_batch(config):
-    return next(batches(training_lists(config), make_task(config).cut, config, 0))
+    return next(batches(training_lists(config), make_task(config).cut_pairs, config, 0))
 
 
 def gradient(config, batch, micro_batches=1):
@@ -102,7 +102,7 @@ def test_a_four_device_checkpoint_resumes_on_one(config, workdir, python, tmp_pa
 @pytest.mark.parametrize("shuffled", [0, 12])
 def test_a_batch_depends_only_on_its_step(config, shuffled):
     config.train.shuffle_lists = shuffled
-    lists, cut = training_lists(config), make_task(config).cut
+    lists, cut = training_lists(config), make_task(config).cut_pairs
     from_start = next(itertools.islice(batches(lists, cut, config, 0), 13, None))
     assert jax.tree.all(jax.tree.map(np.array_equal, from_start, next(batches(lists, cut, config, 13))))
 
@@ -140,14 +140,17 @@ def test_float16_follows_float32_and_skips_a_step_that_overflows(config):
 
 
 def test_labels_in_the_step_equal_the_stored_ones(config):
-    made = training_lists(config)[0]
-    windows = [tuple(p[None] for p in WindowCutter(f, 32)(96, 64)) for f in (made.frame(2), made.original)]
+    candidate_list = training_lists(config)[0]
+    windows = [
+        tuple(p[None] for p in WindowCutter(f, 32)(96, 64))
+        for f in (candidate_list.frame(2), candidate_list.original)
+    ]
     assert window_labels(*windows, config.label) == pytest.approx(
-        made.column("patch_psnr")[2, 3, 2] / 50, abs=1e-4
+        candidate_list.column("patch_psnr")[2, 3, 2] / 50, abs=1e-4
     )
     config.label.metric = "ssim"
     assert window_labels(*windows, config.label) == pytest.approx(
-        made.column("patch_ssim")[2, 3, 2], abs=1e-4
+        candidate_list.column("patch_ssim")[2, 3, 2], abs=1e-4
     )
 
 

@@ -13,17 +13,17 @@ from tfds_builders.simulate import Job, SimulatedList, simulate
 
 
 def examples(job: Job) -> Iterator[Example]:
-    for number, made in enumerate(simulate(job)):
+    for number, simulated in enumerate(simulate(job)):
         example = {
-            **origin(job, made),
-            "original": _planes(made.original),
-            "previous": _planes(made.previous or Frame.blank(*made.original.shape)),
-            "has_previous": made.previous is not None,
-            "intact": _decoded(made.intact, made),
-            "candidates": [_decoded(c, made) | _damage(c, made) for c in made.candidates],
-            "channel_bit": made.channel_bit,
-            "stream_before": made.stream_before,
-            "stream_after": made.stream_after,
+            **origin(job, simulated),
+            "original": _planes(simulated.original),
+            "previous": _planes(simulated.previous or Frame.blank(*simulated.original.shape)),
+            "has_previous": simulated.previous is not None,
+            "intact": _decoded(simulated.intact, simulated),
+            "candidates": [_decoded(c, simulated) | _damage(c, simulated) for c in simulated.candidates],
+            "channel_bit": simulated.channel_bit,
+            "stream_before": simulated.stream_before,
+            "stream_after": simulated.stream_after,
         }
         yield f"{job.clip.name}/{number}", example
 
@@ -32,15 +32,15 @@ def _planes(frame: Frame) -> dict[str, bytes]:
     return dict(zip("yuv", map(encode_png, frame.planes)))
 
 
-def _decoded(candidate: Candidate, made: SimulatedList) -> dict[str, Any]:
-    frame = candidate.frame or Frame.blank(*made.original.shape)
-    return {**_planes(frame), **labels(frame, made.original), "packet": candidate.packet}
+def _decoded(candidate: Candidate, simulated: SimulatedList) -> dict[str, Any]:
+    frame = candidate.frame or Frame.blank(*simulated.original.shape)
+    return {**_planes(frame), **labels(frame, simulated.original), "packet": candidate.packet}
 
 
-def _damage(candidate: Candidate, made: SimulatedList) -> dict[str, Any]:
+def _damage(candidate: Candidate, simulated: SimulatedList) -> dict[str, Any]:
     return {
         "flipped_bit": candidate.flipped_bit,
         "position": candidate.position,
         "decodable": candidate.frame is not None,
-        "equals_intact": candidate.frame == made.intact.frame,
+        "equals_intact": candidate.frame == simulated.intact.frame,
     }

@@ -4,13 +4,13 @@ import tensorflow_datasets as tfds
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import listdec_jax as ld
+from listdec_jax.bitstream.codecs import HEVC
+from listdec_jax.decoding.decoder import read_pictures
+from listdec_jax.decoding.sandbox import Sandbox
+from listdec_jax.decoding.validation import validate
 from listdec_jax.pictures import to_rgb
-from listdec_jax.video.codecs import HEVC
 from listdec_jax.video.convert import resize
-from listdec_jax.video.decodability import validate
-from listdec_jax.video.decode import read_pictures
 from listdec_jax.video.encode import encode
-from listdec_jax.video.sandbox import Sandbox
 from tests.support import stream_of, write_y4m
 from tfds_builders import HevcCandidateLists, Settings
 

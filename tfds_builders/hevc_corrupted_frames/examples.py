@@ -13,10 +13,10 @@ from tfds_builders.simulate import Job, simulate
 
 
 def examples(job: Job) -> Iterator[Example]:
-    for number, made in enumerate(simulate(job)):
-        reference = encode_png(to_rgb(made.original))
-        for member, candidate in enumerate([made.intact, *made.candidates]):
-            if not candidate.frame or (member and candidate.frame == made.intact.frame):
+    for number, simulated in enumerate(simulate(job)):
+        reference = encode_png(to_rgb(simulated.original))
+        for member, candidate in enumerate([simulated.intact, *simulated.candidates]):
+            if not candidate.frame or (member and candidate.frame == simulated.intact.frame):
                 continue
             example = {
                 "image": encode_png(to_rgb(candidate.frame)),
@@ -27,5 +27,5 @@ def examples(job: Job) -> Iterator[Example]:
             }
             yield (
                 f"{job.clip.name}/{number}/{member}",
-                example | origin(job, made) | labels(candidate.frame, made.original),
+                example | origin(job, simulated) | labels(candidate.frame, simulated.original),
             )

@@ -1,0 +1,1 @@
+"""Lists from a built dataset, pairs, labels and the input pipeline."""

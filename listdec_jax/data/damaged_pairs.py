@@ -1,0 +1,42 @@
+"""The compact scorer's pairs."""
+
+import numpy as np
+
+from listdec_jax.data.lists import CandidateList
+from listdec_jax.data.pairs import Batch, damaged_patches, stack
+from listdec_jax.models.compact import BLOCK
+from listdec_jax.video.frame import Frame
+from listdec_jax.video.windows import grown
+
+_PATCH = 32
+
+
+def cut_damaged_pairs(
+    candidate_list: CandidateList, rng: np.random.Generator, count: int, size: int
+) -> Batch:
+    """Crops around damage. Slight damage is drawn most often."""
+    patches = {
+        member: found
+        for member in candidate_list.decodable
+        if len(found := damaged_patches(candidate_list, member))
+    }
+    patches = patches or {0: np.zeros((1, 2), int)}
+    weights = np.array([len(found) ** -0.3 for found in patches.values()])
+    members = rng.choice(list(patches), count, p=weights / weights.sum())
+    frames = {member: grown(candidate_list.frame(member), BLOCK, size) for member in {0, *members}}
+    blank = Frame.blank(*frames[0].shape)
+    previous = grown(candidate_list.previous, BLOCK, size) if candidate_list.previous else blank
+    without_previous = 0.7 if candidate_list.example["intra"] else 0.25
+
+    triples = []
+    for member in members:
+        corner = (rng.choice(patches[member]) - rng.integers(size // _PATCH, size=2)) * _PATCH
+        top, left = np.clip(corner, 0, np.array(blank.shape) - size)
+        context = blank if rng.random() < without_previous else previous
+        triples.append(
+            [frame.crop(top, left, size, size).planes for frame in (frames[member], frames[0], context)]
+        )
+    batch: Batch = dict(
+        zip(("candidate", "intact", "previous"), (stack(list(part)) for part in zip(*triples)))
+    )
+    return batch | {"seed": rng.integers(1 << 32, size=count, dtype=np.uint32)}

@@ -1,0 +1,1 @@
+"""The decoder without concealment, its sandbox, and validation. No JAX."""

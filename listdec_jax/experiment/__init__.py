@@ -1,0 +1,1 @@
+"""The main job: build, train, evaluate, plan, sweep."""

@@ -1,0 +1,104 @@
+"""Building the datasets that a config needs."""
+
+import contextlib
+import copy
+import io
+import shlex
+from dataclasses import dataclass
+
+import jax
+import tensorflow_datasets as tfds
+from etils import epath
+from jax.experimental import multihost_utils
+from ml_collections import ConfigDict
+
+from listdec_jax import files
+from listdec_jax.config.check import check_config
+from listdec_jax.config.load import override
+from listdec_jax.data.lists import Lists
+from listdec_jax.errors import InputError
+from tfds_builders import HevcCandidateLists, Settings
+from tfds_builders.base import Coding, fingerprint, recipe
+from tfds_builders.tfds_settings import without_progress_bars
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Its folder is named after its content, so that changed clips or settings get a new one."""
+
+    name: str
+    fingerprint: str
+    first_release_fingerprint: str  # differs if a clip is large
+    builder: HevcCandidateLists
+    beam_flags: str
+
+    @property
+    def aliases(self) -> list[str]:
+        return [f"{self.name}/{key}" for key in (self.fingerprint, self.first_release_fingerprint)]
+
+    def prepare(self) -> str:
+        if jax.process_index() == 0:
+            # TFDS reports to standard output, which belongs to results.
+            with contextlib.redirect_stdout(io.StringIO()), without_progress_bars():
+                self.builder.download_and_prepare(download_config=_on_beam(self.beam_flags))
+        multihost_utils.sync_global_devices(f"built {self.name}")
+        return str(self.builder.data_dir)
+
+    def lists(self, split: str, short: bool = False) -> Lists:
+        return Lists([self.prepare()], split, short)
+
+
+def _on_beam(flags: str) -> tfds.download.DownloadConfig | None:
+    if not flags:
+        return None
+    try:
+        from apache_beam.options.pipeline_options import PipelineOptions
+    except ImportError:
+        raise InputError('data.beam needs the beam extra: pip install ".[beam]"') from None
+    return tfds.download.DownloadConfig(beam_options=PipelineOptions(shlex.split(flags)))
+
+
+def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
+    parts = [config.data.train, *(_changed(config, c) for c in config.data.also.split(";") if c.strip())]
+    return [data for part in parts for data in _datasets(config, workdir, part, ("train", "validation"))]
+
+
+def _changed(config: ConfigDict, changes: str) -> ConfigDict:
+    """`data.train`, after changes such as "codec=h264 flips=random"."""
+    config, pairs = copy.deepcopy(config), (change.partition("=") for change in changes.split())
+    try:
+        override(config, {f"data.train.{key}": value for key, _, value in pairs})
+        check_config(config)
+    except InputError as error:
+        raise InputError(f"data.also: {error}") from None
+    return config.data.train
+
+
+def evaluation_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
+    return _datasets(config, workdir, config.data.test, (config.eval.split,))
+
+
+def _datasets(
+    config: ConfigDict, workdir: epath.Path, part: ConfigDict, splits: tuple[str, ...]
+) -> list[Dataset]:
+    data = config.data
+    options = {key: value for key, value in part.items() if key != "sets"}
+    options["crop"] = options.get("crop") or data.crop
+    settings = Settings(size=data.size, seed=data.seed, splits=splits, **options)
+    root = files.resolve(data.dir) if data.dir else workdir / "data"
+    datasets = []
+    for name in part.sets:
+        key, earlier = (
+            fingerprint(data.sources, Coding.named(name), settings, first) for first in (False, True)
+        )
+        folder = root / (earlier if (root / earlier).exists() else key)
+        builder = HevcCandidateLists(config=name, data_dir=folder, sources=data.sources, settings=settings)
+        if not builder.is_prepared():
+            builder.check_clips()
+        datasets.append(Dataset(name, key, earlier, builder, data.beam))
+    if missing := [s for s in splits if s not in recipe(data.sources, Coding.named(name), settings)["clips"]]:
+        raise InputError(
+            f"{data.sources}: no clip for the {missing[0]} split; give at least three source videos, "
+            "or train, validation and test folders"
+        )
+    return datasets

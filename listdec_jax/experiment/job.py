@@ -1,0 +1,124 @@
+"""The main job: build, train, evaluate."""
+
+import json
+from typing import Any
+
+import jax
+from etils import epath
+from ml_collections import ConfigDict
+
+from listdec_jax import files
+from listdec_jax.config.check import check_config
+from listdec_jax.config.defaults import flatten
+from listdec_jax.data.input_pipeline import check_batch
+from listdec_jax.data.lists import CandidateList, Lists
+from listdec_jax.errors import InputError
+from listdec_jax.evaluation.evaluate import evaluate
+from listdec_jax.evaluation.fingerprint import fingerprint
+from listdec_jax.evaluation.lists import Record, judge
+from listdec_jax.evaluation.report import illustrate, render_report
+from listdec_jax.evaluation.targets import frame_targets
+from listdec_jax.experiment.datasets import evaluation_datasets, training_datasets
+from listdec_jax.progress import warn
+from listdec_jax.scoring.load import load_scorer, scorer_digest
+from listdec_jax.scoring.windows import WindowScorer
+from listdec_jax.training import loop
+from listdec_jax.training.run_record import claim_workdir, read_record
+from listdec_jax.training.task import make_task
+from listdec_jax.weights.pretrained import pretrained_part
+
+RESULTS_VERSION = 1
+
+
+def train_and_evaluate(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
+    """Runs or resumes the whole job. Writes results.json and report.html, and returns the results."""
+    check_config(config)
+    check_batch(config)
+    evaluation_datasets(config, files.resolve(workdir))  # a bad test clip should not wait for the training
+    if not config.eval.scorer:
+        train(config, workdir)
+    return evaluate_workdir(config, workdir)
+
+
+def build(config: ConfigDict, workdir: files.PathLike) -> list[str]:
+    """Returns the datasets' folders."""
+    check_config(config)
+    workdir = files.resolve(workdir)
+    return [
+        dataset.prepare()
+        for dataset in training_datasets(config, workdir) + evaluation_datasets(config, workdir)
+    ]
+
+
+def train(config: ConfigDict, workdir: files.PathLike) -> None:
+    check_config(config)
+    check_batch(config)
+    root = files.resolve(workdir)
+    datasets = training_datasets(config, root)
+    record = read_record(root)
+    inherited = record.get("inherited", {}) if record else _inherited(config)
+    claim_workdir(root, config, [dataset.aliases for dataset in datasets], inherited)
+    folders = [dataset.prepare() for dataset in datasets]
+    loop.train(
+        make_task(config, **inherited), config, root, Lists(folders, "train"), Lists(folders, "validation")
+    )
+
+
+def _inherited(config: ConfigDict) -> dict[str, Any]:
+    """The settings that come with the pretrained weights, which are refused now if they do not fit."""
+    model = make_task(config).model
+    fitted = (
+        pretrained_part(model, config.train.init, config.train.download)[0] if config.train.init else model
+    )
+    return {} if fitted == model else {"vit_epsilon": fitted.vit_epsilon}
+
+
+def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
+    """Evaluates the workdir's model, or else `eval.scorer`."""
+    root, name = files.resolve(workdir), config.eval.scorer
+    sets, evidence = evaluate_sets(config, root)
+    if not config.data.sources and not name:
+        warn("the sample clips' splits share a source video, so these figures only show that the job works")
+    results = {
+        "format_version": RESULTS_VERSION,
+        "model": name or config.model,
+        "split": config.eval.split,
+        "sets": sets,
+        "config": flatten(config),
+    }
+    if jax.process_index() == 0:
+        trained_here = not name and (root / "history.json").exists()
+        history = json.loads((root / "history.json").read_text()) if trained_here else []
+        examples = {title: illustrate(*parts) for title, parts in evidence.items()}
+        files.write_json(root / "results.json", results)
+        files.write(root / "report.html", render_report(results, history, examples))
+    return results
+
+
+def evaluate_sets(
+    config: ConfigDict, workdir: epath.Path
+) -> tuple[dict[str, Any], dict[str, tuple[Lists, epath.Path]]]:
+    """Each test set's result; and its lists with the folder of their records."""
+    check_config(config)
+    name = config.eval.scorer
+    if not name and not (workdir / "model" / "model.json").exists():
+        raise InputError(f"{workdir}: holds no trained model; run `listdec train` first")
+    scorer = load_scorer(name or workdir, config.eval.stride or None, config.eval.precision)
+    window = config[config.model].window
+
+    def assess(candidate_list: CandidateList) -> Record:
+        return judge(
+            candidate_list, scorer, config.eval.validate, frame_targets(candidate_list, config.label, window)
+        )
+
+    settings = [scorer_digest(name or workdir), flatten(config.eval), flatten(config.label), window]
+    records = workdir / "evaluation" / fingerprint(scorer, settings)
+    sets, evidence = {}, {}
+    for dataset in evaluation_datasets(config, workdir):
+        lists = dataset.lists(config.eval.split, config.eval.short_lists)
+        folder = records / f"{dataset.name}-{dataset.fingerprint}"
+        sets[dataset.name] = evaluate(dataset.name, lists, assess, folder)
+        if not isinstance(scorer, WindowScorer):
+            sets[dataset.name]["r2"] = None  # its scores are not on the labels' scale
+        evidence[dataset.name] = lists, folder
+    return sets, evidence

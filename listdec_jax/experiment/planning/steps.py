@@ -1,0 +1,85 @@
+"""The job's own training and scoring steps, traced for devices that need not be present."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from ml_collections import ConfigDict
+
+from listdec_jax.data.input_pipeline import check_batch
+from listdec_jax.data.lists import CandidateList
+from listdec_jax.models.base import WindowModel
+from listdec_jax.ops.patches import starts
+from listdec_jax.scoring import tiles, windows
+from listdec_jax.scoring.distinct import scoring_step
+from listdec_jax.training.optimiser import make_optimiser
+from listdec_jax.training.step import initial_state, make_train_step, shard
+from listdec_jax.training.task import Task, make_task
+
+
+@dataclass(frozen=True)
+class Step:
+    function: Any
+    arguments: tuple[Any, ...]  # shapes
+
+    @property
+    def jaxpr(self) -> Any:
+        return jax.make_jaxpr(self.function)(*self.arguments).jaxpr
+
+    def compile(self) -> Any:
+        return self.function.lower(*self.arguments).compile()
+
+
+def training_step(config: ConfigDict, devices: Sequence[Any]) -> Step:
+    check_batch(config, len(devices))
+    task, optimiser = make_task(config, devices[0]), make_optimiser(config.train)
+    state = jax.eval_shape(lambda: initial_state(_params(task), optimiser, task.scales_loss))
+    example = CandidateList.blank(task.model.window)
+    batch = shard(
+        task.cut_pairs(example, np.random.default_rng(0), config.train.batch_size),
+        config.train.accumulate,
+        len(devices),
+    )
+    return Step(make_train_step(task.loss, optimiser, devices), (state, jax.eval_shape(lambda: batch)))
+
+
+def scoring(config: ConfigDict, devices: Sequence[Any]) -> Step:
+    task, precision, mesh = (
+        make_task(config, devices[0]),
+        config.eval.precision,
+        Mesh(np.array(devices), ("batch",)),
+    )
+    if isinstance(model := task.model, WindowModel):
+        network, count = (
+            windows.window_network(model, devices[0], precision),
+            windows.window_batch(model, devices[0]),
+        )
+        sizes = [(side, side) for side in (model.window, model.window // 2 + 2, model.window // 2 + 2)]
+    else:
+        network, count = tiles.tile_network(model), tiles.tile_batch(devices[0])
+        height, width = tiles.LARGEST_TILE
+        sizes = 2 * [(height // part, width // part) for part in (1, 2, 2)]
+    whole, split = NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("batch"))
+    params = jax.tree.map(
+        lambda s: jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=whole),
+        jax.eval_shape(lambda: _params(task)),
+    )
+    batch = tuple(
+        jax.ShapeDtypeStruct((count * len(devices), *size), np.uint8, sharding=split) for size in sizes
+    )
+    return Step(scoring_step(network, mesh, precision), (params, batch))
+
+
+def windows_in(shape: tuple[int, int], config: ConfigDict) -> float:
+    """How many of the scoring step's inputs cover a frame."""
+    if not isinstance(model := make_task(config).model, WindowModel):
+        return float(np.prod(shape) / np.prod(tiles.LARGEST_TILE))
+    stride = config.eval.stride or min(model.stride, model.window)
+    return float(np.prod([len(starts(side, model.window, stride)) for side in shape]))
+
+
+def _params(task: Task) -> Any:
+    return task.model.initial_params(jax.random.key(0))

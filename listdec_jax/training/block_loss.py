@@ -1,0 +1,49 @@
+"""The compact scorer's loss."""
+
+import jax
+import jax.numpy as jnp
+import optax
+from ml_collections import ConfigDict
+
+from listdec_jax.data.labels import same_windows
+from listdec_jax.data.pairs import Batch
+from listdec_jax.models.base import Params
+from listdec_jax.models.compact import BLOCK, Compact, damage
+from listdec_jax.ops.colour import Planes
+from listdec_jax.ops.patches import patch_means
+from listdec_jax.training.losses import Metrics
+
+_VISIBLE_MSE = 16.0  # a block with this error against the intact frame is half damaged
+
+
+def damage_loss(model: Compact, config: ConfigDict, params: Params, batch: Batch, training: bool) -> Metrics:
+    """A logistic loss ranks the pair by summed damage; cross-entropy teaches where the damage is."""
+    candidate, intact, previous = (
+        _vary(batch[name], batch["seed"]) if training else batch[name]
+        for name in ("candidate", "intact", "previous")
+    )
+    wrong, right = (model.apply({"params": params}, p, previous, training) for p in (candidate, intact))
+    lead, differ = _lead(damage(wrong) - damage(right)), ~same_windows(candidate, intact)
+    ranking = (jax.nn.softplus(-lead) * differ).mean()
+
+    errors = ((a.astype(jnp.float32) - b) ** 2 for a, b in zip(candidate, intact))
+    mse = sum(patch_means(error, size) for error, size in zip(errors, (BLOCK, BLOCK // 2, BLOCK // 2)))
+    blocks = (optax.sigmoid_binary_cross_entropy(wrong, mse / (mse + _VISIBLE_MSE)) + damage(right)).mean()
+    return {
+        "loss": config.loss.alpha * blocks + (1 - config.loss.alpha) * ranking,
+        "regression": blocks,
+        "misranked": (differ & (lead <= 0)).mean(),
+    }
+
+
+def _lead(excess: jax.Array) -> jax.Array:
+    """The summed excess of damage, relative to its own size: slight damage then teaches as much as gross."""
+    return 4 * excess.sum((1, 2)) / (jnp.sqrt((excess**2).sum((1, 2)) + 1e-6) + 0.3)
+
+
+def _vary(planes: Planes, seeds: jax.Array) -> Planes:
+    """Transposes, negates and swaps chroma at random. The codec hardly cares, and clips are not memorised."""
+    transpose, swap, *negate = ((seeds >> bit & 1).astype(bool)[:, None, None] for bit in range(5))
+    turned = (jnp.where(transpose, plane.mT, plane) for plane in planes)
+    y, u, v = (jnp.where(n & (p > 0), -p, p) for n, p in zip(negate, turned))
+    return y, jnp.where(swap, v, u), jnp.where(swap, u, v)

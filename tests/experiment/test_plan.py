@@ -1,0 +1,83 @@
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+import listdec_jax as ld
+from listdec_jax.experiment.planning import steps
+from listdec_jax.experiment.planning.estimate import estimate
+from listdec_jax.experiment.planning.flops import count_flops
+
+SMALL = {
+    "cnn": {"cnn.window": 32, "cnn.filters": 8, "cnn.hidden": 8},
+    "maniqa": {"maniqa.window": 32, "maniqa.taps": "0", "maniqa.tabs": 1, "maniqa.dtype": "auto"},
+    "compact": {"compact.window": 64, "compact.widths": "8,8,8"},
+}
+
+
+def small(model):
+    return {"model": model, "train.batch_size": 8, **SMALL[model]}
+
+
+def lowered(step, platform):
+    return jax.jit(step.function).trace(*step.arguments).lower(lowering_platforms=(platform,)).as_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", SMALL)
+def test_both_steps_lower_for_cuda_with_an_accelerators_paths(model):
+    config = ld.load_config("maniqa_small", small(model))
+    training, scoring = (
+        lowered(make(config, jax.devices()[:1]), "cuda") for make in (steps.training_step, steps.scoring)
+    )
+    assert ("stablehlo.convolution" in training) == (model != "maniqa")
+    products = [line for line in scoring.splitlines() if "dot_general" in line or ".convolution" in line]
+    assert products and all("HIGHEST" in line for line in products)
+
+
+@pytest.mark.tpu
+@pytest.mark.skipif(
+    "TPU_PYTHON" not in os.environ, reason="needs TPU_PYTHON, a command that starts Python with libtpu"
+)
+@pytest.mark.parametrize(("model", "target"), [("cnn", "v5e-8"), ("maniqa", "v5e-1"), ("compact", "v6e-1")])
+def test_a_small_job_compiles_for_a_tpu(model, target):
+    flags = [f"--config.{key}={value}" for key, value in small(model).items()]
+    command = [
+        "-m",
+        "listdec_jax.main",
+        "plan",
+        "--config=maniqa_small",
+        f"--target={target}",
+        "--json",
+        *flags,
+    ]
+    report = json.loads(
+        subprocess.check_output([*os.environ["TPU_PYTHON"].split(), *command], cwd=Path(__file__).parents[2])
+    )
+    assert report["fits"] and report["devices"] == int(target[-1]) and not report["estimates"]["measured"]
+    assert 0 < report["checkpoint_bytes"] < report["training"]["peak_bytes"] <= report["peak_bytes"] < 1 << 30
+
+
+def test_flops_by_hand():
+    def program(images, kernel, matrix):
+        responses = jax.lax.conv(images, kernel, (1, 1), "VALID")
+        return responses, jax.lax.map(lambda row: row @ matrix, jnp.zeros((7, 2, 3)))
+
+    jaxpr = jax.make_jaxpr(program)(jnp.zeros((2, 3, 6, 6)), jnp.zeros((5, 3, 3, 3)), jnp.zeros((3, 4)))
+    assert count_flops(jaxpr.jaxpr) == 2 * (2 * 5 * 16 * 27) + 7 * 2 * (2 * 3 * 4)
+
+
+def test_an_estimate_counts_the_cnn_and_warns_of_few_clips():
+    found = estimate(ld.load_config("quickstart"))
+    convolution, dense = 2 * 58**2 * 147 * 50, 2 * (100 * 800 + 800 * 800 + 800)
+    assert found["step_flops"] == pytest.approx(64 * (2 * convolution + 3 * dense), rel=0.01)
+    assert found["training_seconds"] == pytest.approx(600 * found["step_seconds"])
+    assert found["warnings"] == ["5 training clips are too few to learn from; give at least 20"]
+
+
+def test_an_unknown_target(refused):
+    assert "must be one of v5e-1" in refused("plan", "--config=cnn", "--target=v9")

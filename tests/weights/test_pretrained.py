@@ -1,0 +1,101 @@
+"""Backbones from the Hugging Face Hub, against the transformers library."""
+
+import json
+
+import jax
+import numpy as np
+import pytest
+from safetensors.numpy import save_file
+
+import listdec_jax as ld
+from listdec_jax.models.maniqa import MANIQA
+from listdec_jax.models.vit import ViT
+from listdec_jax.weights.download import local_file
+from listdec_jax.weights.pretrained import pretrained_part
+from tests.weights.published import timm_backbone
+
+VIT_B = "google/vit-base-patch16-224"
+
+
+@pytest.fixture
+def torch():
+    pytest.importorskip("transformers", reason="needs transformers to compare with")
+    return pytest.importorskip("torch", reason="needs PyTorch to compare with")
+
+
+def tapped(model, source, image):
+    model, params = pretrained_part(model, str(source), download=True)
+    vit = ViT(model.patch, model.width, model.vit_heads, model.vit_mlp, model.taps, epsilon=model.vit_epsilon)
+    return np.asarray(jax.jit(vit.apply)({"params": params["vit"]}, image))
+
+
+def their_taps(torch, vit, taps, image):
+    with torch.inference_mode():
+        layers = vit(torch.tensor(image).permute(0, 3, 1, 2), output_hidden_states=True).hidden_states
+    return np.concatenate([layers[tap + 1][:, 1:] for tap in taps], -1)
+
+
+@pytest.mark.slow
+def test_the_real_backbone_at_patch_16_and_at_patch_8(torch, listdec, tmp_path):
+    from transformers import ViTModel
+
+    theirs, taps = ViTModel.from_pretrained(VIT_B), (1, 6, 9, 11)
+    small = (
+        ld.to_rgb(next(ld.read_frames(ld.sample_clip("bikes"))))[None, 80:192, 200:312] / np.float32(127.5)
+        - 1
+    )
+    patches = torch.tensor(small).reshape(14, 8, 14, 8, 3).permute(0, 2, 4, 1, 3).reshape(-1, 3, 8, 8)
+    enlarged = torch.nn.functional.interpolate(patches, scale_factor=2, mode="bilinear")
+    large = enlarged.reshape(14, 14, 3, 16, 16).permute(0, 3, 1, 4, 2).reshape(1, 224, 224, 3).numpy()
+    expected = their_taps(torch, theirs, taps, large)
+
+    assert "backbone" in listdec("convert", f"hf:{VIT_B}", "-o", tmp_path)[1]
+    at_16 = tapped(MANIQA(window=224, patch=16, taps=taps, swin_window=2), tmp_path, large)
+    np.testing.assert_allclose(at_16, expected, atol=1e-3, rtol=1e-5)
+    at_8 = tapped(MANIQA(window=112, patch=8, taps=taps, swin_window=2), f"hf:{VIT_B}", small)
+    np.testing.assert_allclose(at_8, expected, atol=1e-3, rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_folder_gives_its_heads_epsilon_and_input_statistics(torch, tmp_path):
+    from transformers import ViTConfig, ViTModel
+
+    torch.manual_seed(0)
+    sizes = {"hidden_size": 24, "num_attention_heads": 3, "intermediate_size": 32, "num_hidden_layers": 2}
+    theirs = ViTModel(ViTConfig(**sizes, image_size=32, patch_size=8, layer_norm_eps=0.1)).eval()
+    theirs.save_pretrained(tmp_path)
+    mean, deviation = np.float32([0.48, 0.45, 0.4]), np.float32([0.2, 0.25, 0.3])
+    statistics = {"image_mean": mean.tolist(), "image_std": deviation.tolist()}
+    (tmp_path / "preprocessor_config.json").write_text(json.dumps(statistics))
+    image = np.random.default_rng(0).random((1, 32, 32, 3), np.float32)
+    ours = tapped(MANIQA(window=32, width=24, vit_heads=3, vit_mlp=32, taps=(1,)), tmp_path, 2 * image - 1)
+    np.testing.assert_allclose(ours, their_taps(torch, theirs, (1,), (image - mean) / deviation), atol=1e-5)
+
+
+def test_positions_follow_the_window_and_what_cannot_be_fitted_is_named(tmp_path):
+    timm = timm_backbone()
+    timm["pos_embed"][0, 1:] = np.arange(4).repeat(4)[:, None]  # a ramp, downwards
+    save_file(timm, source := str(tmp_path / "no-suffix"))
+    model = MANIQA(window=64, width=16, vit_heads=2, vit_mlp=32, taps=(0, 11))
+    positions = pretrained_part(model, source, False)[1]["vit"]["positions"][0]
+    np.testing.assert_array_equal(positions[0], timm["pos_embed"][0, 0])
+    np.testing.assert_allclose(positions[1:, 0].reshape(8, 8)[3:5], [[1.25] * 8, [1.75] * 8], atol=1e-6)
+    for change, cause in [
+        ({"taps": (12,)}, "last block is number 11"),
+        ({"width": 32}, "width is 16, not 32"),
+    ]:
+        with pytest.raises(ld.InputError, match=cause):
+            pretrained_part(model.clone(**change), source, False)
+
+
+def test_the_hub_is_asked_only_on_request(monkeypatch, tmp_path):
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path))
+    with pytest.raises(ld.InputError, match="not cached"):
+        local_file(f"hf:{VIT_B}", download=False)
+    with pytest.raises(ld.InputError, match="could not be fetched"):
+        local_file("hf:not/a/name", download=False)
+
+
+def test_a_web_page_is_no_weights_file(refused, tmp_path):
+    (tmp_path / "w.pt").write_text("<!DOCTYPE html><title>Quota exceeded</title>")
+    assert "starts with b'<!DOCTYPE'" in refused("convert", tmp_path / "w.pt", "-o", tmp_path / "out")
