@@ -2,7 +2,7 @@
 
     listdec --config=cnn --config.data.sources=CLIPS
 
-About 10 minutes on two cores for 60 clips of mostly 720p. docs/results.md has its test figures.
+About 15 minutes on two cores for 60 clips of mostly 720p. `paper_cnn` trains longer, and ships.
 """
 
 from ml_collections import ConfigDict

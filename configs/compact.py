@@ -18,11 +18,11 @@ def get_config() -> ConfigDict:
     config.data.train.candidates = 12
     config.data.train.views = 8
     config.data.train.lists_per_clip = 3
-    config.data.also = (
-        "sets=intra_qp37,intra_qp32,intra_qp27,intra_qp22 views=12 candidates=8;"
-        "flips=resync lists_per_clip=1 views=12 candidates=10;"
-        "codec=h264 flips=random lists_per_clip=1"
-    )
+    config.data.also = [
+        {"sets": tuple(f"intra_qp{qp}" for qp in (37, 32, 27, 22)), "views": 12, "candidates": 8},
+        {"flips": "resync", "lists_per_clip": 1, "views": 12, "candidates": 10},
+        {"codec": "h264", "flips": "random", "lists_per_clip": 1},
+    ]
     config.data.test.sets = ("intra_qp37", "inter_qp37", "intra_qp22", "inter_qp22")
     config.data.test.lists_per_clip = 6
     config.compact.window = 96

@@ -13,7 +13,7 @@ from listdec_jax import default_config
 def get_config() -> ConfigDict:
     config = default_config()
     config.data.train.update(views=12, lists_per_clip=2)
-    config.data.also = "flips=late candidates=6"
+    config.data.also = [{"flips": "late", "candidates": 6}]
     config.data.test.update(lists_per_clip=3, crop="448x320")
     config.model = "maniqa"
     config.maniqa.update(window=64, taps=(1,), swin_width=128, swin_mlp=256, dropout=0.0)

@@ -2,7 +2,7 @@
 
     listdec --config=maniqa_small --config.data.sources=CLIPS
 
-docs/results.md has its cost and test figures. They say nothing of the full, pretrained network.
+It shows the way in minutes, and learns little. `maniqa_cpu` starts from a pretrained backbone.
 """
 
 from ml_collections import ConfigDict

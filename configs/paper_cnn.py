@@ -13,7 +13,7 @@ from listdec_jax import default_config
 def get_config() -> ConfigDict:
     config = default_config()
     config.data.train.update(views=12, lists_per_clip=2)
-    config.data.also = "flips=late candidates=6"
+    config.data.also = [{"flips": "late", "candidates": 6}]
     config.data.test.lists_per_clip = 6
     config.label.reference = "intact"
     config.loss.alpha = 0.2

@@ -2,8 +2,8 @@
 
     listdec --config=quickstart
 
-Under 5 minutes on two cores. Its two held-out shots show that everything works; they are too few to
-measure accuracy. docs/results.md has figures.
+Under 5 minutes on two cores. Its splits share a source video, and its two test shots are too few to
+measure accuracy: they only show that everything works. docs/results.md has figures.
 """
 
 from ml_collections import ConfigDict

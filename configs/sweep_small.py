@@ -1,8 +1,9 @@
-"""The methods table and the CNN's DCTT and RCPL ablation, at a scale for two cores.
+"""The methods table, at a scale for two cores.
 
     listdec sweep --config=sweep_small --config.data.sources=CLIPS
 
-Needs the classic extra. Frames are cut to 448x320, and training is short. docs/papers.md has the tables.
+Needs the classic extra. Frames are cut to 448x320, and training is short. For the ablation, see
+sweep_ablation.
 """
 
 from listdec_jax import Sweep, default_config

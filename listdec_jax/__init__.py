@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from listdec_jax.errors import InputError
     from listdec_jax.evaluation.sweep import Sweep
     from listdec_jax.experiment.job import train_and_evaluate
+    from listdec_jax.experiment.metrics import compare_metrics
+    from listdec_jax.experiment.planning.estimate import estimate
     from listdec_jax.link.send import transmit
     from listdec_jax.pictures import to_rgb
     from listdec_jax.repair.choose import select
@@ -19,15 +21,19 @@ if TYPE_CHECKING:
     from listdec_jax.video.frame import Frame
     from listdec_jax.video.read import read_frames
     from listdec_jax.video.samples import sample_clip
+    from listdec_jax.weights.pretrained import load_pretrained
 
 __version__ = "0.2.0"
 __all__ = [
     "Frame",
     "InputError",
     "Sweep",
+    "compare_metrics",
     "decode_frame",
     "default_config",
+    "estimate",
     "load_config",
+    "load_pretrained",
     "load_scorer",
     "monitor",
     "read_frames",
@@ -44,6 +50,9 @@ _HOMES = {
     "Frame": "video.frame",
     "InputError": "errors",
     "Sweep": "evaluation.sweep",
+    "compare_metrics": "experiment.metrics",
+    "estimate": "experiment.planning.estimate",
+    "load_pretrained": "weights.pretrained",
     "decode_frame": "decoding.decoder",
     "default_config": "config.defaults",
     "load_config": "config.load",

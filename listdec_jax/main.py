@@ -19,6 +19,7 @@ _COMMANDS = {
     "plan": ("plan", "compile the job for a TPU, without one; give its memory and estimated time"),
     "sweep": ("sweep", "run many methods and write the papers' tables"),
     "rank": ("rank", "score candidates and name the best"),
+    "iqa": ("iqa", "judge quality metrics on hevc_corrupted_frames"),
     "convert": ("convert", "import MANIQA or ViT weights"),
     "transmit": ("transmit", "send a video through a simulated channel into a pcap file"),
     "repair": ("repair", "repair the video in a damaged capture"),

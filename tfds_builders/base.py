@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import tensorflow_datasets as tfds
 
+from listdec_jax.components import is_users
 from listdec_jax.config.defaults import LIST_SETS
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
@@ -18,6 +19,7 @@ from tfds_builders.settings import Settings
 from tfds_builders.simulate import Job, SimulatedList
 from tfds_builders.sources import Clip, find_clips
 from tfds_builders.tfds_settings import shuffling_on_disk
+from tfds_builders.user_damage import Portable, damage_digest
 
 
 @dataclasses.dataclass(eq=False)
@@ -58,6 +60,8 @@ def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool
     digests = {split: {clip.name: clip.digest(first_release) for clip in clips[split]} for split in clips}
     # Defaults are left out, so that a release which adds a setting outdates no build.
     chosen = {key: value for key, value in vars(settings).items() if value != getattr(Settings, key)}
+    if is_users(settings.flips):
+        chosen["flips"] = damage_digest(settings.flips)
     return json.loads(json.dumps({"settings": chosen, "clips": digests}))
 
 
@@ -122,9 +126,11 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
 
     def _jobs(self) -> dict[str, list[Job]]:
         assert self._sources is not None and self._settings
-        coding = self.builder_config
+        coding, settings = self.builder_config, self._settings
+        if is_users(settings.flips):
+            settings = dataclasses.replace(settings, flips=Portable(settings.flips))
         return {
-            split: [Job(clip, coding.intra, coding.qp, self._settings) for clip in clips]
+            split: [Job(clip, coding.intra, coding.qp, settings) for clip in clips]
             for split, clips in _clips(self._sources, coding, self._settings).items()
         }
 

@@ -2,7 +2,9 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
+from listdec_jax.components import is_users
 from listdec_jax.config.defaults import FLIP_MODES
 from listdec_jax.errors import InputError
 
@@ -13,7 +15,7 @@ SPLITS = ("train", "validation", "test")
 class Settings:
     size: str = ""  # of raw YUV, if not in the file names
     crop: str = ""  # keeps at most WIDTHxHEIGHT, from the top left
-    flips: str = "paper"
+    flips: Any = "paper"  # or a user's function, which docs/extending.md describes
     candidates: int = 10  # wrong ones in a list, unless the flips are the paper's ten
     lists_per_clip: int = 1
     views: int = 0  # random small views of each clip, in place of the clip itself
@@ -25,8 +27,10 @@ class Settings:
         for name in ("size", "crop"):
             if not re.fullmatch(r"([1-9]\d*x[1-9]\d*)?", getattr(self, name)):
                 raise InputError(f"{name} must read WIDTHxHEIGHT, not {getattr(self, name)!r}")
-        if self.flips not in FLIP_MODES:
-            raise InputError(f"flips must be one of {', '.join(FLIP_MODES)}, not {self.flips!r}")
+        if self.flips not in FLIP_MODES and not is_users(self.flips):
+            raise InputError(
+                f"flips must be one of {', '.join(FLIP_MODES)}, or FILE.py:NAME, not {self.flips!r}"
+            )
         if self.flips == "resync" and not (self.views and self.codec == "hevc"):
             raise InputError("resync flips need views, and the codec hevc")
         if not 1 <= self.candidates <= 100 or self.lists_per_clip < 1:

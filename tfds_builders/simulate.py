@@ -61,20 +61,18 @@ def _lists(job: Job, stream: Stream, sandbox: Sandbox, rng: np.random.Generator)
     pictures, originals = stream
     for number, picture in enumerate(pictures[: max(originals, default=-1) + 1]):
         if original := originals.get(number):
-            target = Target(sandbox, picture)
+            target = Target(sandbox, picture, [] if job.intra else pictures[:number])
             if not target.intact or target.intact.shape != original.shape:
                 name, (height, width) = job.clip.bitstream or job.clip.path, original.shape
                 raise InputError(f"{name}: does not decode to its original's size, {width}x{height}")
-            references = [] if job.intra else pictures[:number]
-            candidates, channel_bit = target.wrong_candidates(job.settings, rng, references)
-            if candidates:
+            if candidates := target.wrong_candidates(job.settings.flips, job.settings.candidates, rng):
                 yield SimulatedList(
                     frame_number=number,
                     original=original,
                     previous=sandbox.previous(picture),
                     intact=Candidate(target.packet, target.intact),
                     candidates=candidates,
-                    channel_bit=channel_bit,
+                    channel_bit=candidates[0].channel_bit,
                     stream_before=annexb.join(itertools.chain(*pictures[:number], target.before, [b""])),
                     stream_after=annexb.join(target.after),
                 )

@@ -3,6 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from listdec_jax.scoring.base import Scorer
+from listdec_jax.scoring.load import load_scorer
+
 
 def add_config(parser: ArgumentParser, with_workdir: bool = True) -> None:
     parser.add_argument(
@@ -20,5 +23,15 @@ def add_size(parser: ArgumentParser) -> None:
     parser.add_argument("--size", default="", help="WIDTHxHEIGHT of raw YUV, if not in the file name")
 
 
-def add_precision(parser: ArgumentParser) -> None:
-    parser.add_argument("--precision", default="float32", help="of a network: float32 (default) or bfloat16")
+def add_scorer(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--model", default="default", help="a shipped name, a workdir, a model folder or FILE.py:FUNCTION")
+    add("--network", metavar="FILE.py:CLASS", help="the class of a model of your own")
+    add("--trust", action="store_true", help="or else run the file that such a model names")
+    add("--precision", default="float32", help="of a network: float32 (default) or bfloat16")
+
+
+def scorer_of(arguments: Namespace, stride: int | None = None) -> Scorer:
+    return load_scorer(
+        arguments.model, stride, arguments.precision, network=arguments.network, trust=arguments.trust
+    )

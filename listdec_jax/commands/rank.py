@@ -10,20 +10,18 @@ from listdec_jax import files
 from listdec_jax.commands import flags
 from listdec_jax.repair.candidate_files import load_candidates
 from listdec_jax.scoring.base import check_same_size
-from listdec_jax.scoring.load import load_scorer
 from listdec_jax.video.images import encode_png
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="images, raw YUV, videos or bitstreams")
-    add("--model", default="default", help="a shipped name, a workdir or a model folder")
     add("--frame", type=int, help="default: the first in which the files differ")
     add("--stride", type=int, help="between the windows of a CNN or MANIQA")
     add("--maps", metavar="DIR", help="save each candidate's score map there as a PNG")
     add("--no-validate", dest="validate", action="store_false", help="judge bitstreams by pixels alone")
     flags.add_size(parser)
-    flags.add_precision(parser)
+    flags.add_scorer(parser)
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
@@ -33,9 +31,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     targets = [Path(arguments.maps, f"{i}-{paths[i].stem}.png") for i in images] if arguments.maps else []
     files.check_outputs(targets, paths)
 
-    maps = load_scorer(arguments.model, arguments.stride, arguments.precision).score_maps(
-        list(images.values()), previous
-    )
+    maps = flags.scorer_of(arguments, arguments.stride).score_maps(list(images.values()), previous)
     scores = {i: float(grid.mean(dtype=np.float64)) for i, grid in zip(images, maps)}
     if targets:
         from listdec_jax.pictures import heat_maps  # Matplotlib would slow every other start

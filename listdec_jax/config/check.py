@@ -5,7 +5,16 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from listdec_jax.config.defaults import FLIP_MODES, LIST_SETS, PRECISIONS, flatten
+from listdec_jax.components import is_users
+from listdec_jax.config.defaults import (
+    FLIP_MODES,
+    LIST_SETS,
+    MODELS,
+    OPEN_SECTIONS,
+    PRECISIONS,
+    flatten,
+    window_of,
+)
 from listdec_jax.errors import InputError
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
@@ -15,7 +24,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "data.test.flips": FLIP_MODES,
     "data.train.codec": ("hevc", "h264"),
     "data.test.codec": ("hevc", "h264"),
-    "model": ("cnn", "maniqa", "compact"),
+    "model": MODELS,
     "maniqa.dtype": ("float32", "bfloat16", "float16", "auto"),
     "eval.precision": PRECISIONS,
     "compact.window": (64, 96, 128, 192, 256),
@@ -47,11 +56,14 @@ _MAY_BE_ZERO = (
     "clip_norm",
     "psnr_range",
 )
+_COMPONENTS = ("model", "data.train.flips", "data.test.flips")
 _FRACTIONS = ("alpha", "dropout", "damaged_share")
 
 
 def check_config(config: ConfigDict) -> None:
     for key, setting in flatten(config).items():
+        if key.startswith((*OPEN_SECTIONS, "data.also")) or (key in _COMPONENTS and is_users(setting)):
+            continue
         if setting == ():
             raise InputError(f"config key {key} must not be empty")
         for value in setting if isinstance(setting, tuple | list) else [setting]:
@@ -59,8 +71,14 @@ def check_config(config: ConfigDict) -> None:
                 raise InputError(f"config key {key} must be {demand}, not {value!r}")
     if len(bounds := config.label.psnr_range) != 2 or bounds[0] >= bounds[1]:
         raise InputError(f"config key label.psnr_range must be a low and a high PSNR, not {bounds}")
-    if config.label.patch > config[config.model].window:
-        raise InputError(f"config key label.patch must fit in {config.model}.window")
+    if config.model in MODELS and config.model_options:
+        raise InputError(
+            f"model_options are for a model of your own; {config.model} has its keys in {config.model}"
+        )
+    if not isinstance(window := window_of(config), int) or window < 32 or window % 32:
+        raise InputError(f"the model's window must be a multiple of 32, not {window}")
+    if config.label.patch > window:
+        raise InputError(f"config key label.patch must fit in the model's window, {window}")
     for key in ("cnn", "maniqa"):
         if config[key].stride % 2:
             raise InputError(f"config key {key}.stride must be even")
@@ -70,7 +88,6 @@ def check_config(config: ConfigDict) -> None:
 def _check_maniqa(sizes: ConfigDict) -> None:
     swin_width = "swin_width" if sizes.swin_width else "width"
     demands = {
-        "window must be a multiple of 32": sizes.window % 32,
         "window must be a multiple of patch x swin_window": sizes.window % (sizes.patch * sizes.swin_window),
         "width must be a multiple of vit_heads": sizes.width % sizes.vit_heads,
         f"{swin_width} must be a multiple of 2 x swin_heads": sizes[swin_width] % (2 * sizes.swin_heads),
@@ -82,8 +99,9 @@ def _check_maniqa(sizes: ConfigDict) -> None:
 
 def _unmet_demand(key: str, value: Any) -> str | None:
     if key in _CHOICES:
-        return None if value in _CHOICES[key] else "one of " + ", ".join(map(str, _CHOICES[key]))
-    if isinstance(value, bool | str):
+        choices = ", ".join(map(str, _CHOICES[key])) + ", or FILE.py:NAME" * (key in _COMPONENTS)
+        return None if value in _CHOICES[key] else f"one of {choices}"
+    if isinstance(value, bool) or not isinstance(value, int | float):
         return None
     if key.endswith(_FRACTIONS):
         return None if 0 <= value <= 1 else "from 0 to 1"

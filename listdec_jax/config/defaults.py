@@ -1,12 +1,19 @@
 """Every setting of an experiment, with its default. Defaults follow Zhang et al. 2024."""
 
+import json
 from typing import Any
 
-from ml_collections import ConfigDict
+from ml_collections import ConfigDict, FieldReference
+
+from listdec_jax import components
 
 LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intra", "inter"))
 FLIP_MODES = ("paper", "random", "channel", "late", "survivors", "resync")
+MODELS = ("cnn", "maniqa", "compact")
 PRECISIONS = ("float32", "bfloat16")  # of scoring
+# These take a user's function or class too, and `data.also` a list.
+_OF_ANY_TYPE = ("model", "loss.function", "data.train.flips", "data.test.flips", "eval.scorer", "data.also")
+OPEN_SECTIONS = ("model_options.", "loss.options.")  # any key may be added there
 
 _LISTS = {
     "sets": ("intra_qp37", "inter_qp37"),
@@ -26,10 +33,11 @@ _DEFAULTS = {
         "seed": 0,
         "beam": "",  # Beam's flags, such as "--runner=FnApiRunner"; empty to build on this machine's cores
         "train": dict(_LISTS),
-        "also": "",  # more training lists, each a change to data.train: "codec=h264; flips=late views=4"
+        "also": "",  # more training lists, each a change to data.train: [{"codec": "h264"}, ...]
         "test": _LISTS | {"crop": ""},  # a crop of the test frames alone
     },
     "model": "cnn",
+    "model_options": {},  # of a user's model, whose window and stride are there too
     "dctt": True,
     "cnn": {
         "window": 64,
@@ -69,7 +77,15 @@ _DEFAULTS = {
         "aggregation": "minimum",
         "psnr_range": (0.0, 50.0),
     },
-    "loss": {"regression": "mse", "rcpl": True, "alpha": 0.5, "margin": 0.05, "weighting": "alpha"},
+    "loss": {
+        "regression": "mse",
+        "rcpl": True,
+        "alpha": 0.5,
+        "margin": 0.05,
+        "weighting": "alpha",
+        "function": "",
+        "options": {},
+    },
     "train": {
         "init": "",  # pretrained weights: a file, a URL or a model folder
         "download": False,
@@ -101,12 +117,44 @@ _DEFAULTS = {
 
 
 def default_config() -> ConfigDict:
-    """A locked config: setting a key that does not exist is an error."""
-    return ConfigDict(_DEFAULTS).lock()
+    """A locked config: setting a key that does not exist is an error, except among a component's options."""
+    config = ConfigDict(_with_open_types(_DEFAULTS)).lock()
+    config.model_options.unlock()
+    config.loss.options.unlock()
+    return config
+
+
+def model_settings(config: ConfigDict) -> ConfigDict:
+    return config[config.model] if config.model in MODELS else config.model_options
+
+
+def window_of(config: ConfigDict) -> int:
+    return model_settings(config).get("window", 64)
+
+
+def described(config: Any) -> dict[str, Any]:
+    """Flat, with names in place of objects, as JSON can hold it."""
+    return json.loads(json.dumps(flatten(config), default=components.describe))
+
+
+def _with_open_types(section: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    opened = {
+        key: FieldReference(value, object) for key, value in section.items() if prefix + key in _OF_ANY_TYPE
+    }
+    nested = {
+        key: _with_open_types(value, f"{prefix}{key}.")
+        for key, value in section.items()
+        if isinstance(value, dict)
+    }
+    return section | opened | nested
 
 
 def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in config.items():
-        flat |= flatten(value, f"{prefix}{key}.") if hasattr(value, "items") else {prefix + key: value}
+        flat |= (
+            flatten(value, f"{prefix}{key}.")
+            if isinstance(value, ConfigDict | dict)
+            else {prefix + key: value}
+        )
     return flat

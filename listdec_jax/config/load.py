@@ -1,15 +1,15 @@
 """Config files, and changes to a config from the command line."""
 
 import ast
-import difflib
-import runpy
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ml_collections import ConfigDict
 
-from listdec_jax.config.defaults import default_config, flatten
+from listdec_jax.components import run_file, suggestion
+from listdec_jax.config.defaults import OPEN_SECTIONS, default_config, flatten
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
 
@@ -17,7 +17,7 @@ from listdec_jax.files import PathLike
 def load_config(name: PathLike, overrides: Mapping[str, Any] | None = None) -> ConfigDict:
     """Runs a config file's `get_config()`. `name` is a path or a bundled name such as "quickstart"."""
     config = run_config_file(name)
-    if not isinstance(config, ConfigDict) or flatten(config).keys() != flatten(default_config()).keys():
+    if not isinstance(config, ConfigDict) or _fixed_keys(config) != _fixed_keys(default_config()):
         raise InputError(f"{name}: get_config() must return default_config() with values changed")
     override(config, overrides or {})
     return config
@@ -35,7 +35,7 @@ def run_config_file(name: PathLike) -> Any:
         names = ", ".join(sorted(file.stem for file in bundled.glob("*.py")))
         raise InputError(f"{name}: no such config file; the bundled configs are {names}")
     try:
-        return runpy.run_path(str(path))["get_config"](*variant)
+        return run_file(path)["get_config"](*variant)
     except Exception as error:
         raise InputError(f"{path}: get_config() failed: {type(error).__name__}: {error}") from None
 
@@ -44,9 +44,14 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
     """Sets dotted keys. Text is read as the type that the key already has."""
     current = flatten(config)
     for key, value in overrides.items():
+        if key.startswith(OPEN_SECTIONS) and key not in current:
+            section = next(prefix for prefix in OPEN_SECTIONS if key.startswith(prefix))
+            config[section[:-1]].unlock()[key.removeprefix(section)] = (
+                _guess(value) if isinstance(value, str) else value
+            )
+            continue
         if key not in current:
-            near = difflib.get_close_matches(key, current, 1)
-            raise InputError(f"unknown config key {key}" + (f"; did you mean {near[0]}?" if near else ""))
+            raise InputError(f"unknown config key {key}{suggestion(key, current)}")
         try:
             config.update_from_flattened_dict(
                 {key: _parse(value, current[key]) if isinstance(value, str) else value}
@@ -58,7 +63,18 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
 def _parse(text: str, like: Any) -> Any:
     if isinstance(like, bool):
         return {"true": True, "1": True, "false": False, "0": False}[text.lower()]
-    if isinstance(like, tuple):
+    if isinstance(like, tuple | list) and like and not isinstance(like[0], dict):
         items = ast.literal_eval(text) if text.startswith(("(", "[")) else text.split(",")
-        return tuple(type(like[0])(item) for item in ([items] if isinstance(items, str) else items))
-    return type(like)(text)
+        return type(like)(type(like[0])(item) for item in ([items] if isinstance(items, str) else items))
+    return type(like)(text) if isinstance(like, int | float) else text
+
+
+def _guess(text: str) -> Any:
+    """The value of a key that has no type yet."""
+    with contextlib.suppress(ValueError, SyntaxError):
+        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
+    return text
+
+
+def _fixed_keys(config: ConfigDict) -> set[str]:
+    return {key for key in flatten(config) if not key.startswith(OPEN_SECTIONS)}

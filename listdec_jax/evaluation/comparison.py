@@ -2,7 +2,7 @@
 
 import collections
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import resources
 from typing import Any
 
@@ -23,10 +23,14 @@ _MEASURES = {
 }
 
 
-def published_tables() -> dict[str, list[Row]]:
+def published_tables(own_methods: Sequence[str] = ()) -> dict[str, list[Row]]:
+    """The tables that compare methods gain a row for each of the user's own."""
     tables = collections.defaultdict(list)
     for row in csv.DictReader((resources.files(__package__) / "published.csv").read_text().splitlines()):
         tables[row["table"]].append(row)
+    for title in filter(lambda title: ": methods" in title, tables):
+        unpublished = tables[title][0] | dict.fromkeys(_MEASURES, "")
+        tables[title] += [unpublished | {"row": name, "method": name} for name in own_methods]
     return tables
 
 

@@ -21,7 +21,7 @@ class Run(NamedTuple):
 @dataclass
 class Sweep:
     base: ConfigDict  # of the CNN with DCTT and RCPL
-    methods: dict[str, dict[str, Any]]  # those of `METHODS` to run, each with further changes
+    methods: dict[str, dict[str, Any]]  # those of `METHODS` to run, or the user's own, each with its changes
     seeds: tuple[int, ...] = (0, 1, 2)
     sets: tuple[str, ...] = ()  # test only these; empty for all
     flips: tuple[str, ...] = ("paper", "random", "channel")
@@ -37,7 +37,7 @@ class Sweep:
             return
         for seed in self.seeds:
             config = copy.deepcopy(self.base)
-            override(config, METHODS[method] | self.methods[method] | {"seed": seed})
+            override(config, METHODS.get(method, {}) | self.methods[method] | {"seed": seed})
             config.data.test.update(sets=(row["set"],), flips=row["flips"])
             if row["flips"] != "paper":
                 config.data.test.candidates = 4

@@ -1,10 +1,13 @@
 """Building the datasets that a config needs."""
 
+import ast
 import contextlib
 import copy
 import io
 import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import tensorflow_datasets as tfds
@@ -59,15 +62,29 @@ def _on_beam(flags: str) -> tfds.download.DownloadConfig | None:
 
 
 def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
-    parts = [config.data.train, *(_changed(config, c) for c in config.data.also.split(";") if c.strip())]
+    parts = [config.data.train, *(_changed(config, changes) for changes in _further_lists(config.data.also))]
     return [data for part in parts for data in _datasets(config, workdir, part, ("train", "validation"))]
 
 
-def _changed(config: ConfigDict, changes: str) -> ConfigDict:
-    """`data.train`, after changes such as "codec=h264 flips=random"."""
-    config, pairs = copy.deepcopy(config), (change.partition("=") for change in changes.split())
+def _further_lists(also: Any) -> Sequence[Mapping[str, Any]]:
+    """`data.also` is a list of dictionaries, that as text, or text like "codec=h264; flips=late views=4"."""
+    if isinstance(also, str) and not also.lstrip().startswith(("[", "(")):
+        return [
+            dict(pair.partition("=")[::2] for pair in part.split())
+            for part in also.split(";")
+            if part.strip()
+        ]
+    with contextlib.suppress(ValueError, SyntaxError):
+        parts = ast.literal_eval(also) if isinstance(also, str) else also
+        if isinstance(parts, list | tuple) and all(hasattr(part, "items") for part in parts):
+            return parts
+    raise InputError(f'data.also must be a list like [{{"codec": "h264"}}], not {also!r}')
+
+
+def _changed(config: ConfigDict, changes: Mapping[str, Any]) -> ConfigDict:
+    config = copy.deepcopy(config)
     try:
-        override(config, {f"data.train.{key}": value for key, _, value in pairs})
+        override(config, {f"data.train.{key}": value for key, value in changes.items()})
         check_config(config)
     except InputError as error:
         raise InputError(f"data.also: {error}") from None

@@ -8,8 +8,9 @@ from etils import epath
 from ml_collections import ConfigDict
 
 from listdec_jax import files
+from listdec_jax.components import is_users
 from listdec_jax.config.check import check_config
-from listdec_jax.config.defaults import flatten
+from listdec_jax.config.defaults import described, window_of
 from listdec_jax.data.input_pipeline import check_batch
 from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.errors import InputError
@@ -54,22 +55,23 @@ def train(config: ConfigDict, workdir: files.PathLike) -> None:
     check_config(config)
     check_batch(config)
     root = files.resolve(workdir)
+    if is_users(config.model) or config.loss.function or config.loss.options:
+        make_task(config).check()
     datasets = training_datasets(config, root)
     record = read_record(root)
     inherited = record.get("inherited", {}) if record else _inherited(config)
     claim_workdir(root, config, [dataset.aliases for dataset in datasets], inherited)
     folders = [dataset.prepare() for dataset in datasets]
-    loop.train(
-        make_task(config, **inherited), config, root, Lists(folders, "train"), Lists(folders, "validation")
-    )
+    task = make_task(config, **inherited)
+    loop.train(task, config, root, Lists(folders, "train"), Lists(folders, "validation"))
 
 
 def _inherited(config: ConfigDict) -> dict[str, Any]:
     """The settings that come with the pretrained weights, which are refused now if they do not fit."""
+    if not config.train.init:
+        return {}
     model = make_task(config).model
-    fitted = (
-        pretrained_part(model, config.train.init, config.train.download)[0] if config.train.init else model
-    )
+    fitted, _ = pretrained_part(model, config.train.init, config.train.download)
     return {} if fitted == model else {"vit_epsilon": fitted.vit_epsilon}
 
 
@@ -81,10 +83,10 @@ def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, A
         warn("the sample clips' splits share a source video, so these figures only show that the job works")
     results = {
         "format_version": RESULTS_VERSION,
-        "model": name or config.model,
+        "model": described(config)["eval.scorer" if name else "model"],
         "split": config.eval.split,
         "sets": sets,
-        "config": flatten(config),
+        "config": described(config),
     }
     if jax.process_index() == 0:
         trained_here = not name and (root / "history.json").exists()
@@ -103,15 +105,15 @@ def evaluate_sets(
     name = config.eval.scorer
     if not name and not (workdir / "model" / "model.json").exists():
         raise InputError(f"{workdir}: holds no trained model; run `listdec train` first")
-    scorer = load_scorer(name or workdir, config.eval.stride or None, config.eval.precision)
-    window = config[config.model].window
+    network = None if name else config.model
+    scorer = load_scorer(name or workdir, config.eval.stride or None, config.eval.precision, network=network)
+    window = window_of(config)
 
     def assess(candidate_list: CandidateList) -> Record:
-        return judge(
-            candidate_list, scorer, config.eval.validate, frame_targets(candidate_list, config.label, window)
-        )
+        targets = frame_targets(candidate_list, config.label, window)
+        return judge(candidate_list, scorer, config.eval.validate, targets)
 
-    settings = [scorer_digest(name or workdir), flatten(config.eval), flatten(config.label), window]
+    settings = [scorer_digest(name or workdir), described(config.eval), described(config.label), window]
     records = workdir / "evaluation" / fingerprint(scorer, settings)
     sets, evidence = {}, {}
     for dataset in evaluation_datasets(config, workdir):

@@ -21,10 +21,13 @@ from listdec_jax.tables import Table, markdown, to_csv
 def run_sweep(sweep: Sweep, folder: files.PathLike) -> dict[str, Table]:
     """Writes the tables as Markdown, CSV files and plots, and returns them."""
     workdir = files.resolve(folder)
-    if unknown := sweep.methods.keys() - METHODS.keys():
-        raise InputError(f"unknown method {min(unknown)}")
+    own = [name for name in sweep.methods if name not in METHODS]
+    if unknown := [name for name in own if not sweep.methods[name] or not re.fullmatch(r"\w[\w .-]*", name)]:
+        raise InputError(
+            f"unknown method {unknown[0]}; your own needs a plain name, and changes such as eval.scorer"
+        )
     sweep.base.data.dir = sweep.base.data.dir or str(workdir / "data")
-    tables = published_tables()
+    tables = published_tables(own)
     results = _run_all(sweep, [row for rows in tables.values() for row in rows], workdir)
 
     def runs(row: Row) -> list[dict[str, Any]]:
@@ -47,7 +50,7 @@ def _run_all(sweep: Sweep, rows: list[Row], workdir: epath.Path) -> dict[tuple[s
     planned = {run[:2]: run.config for row in rows for run in sweep.runs(row)}
     for config in planned.values():
         check_config(config)
-    for name in {config.eval.scorer for config in planned.values()} - {""}:
+    for name in filter(None, (config.eval.scorer for config in planned.values())):
         load_scorer(name)  # a missing extra should not wait until hours in
     results = {}
     for (training, evaluation), config in progress(planned.items(), "sweep", "run"):

@@ -28,6 +28,12 @@ def yuv_to_rgb(planes: Planes, lost: str = "plain") -> jax.Array:
     return jnp.where(lost_mask(planes)[..., None], filling, rgb)
 
 
+@jax.jit
+def dctt(planes: Planes) -> jax.Array:
+    """uint8 Y (..., H, W), U and V (..., H/2, W/2) to (..., H, W, 3) RGB with the pattern on lost pixels."""
+    return yuv_to_rgb(planes, "dctt")
+
+
 def dctt_pattern(height: int, width: int) -> jax.Array:
     """(H, W, 3): Zhang et al. 2024, Eq. 5, with row i and column j counted from 0."""
     i, j = jnp.indices((height, width))

@@ -26,8 +26,8 @@ def mse_from_psnr(psnr: jax.Array) -> jax.Array:
 
 
 @functools.partial(jax.jit, static_argnames="patch")
-def patch_psnr(rgb: jax.Array, reference: jax.Array, patch: int) -> jax.Array:
-    """(..., rows, columns) in dB."""
+def patch_psnr(rgb: jax.Array, reference: jax.Array, patch: int = 32) -> jax.Array:
+    """Two (..., H, W, 3) images in [0, 255] to (..., ceil(H / patch), ceil(W / patch)) in dB."""
     return psnr_from_mse(patch_means(squared_error(rgb, reference), patch))
 
 
@@ -48,7 +48,8 @@ def pool_ssim(similarity: jax.Array, patch: int) -> jax.Array:
 
 
 @functools.partial(jax.jit, static_argnames="patch")
-def patch_ssim(luma: jax.Array, reference: jax.Array, patch: int) -> jax.Array:
+def patch_ssim(luma: jax.Array, reference: jax.Array, patch: int = 32) -> jax.Array:
+    """Two (..., H, W) 8-bit planes to (..., ceil(H / patch), ceil(W / patch))."""
     return pool_ssim(ssim_map(luma, reference), patch)
 
 

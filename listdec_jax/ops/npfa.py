@@ -8,7 +8,7 @@ AGGREGATIONS = ("minimum", "average", "squared_error")
 
 
 @functools.partial(jax.jit, static_argnames=("patches", "aggregation"))
-def npfa(scores: jax.Array, patches: int, aggregation: str = "minimum") -> jax.Array:
+def npfa(scores: jax.Array, patches: int = 7, aggregation: str = "minimum") -> jax.Array:
     """Zhang et al. 2024, Eq. 1, for every super-patch of `patches` x `patches` patch scores.
 
     (..., R, C) to (..., R - patches + 1, C - patches + 1). A smaller grid is one super-patch.

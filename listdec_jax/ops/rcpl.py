@@ -13,6 +13,6 @@ def rcpl(
     weights: tuple[float, float] = (0.5, 0.5),
     margin: float = 0.05,
 ) -> jax.Array:
-    """Zhang et al. 2024, Eq. 6, per example. `regression` is F1; `weights` are (alpha, 1 - alpha)."""
+    """Zhang et al. 2024, Eq. 6, on (N,) arrays. `regression` is F1; `weights` are (alpha, 1 - alpha)."""
     ranking = jax.nn.relu(candidate_score - intact_score + margin)
     return jnp.where(same_as_intact, regression, weights[0] * regression + weights[1] * ranking)

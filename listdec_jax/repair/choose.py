@@ -11,9 +11,7 @@ from listdec_jax.decoding.decoder import read_pictures
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate as validate_candidates
 from listdec_jax.errors import InputError
-from listdec_jax.files import PathLike
-from listdec_jax.scoring.base import Scorer
-from listdec_jax.scoring.load import as_scorer
+from listdec_jax.scoring.load import ScorerLike, as_scorer
 from listdec_jax.video.frame import Frame
 
 
@@ -24,7 +22,7 @@ class Choice:
 
 
 def select(
-    streams: Sequence[bytes], index: int, scorer: Scorer | PathLike | None = None, validate: bool = True
+    streams: Sequence[bytes], index: int, scorer: ScorerLike | None = None, validate: bool = True
 ) -> Choice:
     """The best of several Annex B streams, judged by picture `index` in decoding order.
 

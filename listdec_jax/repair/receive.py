@@ -23,7 +23,7 @@ from listdec_jax.repair.resolve import PictureRepair
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.repair.syntax_search import syntax_search
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.scoring.load import as_scorer
+from listdec_jax.scoring.load import ScorerLike, as_scorer
 from listdec_jax.video.write import ANNEX_B_SUFFIXES, check_suffix, write_video
 
 REPORT_VERSION = 1
@@ -45,7 +45,7 @@ def repair_capture(
     capture: files.PathLike,
     output: files.PathLike,
     soft: files.PathLike | None = None,
-    scorer: Scorer | files.PathLike | None = None,
+    scorer: ScorerLike | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """Repairs the video in a pcap or pcapng file, and returns the report that `listdec repair --json` prints.

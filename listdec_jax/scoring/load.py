@@ -1,65 +1,84 @@
-"""Finding a scorer by name or folder."""
+"""Finding a scorer by name, folder, reference or function."""
 
 import functools
 import hashlib
-import importlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from etils import epath
 
-from listdec_jax import files
+from listdec_jax import components, files
 from listdec_jax.config.defaults import PRECISIONS
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, check_choice
 from listdec_jax.scoring.base import Scorer
 
-_SHIPPED = Path(__file__).parent / "weights"
+ScorerLike = Scorer | Callable[..., Any] | files.PathLike
+
+_SHIPPED = {"default": Path(__file__).parent / "weights", "paper-cnn": Path(__file__).parent / "paper_cnn"}
 # Imported on use: some need an extra, and none should slow the others' start.
 _WITHOUT_WEIGHTS = {
-    "niqe": "classic.NIQE",
-    "brisque": "classic.BRISQUE",
-    "piqe": "classic.PIQE",
-    "monitor": "channel.ChannelDistortion",
-    "first": "floors.First",
-    "random": "floors.Random",
+    "niqe": "listdec_jax.scoring.classic:NIQE",
+    "brisque": "listdec_jax.scoring.classic:BRISQUE",
+    "piqe": "listdec_jax.scoring.classic:PIQE",
+    "monitor": "listdec_jax.scoring.channel:ChannelDistortion",
+    "first": "listdec_jax.scoring.floors:First",
+    "random": "listdec_jax.scoring.floors:Random",
 }
 
 
 def load_scorer(
-    name: files.PathLike = "default", stride: int | None = None, precision: str = "float32"
+    name: ScorerLike = "default",
+    stride: int | None = None,
+    precision: str = "float32",
+    *,
+    network: Any = None,
+    trust: bool = False,
 ) -> Scorer:
-    """A scorer by its name, or from a workdir or model folder.
+    """A scorer by its name, from a workdir or model folder, or from a function of an RGB image.
 
     `stride` spaces a window network's windows. `precision` is that of the operands of a network's products.
+    A model of a user's own class needs that class as `network`, or `trust` to import the file that it names.
     """
-    if precision not in PRECISIONS:
-        raise InputError(f"the precision must be {' or '.join(PRECISIONS)}, not {precision}")
-    if name in _WITHOUT_WEIGHTS:
-        module, kind = _WITHOUT_WEIGHTS[str(name)].split(".")
-        return getattr(importlib.import_module(f"listdec_jax.scoring.{module}"), kind)()
-    return _with_weights(model_folder(name), stride, precision)
+    check_choice("the precision", precision, PRECISIONS)
+    if isinstance(name, Scorer):
+        return name
+    if _has_weights(name):
+        return _with_weights(model_folder(name), stride, precision, network, trust)
+    found = components.resolve(name, _WITHOUT_WEIGHTS, "the scorer")
+    if isinstance(found, type) and issubclass(found, Scorer):
+        return found()
+    from listdec_jax.scoring.function import FunctionScorer
+
+    return FunctionScorer(found)
 
 
-def model_folder(name: files.PathLike) -> epath.Path:
-    root = files.resolve(_SHIPPED if name == "default" else name)
+def model_folder(name: Any) -> epath.Path:
+    root = files.resolve(_SHIPPED.get(name, name))
     for folder in (root / "model", root):
         if (folder / "model.json").exists():
             return folder
-    names = ", ".join(["default", *_WITHOUT_WEIGHTS])
-    raise InputError(f"{name}: neither a trained workdir, a model folder, nor one of {names}")
+    names = ", ".join([*_SHIPPED, *_WITHOUT_WEIGHTS])
+    raise InputError(
+        f"{name}: neither a trained workdir, a model folder, FILE.py:FUNCTION, nor one of {names}"
+    )
 
 
-def scorer_digest(name: files.PathLike) -> str:
-    """Changes whenever the weights behind a name do."""
-    if name in _WITHOUT_WEIGHTS:
-        return str(name)
-    parts = ((model_folder(name) / file).read_bytes() for file in ("model.json", "weights.safetensors"))
+def scorer_digest(name: ScorerLike) -> str:
+    """Changes whenever the weights or the user's code behind a name do."""
+    if _has_weights(name):
+        parts = [(model_folder(name) / file).read_bytes() for file in ("model.json", "weights.safetensors")]
+    else:
+        file = Path(components.reference_to(name).rpartition(":")[0])
+        parts = [
+            components.describe(name).encode(),
+            file.read_bytes() if file.is_file() else components.source_of(name).encode(),
+        ]
     return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
-def as_scorer(scorer: Scorer | files.PathLike | None) -> Scorer:
-    if isinstance(scorer, Scorer):
-        return scorer
-    return _default() if scorer in (None, "default") else load_scorer(str(scorer))
+def as_scorer(scorer: ScorerLike | None) -> Scorer:
+    return _default() if scorer is None or scorer == "default" else load_scorer(scorer)
 
 
 @functools.cache
@@ -68,13 +87,21 @@ def _default() -> Scorer:
     return load_scorer("default")
 
 
-def _with_weights(folder: files.PathLike, stride: int | None, precision: str) -> Scorer:
+def _has_weights(name: ScorerLike) -> bool:
+    if isinstance(name, str):
+        return name not in _WITHOUT_WEIGHTS and (not components.is_users(name) or Path(name).is_dir())
+    return not isinstance(name, Scorer) and not callable(name)
+
+
+def _with_weights(
+    folder: files.PathLike, stride: int | None, precision: str, network: Any, trust: bool
+) -> Scorer:
     from listdec_jax.models.compact import Compact
     from listdec_jax.scoring.tiles import TileScorer
     from listdec_jax.scoring.windows import WindowScorer
     from listdec_jax.weights.saved import load_model
 
-    model, params = load_model(folder)
+    model, params = load_model(folder, network=network, trust=trust)
     if isinstance(model, Compact):
         return TileScorer(model, params, precision)
     return WindowScorer(model, params, stride, precision)

@@ -1,42 +1,86 @@
 """The loss of a window network on a batch of pairs. DCTT and NPFA happen here, inside the compiled step."""
 
+from collections.abc import Callable, Mapping
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from ml_collections import ConfigDict
 
+from listdec_jax import components
 from listdec_jax.data.labels import same_windows, to_label, window_labels
 from listdec_jax.data.pairs import Batch
+from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params, WindowModel
+from listdec_jax.models.user import STATISTICS
 from listdec_jax.ops.rcpl import rcpl
 
-Metrics = dict[str, jax.Array]  # means over the batch; "loss" is what is minimised
+Metrics = dict[str, Any]  # means over the batch; "loss" is what is minimised
+
+_DISTANCES = {"mse": jnp.square, "l1": jnp.abs}
+
+
+def regression(score: jax.Array, label: jax.Array, settings: ConfigDict) -> jax.Array:
+    return _DISTANCES[settings.regression](score - label)
+
+
+def ranking_constrained(
+    score: jax.Array, intact_score: jax.Array, label: jax.Array, same: jax.Array, settings: ConfigDict
+) -> jax.Array:
+    weights = (settings.alpha, 1 - settings.alpha) if settings.weighting == "alpha" else (1.0, 1.0)
+    return rcpl(regression(score, label, settings), score, intact_score, same, weights, settings.margin)
+
+
+_LOSSES = {"rcpl": ranking_constrained, "regression": regression}
+
+
+def loss_function(settings: ConfigDict) -> Callable[..., jax.Array]:
+    default = "rcpl" if settings.rcpl else "regression"
+    return components.resolve(settings.function or default, _LOSSES, "loss.function")
+
+
+def mean_loss(
+    function: Callable[..., Any], offered: Mapping[str, jax.Array], settings: ConfigDict
+) -> jax.Array:
+    losses = components.call(function, {**offered, "settings": settings}, settings.options)
+    if getattr(losses, "shape", None) not in ((), offered["score"].shape):
+        found = getattr(losses, "shape", type(losses).__name__)
+        raise InputError(
+            f"{components.describe(function)} must give one loss for each pair, or their mean, not {found}"
+        )
+    return losses.mean()
 
 
 def window_loss(
-    model: WindowModel, config: ConfigDict, params: Params, batch: Batch, training: bool
+    model: WindowModel,
+    function: Callable[..., Any],
+    config: ConfigDict,
+    params: Params,
+    batch: Batch,
+    training: bool,
 ) -> Metrics:
-    label, loss = config.label, config.loss
-    if label.scope == "image":
-        target = to_label(batch["image_fidelity"], label)
+    candidate, intact, settings = batch["candidate"], batch["intact"], config.label
+    if settings.scope == "image":
+        label = to_label(batch["image_fidelity"], settings)
     else:
-        target = window_labels(batch["candidate"], batch[label.reference], label)
+        label = window_labels(candidate, batch[settings.reference], settings)
+    # The second test covers rounding: the SSIM of equal windows can come out a hair under 1.
+    same = (window_labels(candidate, intact, settings) >= 1) | same_windows(candidate, intact)
 
     # Both halves of a pair go through the network together, under one dropout mask.
-    halves = ("candidate", "intact") if loss.rcpl else ("candidate",)
-    pixels = jnp.concatenate([model.from_planes(batch[half]) for half in halves])
+    ranks = "intact_score" in components.parameters_of(function)
+    halves = (candidate, intact) if ranks else (candidate,)
+    pixels = jnp.concatenate([model.from_planes(half) for half in halves])
     keys = jax.vmap(jax.random.key)(jnp.tile(batch["seed"], len(halves))) if training else None
-    scores = model.apply({"params": params}, pixels, keys).reshape(len(halves), -1)
-    score, intact_score = scores[0], scores[-1]
-    regression = (score - target) ** 2 if loss.regression == "mse" else jnp.abs(score - target)
-    if not loss.rcpl:
-        return {"loss": regression.mean(), "regression": regression.mean()}
-    # The second test covers rounding: the SSIM of equal windows can come out a hair under 1.
-    same = (window_labels(batch["candidate"], batch["intact"], label) >= 1) | same_windows(
-        batch["candidate"], batch["intact"]
+    scores, collected = model.apply({"params": params}, pixels, keys, mutable=[STATISTICS])
+    score, intact_score = scores[: len(label)], scores[-len(label) :]
+
+    offered = {"score": score, "label": label, "same": same} | (
+        {"intact_score": intact_score} if ranks else {}
     )
-    weights = (loss.alpha, 1 - loss.alpha) if loss.weighting == "alpha" else (1.0, 1.0)
     return {
-        "loss": rcpl(regression, score, intact_score, same, weights, loss.margin).mean(),
-        "regression": regression.mean(),
-        "misranked": (~same & (score >= intact_score)).mean(),
+        "loss": mean_loss(function, offered, config.loss),
+        "regression": regression(score, label, config.loss).mean(),
+        **({"misranked": (~same & (score >= intact_score)).mean()} if ranks else {}),
+        **(collected if training else {}),
     }

@@ -10,7 +10,8 @@ from etils import epath
 from ml_collections import ConfigDict
 
 from listdec_jax import files
-from listdec_jax.config.defaults import default_config, flatten
+from listdec_jax.components import describe, is_users
+from listdec_jax.config.defaults import OPEN_SECTIONS, default_config, described
 from listdec_jax.errors import InputError
 from listdec_jax.training.checkpoints import saved_steps
 
@@ -47,10 +48,11 @@ def claim_workdir(
         recorded = _pinned(default_config()) | record["settings"]
         renamed = {name: names[0] for names in data for name in names}
         recorded[_DATA] = [renamed.get(name, name) for name in recorded[_DATA]]
-        for key, was in recorded.items():
-            if settings.get(key, was) != was:
+        options = [key for key in (*recorded, *settings) if key.startswith(OPEN_SECTIONS)]
+        for key in [*options, *(key for key in recorded if key in settings)]:
+            if (was := recorded.get(key)) != (now := settings.get(key)):
                 raise InputError(
-                    f"{workdir}: holds a run with {key} = {was}, not {settings[key]}; choose another workdir"
+                    f"{workdir}: holds a run with {key} = {was}, not {now}; choose another workdir"
                 )
     updated = {"format_version": FORMAT_VERSION, "settings": settings, "inherited": inherited}
     if jax.process_index() == 0 and updated != record:
@@ -58,5 +60,5 @@ def claim_workdir(
 
 
 def _pinned(config: ConfigDict) -> dict[str, Any]:
-    pinned = {key: value for key, value in flatten(config).items() if not _FREE_KEYS.fullmatch(key)}
-    return json.loads(json.dumps(pinned))
+    named = {key: describe(value) if is_users(value) else value for key, value in described(config).items()}
+    return {key: value for key, value in named.items() if not _FREE_KEYS.fullmatch(key)}

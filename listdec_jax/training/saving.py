@@ -13,7 +13,8 @@ from jax.experimental import multihost_utils
 from listdec_jax import files
 from listdec_jax.training import checkpoints
 from listdec_jax.training.step import State
-from listdec_jax.weights.saved import Model, save_model
+from listdec_jax.weights.architectures import Model
+from listdec_jax.weights.saved import save_model
 
 History = list[dict[str, float]]  # each entry has a "step"
 

@@ -10,6 +10,7 @@ import optax
 
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
+from listdec_jax.models.user import STATISTICS
 from listdec_jax.training.loss_scale import adjusted, loss_scale
 from listdec_jax.training.losses import Metrics
 
@@ -53,7 +54,9 @@ def make_train_step(
         gradient = optax.tree.scale(1 / factor, gradient)
         norm = optax.tree.norm(gradient)
         updates, optimiser_state = optimiser.update(gradient, state["optimiser"], params)
-        stepped = {"params": optax.apply_updates(params, updates), "optimiser": optimiser_state}
+        params = optax.apply_updates(params, updates)
+        params |= {name: params[name] | averages for name, averages in metrics.pop(STATISTICS, {}).items()}
+        stepped = {"params": params, "optimiser": optimiser_state}
         if not scale:
             return stepped, metrics | {"gradient_norm": norm}
         finite = jnp.isfinite(norm)  # otherwise the step is skipped

@@ -5,19 +5,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
+import numpy as np
 from ml_collections import ConfigDict
 
+from listdec_jax.config.defaults import model_settings
 from listdec_jax.data.damaged_pairs import cut_damaged_pairs
 from listdec_jax.data.input_pipeline import PairCutter
-from listdec_jax.data.pairs import cut_pairs
-from listdec_jax.models.base import Params, WindowModel
+from listdec_jax.data.lists import CandidateList
+from listdec_jax.data.pairs import Batch, cut_pairs
+from listdec_jax.models.base import Params
 from listdec_jax.models.compact import Compact
 from listdec_jax.models.precision import for_device
-from listdec_jax.training.block_loss import damage_loss
-from listdec_jax.training.losses import window_loss
+from listdec_jax.training.block_loss import block_loss_function, damage_loss
+from listdec_jax.training.losses import loss_function, window_loss
 from listdec_jax.training.step import Loss
+from listdec_jax.weights.architectures import Model, build_model
 from listdec_jax.weights.pretrained import pretrained_part
-from listdec_jax.weights.saved import Model, build_model
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,15 @@ class Task:
     def scales_loss(self) -> bool:
         return getattr(self.model, "dtype", None) == "float16"
 
+    def example_batch(self, size: int) -> Batch:
+        """Of the right shapes, and no content."""
+        return self.cut_pairs(CandidateList.blank(self.model.window), np.random.default_rng(0), size)
+
+    def check(self) -> None:
+        """Traces the loss, so that a fault in a user's model or loss does not wait for the datasets."""
+        batch = self.example_batch(3)
+        jax.eval_shape(lambda: self.loss(self.model.initial_params(jax.random.key(0)), batch, True))
+
     def initial_params(self, config: ConfigDict) -> Params:
         train, params = config.train, self.model.initial_params(jax.random.key(config.seed))
         return params | pretrained_part(self.model, train.init, train.download)[1] if train.init else params
@@ -37,12 +49,12 @@ class Task:
 
 def make_task(config: ConfigDict, device: Any = None, **inherited: Any) -> Task:
     """For `device`, or else for this host's. `inherited` settings are those of the pretrained weights."""
-    if config.model == "compact":
-        compact = Compact(**config.compact)
-        cut = functools.partial(cut_damaged_pairs, size=compact.window)
-        return Task(compact, cut, functools.partial(damage_loss, compact, config))
-    model = build_model(config.model, {"dctt": config.dctt, **config[config.model], **inherited})
+    model = build_model(config.model, model_settings(config).to_dict() | inherited, config.dctt)
     model = for_device(model, device or jax.local_devices()[0])
-    assert isinstance(model, WindowModel)
+    if isinstance(model, Compact):
+        cut = functools.partial(cut_damaged_pairs, size=model.window)
+        return Task(
+            model, cut, functools.partial(damage_loss, model, block_loss_function(config.loss), config)
+        )
     cut = functools.partial(cut_pairs, size=model.window, config=config)
-    return Task(model, cut, functools.partial(window_loss, model, config))
+    return Task(model, cut, functools.partial(window_loss, model, loss_function(config.loss), config))

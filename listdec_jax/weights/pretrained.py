@@ -1,6 +1,7 @@
 """Pretrained parameters for a model: a whole network as it is, or a backbone fitted to it."""
 
 import math
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,19 +11,32 @@ from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
 from listdec_jax.models.maniqa import MANIQA
+from listdec_jax.models.vit import ViT
+from listdec_jax.weights.architectures import Model
 from listdec_jax.weights.download import local_file
 from listdec_jax.weights.import_weights import import_weights
-from listdec_jax.weights.saved import Model, check_shapes, load_model, param_shapes
+from listdec_jax.weights.saved import check_shapes, load_model, param_shapes
 
 
 def load_pretrained(
-    model: Model, source: files.PathLike, download: bool = False, seed: int = 0
-) -> tuple[Model, Params]:
-    """`model`, with the LayerNorm epsilon that the weights need, and all its parameters.
+    model: Any, source: files.PathLike, download: bool = False, seed: int = 0
+) -> tuple[Any, Params]:
+    """A `MANIQA`, `ViT` or `CNN` with the LayerNorm epsilon that the weights need, and all its parameters.
 
     `source` is "hf:OWNER/NAME", a weights file, its URL, or a model folder. A ViT is fitted to the model's
-    patch, window and depth, and the layers after it start from `seed`.
+    patch, window and depth, and the layers after it start from `seed`. A bare `ViT` takes 224x224 images.
     """
+    if isinstance(model, ViT):
+        around = MANIQA(
+            patch=model.patch,
+            width=model.width,
+            vit_heads=model.heads,
+            vit_mlp=model.mlp,
+            taps=model.taps,
+            swin_window=1,
+        )
+        fitted, params = pretrained_part(around, str(source), download)
+        return model.clone(epsilon=fitted.vit_epsilon), params["vit"]
     model, params = pretrained_part(model, str(source), download)
     return model, model.initial_params(jax.random.key(seed)) | params
 
@@ -30,7 +44,9 @@ def load_pretrained(
 def pretrained_part(model: Model, source: str, download: bool) -> tuple[Model, Params]:
     """As `load_pretrained`, without the new layers."""
     if not source.startswith(("http", "hf:")) and (files.resolve(source) / "model.json").exists():
-        trained, params = load_model(source, allow_backbone=True)
+        trained, params = load_model(
+            source, allow_backbone=True, network=getattr(model, "network", type(model))
+        )
     else:
         trained, params = import_weights(local_file(source, download))
     backbone_only = list(params) == ["vit"]

@@ -1,6 +1,5 @@
 """A saved model: a folder with `model.json` (architecture, preprocessing) and `weights.safetensors`."""
 
-import dataclasses
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -12,38 +11,30 @@ from flax import traverse_util
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.models.base import Params, WindowModel
-from listdec_jax.models.cnn import CNN
-from listdec_jax.models.compact import Compact
-from listdec_jax.models.maniqa import MANIQA
+from listdec_jax.models.base import Params
+from listdec_jax.weights.architectures import ARCHITECTURES, Model, build_model, description_of
 
 FORMAT_VERSION = 2
-ARCHITECTURES: dict[str, Any] = {"cnn": CNN, "maniqa": MANIQA, "compact": Compact}
-Model = WindowModel | Compact
-_UNSAVED = ("parent", "name", "dtype", "remat", "fused_attention")  # these belong to the device
-
-
-def build_model(architecture: str, settings: Mapping[str, Any]) -> Model:
-    return ARCHITECTURES[architecture](
-        **{k: tuple(v) if isinstance(v, list) else v for k, v in settings.items()}
-    )
 
 
 def save_model(folder: files.PathLike, model: Model, params: Params) -> None:
     root = files.resolve(folder)
     weights = {k: np.ascontiguousarray(v) for k, v in traverse_util.flatten_dict(params, sep="/").items()}
-    fields = [field.name for field in dataclasses.fields(model) if field.name not in _UNSAVED]
+    architecture, settings = description_of(model)
     description = {
         "format_version": FORMAT_VERSION,
-        "architecture": next(name for name, kind in ARCHITECTURES.items() if isinstance(model, kind)),
+        "architecture": architecture,
         "backbone_only": list(params) == ["vit"],
-        "settings": {name: getattr(model, name) for name in fields},
+        "settings": settings,
     }
     files.write(root / "weights.safetensors", safetensors.numpy.save(weights))
     files.write_json(root / "model.json", description)
 
 
-def load_model(folder: files.PathLike, allow_backbone: bool = False) -> tuple[Model, Params]:
+def load_model(
+    folder: files.PathLike, allow_backbone: bool = False, network: Any = None, trust: bool = False
+) -> tuple[Model, Params]:
+    """A folder never makes us import anything: a user's model needs its class as `network`, or `trust`."""
     root = files.resolve(folder)
     try:
         description = json.loads((root / "model.json").read_text())
@@ -56,7 +47,14 @@ def load_model(folder: files.PathLike, allow_backbone: bool = False) -> tuple[Mo
         architecture, settings = description["architecture"], description["settings"]
         if version == 1 and architecture == "cnn":
             settings["stride"] = settings["window"]
-        model = build_model(architecture, settings)
+        if architecture not in ARCHITECTURES and not (network or trust):
+            raise ValueError(
+                f"it needs the code {architecture}; name that class with --network (network= in Python), "
+                "or let that file run with --trust (trust=True)"
+            )
+        model = build_model(
+            architecture if architecture in ARCHITECTURES else network or architecture, settings
+        )
         weights = safetensors.numpy.load((root / "weights.safetensors").read_bytes())
         check_shapes(
             {name: weight.shape for name, weight in weights.items()}, param_shapes(model, backbone_only)

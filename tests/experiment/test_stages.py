@@ -111,7 +111,7 @@ SWEEP = """
 import listdec_jax as ld, tests.support
 def get_config():
     base = tests.support.tiny_config({!r}, {!r})
-    methods = dict(first={{}}, cnn_dctt_rcpl={{}})
+    methods = dict(first={{}}, cnn_dctt_rcpl={{}}, mine={{"eval.scorer": lambda rgb: rgb.std()}})
     return ld.Sweep(base, methods, seeds=(0, 1), sets=("inter_qp37",), flips=("paper",), one_model=True)
 """
 
@@ -123,6 +123,7 @@ def test_a_sweep_puts_its_runs_beside_the_published_rows_and_resumes(config, lis
     tables = json.loads(listdec(*command)[1])
     rows = {row[0]: row[1:] for row in tables["Zhang 2024, Table 3: methods, inter"]}
     assert len(tables) == 18 and rows["NIQE"] == ["17.9", "", "7.74", "", "not run"]
+    assert rows["mine"][0] == "" and rows["mine"][-1] == "4 x 1"
     assert (rows["CNN_DCTT_RCPL"][0], rows["CNN_DCTT_RCPL"][-1], rows["First decodable"][-1]) == (
         "92.9",
         "4 x 2",

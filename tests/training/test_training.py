@@ -160,8 +160,8 @@ class Brightness:
     def from_planes(self, planes):
         return planes[0]
 
-    def apply(self, variables, pixels, keys):
-        return pixels[:, 0, 0] / 255
+    def apply(self, variables, pixels, keys, mutable):
+        return pixels[:, 0, 0] / 255, {}
 
 
 @pytest.mark.parametrize(
@@ -176,7 +176,7 @@ class Brightness:
     ],
 )
 def test_the_loss_by_hand(settings, expected):
-    from listdec_jax.training.losses import window_loss
+    from listdec_jax.training.losses import loss_function, window_loss
 
     def grey(level):  # 204 and 153 become RGB 219 and 160: 12.71 dB
         return np.full((1, 32, 32), level, np.uint8), *np.full((2, 1, 18, 18), 128, np.uint8)
@@ -188,7 +188,9 @@ def test_the_loss_by_hand(settings, expected):
         "original": grey(153),
         "image_fidelity": np.array([30.0]),
     }
-    assert window_loss(Brightness(), config, {}, batch, False)["loss"] == pytest.approx(expected, abs=2e-3)
+    assert window_loss(Brightness(), loss_function(config.loss), config, {}, batch, False)[
+        "loss"
+    ] == pytest.approx(expected, abs=2e-3)
 
 
 def test_a_non_finite_loss_stops_the_run_and_saves_nothing(config, tmp_path):
@@ -207,7 +209,10 @@ def test_a_run_does_not_resume_under_other_settings(config, workdir):
 def test_more_training_lists_are_changes_to_the_first(config):
     (plain,) = training_datasets(config, None)
     config.data.also = "sets=intra_qp37,inter_qp22; codec=h264 flips=late;"
-    first, same, inter, h264 = training_datasets(config, None)
+    first, same, inter, h264 = written = training_datasets(config, None)
+    structured = [{"sets": ("intra_qp37", "inter_qp22")}, {"codec": "h264", "flips": "late"}]
+    for config.data.also in (structured, repr(structured)):
+        assert [d.aliases for d in training_datasets(config, None)] == [d.aliases for d in written]
     assert plain.fingerprint == first.fingerprint == same.fingerprint != h264.fingerprint
     assert (inter.name, h264.name, config.data.train.codec) == ("inter_qp22", "intra_qp37", "hevc")
     for changes, cause in {
@@ -215,6 +220,7 @@ def test_more_training_lists_are_changes_to_the_first(config):
         "flip=late": "did you mean data.train.flips",
         "views": "takes a value like 0",
         "flips=resync": "need views",
+        "[1]": "must be a list like",
     }.items():
         config.data.also = changes
         with pytest.raises(ld.InputError, match=cause):

@@ -10,7 +10,6 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
 from listdec_jax.data.input_pipeline import check_batch
-from listdec_jax.data.lists import CandidateList
 from listdec_jax.models.base import WindowModel
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring import tiles, windows
@@ -37,12 +36,7 @@ def training_step(config: ConfigDict, devices: Sequence[Any]) -> Step:
     check_batch(config, len(devices))
     task, optimiser = make_task(config, devices[0]), make_optimiser(config.train)
     state = jax.eval_shape(lambda: initial_state(_params(task), optimiser, task.scales_loss))
-    example = CandidateList.blank(task.model.window)
-    batch = shard(
-        task.cut_pairs(example, np.random.default_rng(0), config.train.batch_size),
-        config.train.accumulate,
-        len(devices),
-    )
+    batch = shard(task.example_batch(config.train.batch_size), config.train.accumulate, len(devices))
     return Step(make_train_step(task.loss, optimiser, devices), (state, jax.eval_shape(lambda: batch)))
 
 
