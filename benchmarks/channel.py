@@ -11,7 +11,6 @@ import numpy as np
 
 from listdec_jax.bitstream.codecs import Codec
 from listdec_jax.candidates.flips import flip
-from listdec_jax.decoding.decoder import to_packet
 from listdec_jax.link import rtp, udp
 from listdec_jax.link.channels import make_channel
 from listdec_jax.link.links import Link
@@ -22,8 +21,9 @@ from listdec_jax.repair.receive import Receiver
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.video.coded import CodedVideo
-from listdec_jax.video.convert import from_av
+from listdec_jax.video.convert import from_av, to_packet
 from listdec_jax.video.frame import Frame
+from listdec_jax.video.timeline import Stamp
 
 
 class Transmission:
@@ -69,15 +69,15 @@ class Transmission:
         ]
         return shown, sum(flip(self._received[i], bits) == self._sent[i] for i, bits in repaired)
 
-    def _play(self, pictures: Iterable[tuple[list[bytes], int]]) -> list[Frame | None]:
+    def _play(self, pictures: Iterable[tuple[list[bytes], Stamp]]) -> list[Frame | None]:
         """With FFmpeg's own concealment; a missing picture repeats the one before."""
         decoder = av.CodecContext.create(self._codec.name, "r")
         decoded: dict[int | None, Frame] = {}
         assert isinstance(decoder, av.VideoCodecContext)
         decoder.thread_count, decoder.options = 1, {"flags": "+output_corrupt", "flags2": "+showall"}
-        for units, time in pictures:
+        for units, stamp in pictures:
             packet = to_packet(units)
-            packet.pts = round(rtp.distance(time, self._start, 32) * 30 / rtp.CLOCK)
+            packet.pts = round(rtp.distance(stamp.ticks, self._start, 32) * 30 / rtp.CLOCK)
             with contextlib.suppress(av.FFmpegError):
                 decoded |= {output.pts: from_av(output) for output in decoder.decode(packet)}
         shown: list[Frame | None] = [None]

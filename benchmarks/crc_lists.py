@@ -16,7 +16,8 @@ from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.link import pcap, udp
 from listdec_jax.link.links import LINKS
 from listdec_jax.link.transmit import rtp_packets
-from listdec_jax.repair.flow import find_flow
+from listdec_jax.repair.flow import Flow
+from listdec_jax.repair.intake import Intake
 from listdec_jax.repair.listing import Listing, PacketReport
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.video.coded import CodedVideo
@@ -61,12 +62,13 @@ def main(folder: Path) -> None:
             }
             print(codec, "validated" if validate else "FFmpeg alone", f"({len(packets)} packets)", means)
 
-    flow, full = find_flow(pcap.Capture(capture)), max(sent, key=len)
+    chosen, full = Intake(pcap.Capture(capture), [], RepairSettings()).video, max(sent, key=len)
+    flow = Flow(chosen.streams[0], udp.Layout(0, 20, 4), chosen.codec, LINK.crc, has_checksum=True)
     damaged = {count: flip(full, random_bits(full, count, rng)) for count in (1, 2, 3)}
 
     def ours(count: int) -> None:
         listing = Listing(damaged[count], flow, None, RepairSettings(), PacketReport(0, "crc"))
-        next(listing.tiers(listing.crc_searches()))
+        listing.advance(lambda search: True)
 
     contenders = {
         "1": lambda: ours(1),

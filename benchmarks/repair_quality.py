@@ -33,12 +33,15 @@ def main(folder: Path, picture: str) -> None:
     pictures = list(encode(frames, QP))
     scorers = {name: ld.load_scorer(name) for name in ("first", "default")}
     figure = Figure((12, 5.5), layout="constrained")
-    for link, (top, bottom) in zip(LINKS.values(), figure.subplots(2, 4, sharex=True, sharey="row").T):
+    for link, (top, bottom) in zip(
+        (link for link in LINKS.values() if link.name != "wifi"),
+        figure.subplots(2, 4, sharex=True, sharey="row").T,
+    ):
         psnr, exact, damaged = np.zeros((3, len(RECEIVERS), len(RATES)))
         for (column, ber), seed in itertools.product(enumerate(RATES), range(SEEDS)):
             sent = Transmission(folder, pictures, HEVC, link, MTU, ber, seed)
             for row, (scorer, _, options) in enumerate(RECEIVERS.values()):
-                shown, count = sent.receive(scorers[scorer], seconds=2.0, **options)
+                shown, count = sent.receive(scorers[scorer], **options)
                 psnr[row, column] += luma_psnr(shown, frames) / SEEDS
                 exact[row, column] += count
                 damaged[row, column] += sent.damaged

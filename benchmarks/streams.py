@@ -21,7 +21,6 @@ from listdec_jax.repair.choose import context_frame
 from listdec_jax.tables import markdown
 from listdec_jax.video.containers import read_units
 from tfds_builders.damage import Target
-from tfds_builders.settings import Settings
 
 PICTURES = 5
 
@@ -33,9 +32,7 @@ def measure(path: Path, rng: np.random.Generator) -> collections.Counter:
     with Sandbox(codec) as sandbox:
         for picture in itertools.islice(annexb.pictures(units, codec), PICTURES):
             if intact := (target := Target(sandbox, picture)).intact:
-                paper, random = (
-                    target.wrong_candidates(Settings(flips=mode), rng)[0] for mode in ("paper", "random")
-                )
+                paper, random = (target.wrong_candidates(flips, 10, rng) for flips in ("paper", "random"))
                 wrong = [candidate for candidate in paper if candidate.frame and candidate.frame != intact]
                 harmful = [candidate for candidate in random if candidate.frame != intact]
                 pictures = [picture, *([*target.before, c.packet, *target.after] for c in wrong + harmful)]

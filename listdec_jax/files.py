@@ -13,6 +13,7 @@ from etils import epath
 from listdec_jax.errors import InputError
 
 PathLike = str | os.PathLike[str]
+STANDARD_STREAM = "-"
 
 
 def resolve(path: PathLike) -> epath.Path:

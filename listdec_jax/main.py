@@ -79,7 +79,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("listdec: stopped", file=sys.stderr)
         return 130
-    print(json.dumps(document, allow_nan=False) if arguments.json else text)
+    carries_video = getattr(arguments, "output", None) == "-" and arguments.command == "repair"
+    print(
+        json.dumps(document, allow_nan=False) if arguments.json else text,
+        file=sys.stderr if carries_video else sys.stdout,
+    )
     return 0
 
 

@@ -59,7 +59,11 @@ def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool
     clips = _clips(sources, coding, settings)
     digests = {split: {clip.name: clip.digest(first_release) for clip in clips[split]} for split in clips}
     # Defaults are left out, so that a release which adds a setting outdates no build.
-    chosen = {key: value for key, value in vars(settings).items() if value != getattr(Settings, key)}
+    chosen = {
+        key: value
+        for key, value in vars(settings).items()
+        if value != getattr(Settings, key) and key != "skip"
+    }
     if is_users(settings.flips):
         chosen["flips"] = damage_digest(settings.flips)
     return json.loads(json.dumps({"settings": chosen, "clips": digests}))
@@ -71,7 +75,7 @@ def fingerprint(sources: str, coding: Coding, settings: Settings, first_release:
 
 
 def _clips(sources: str, coding: Coding, settings: Settings) -> dict[str, list[Clip]]:
-    found = find_clips(sources, coding.qp, settings.seed)
+    found = find_clips(sources, coding.qp, settings.seed, settings.skip)
     return {split: found[split] for split in settings.splits if found.get(split)}
 
 
@@ -140,8 +144,11 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
             moving = False
             for job in jobs:
                 frames = read_frames(job.clip.path, job.settings.size)
-                next(frames)
-                moving = moving or next(frames, None) is not None
+                try:
+                    next(frames)
+                    moving = moving or next(frames, None) is not None
+                except InputError as error:
+                    raise InputError(f"{error}; --config.data.skip={job.clip.name} leaves it out") from None
             if not moving and not self.builder_config.intra:
                 raise InputError(
                     f"{self._sources}: inter lists need clips of two frames; the {split} split has none"

@@ -100,10 +100,11 @@ def _channel(target: Target, count: int, rng: np.random.Generator) -> list[Candi
 
 def _survivors(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
     """Random flips that change the pixels and yet pass validation; none if too few turn up."""
+    intact = [*target.before, target.packet, *target.after]
     found, tries = [], min(count * _TRIES_FOR_A_SURVIVOR, 8 * len(target.packet))
     for bit in flips.random_bits(target.packet, tries, rng):
         picture = [*target.before, flips.flip(target.packet, [bit]), *target.after]
-        if validate(target.sandbox, [picture], [*target.before, *target.after]).passed:
+        if validate(target.sandbox, [picture], [*target.before, *target.after], received=intact).passed:
             candidate = target.flipped(bit)
             found += [candidate] if candidate.frame and candidate.frame != target.intact else []
         if len(found) == count:

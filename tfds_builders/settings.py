@@ -22,6 +22,7 @@ class Settings:
     codec: str = "hevc"
     seed: int = 0
     splits: tuple[str, ...] = SPLITS
+    skip: tuple[str, ...] = ()  # clips to leave out, by file name or by path within the sources
 
     def __post_init__(self) -> None:
         for name in ("size", "crop"):

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,7 +42,7 @@ class Clip:
         return hashlib.sha256(repr((parts, self.first_frame)).encode()).hexdigest()
 
 
-def find_clips(sources: str, qp: int, seed: int) -> dict[str, list[Clip]]:
+def find_clips(sources: str, qp: int, seed: int, skip: Collection[str] = ()) -> dict[str, list[Clip]]:
     """The clips of each split: the user's split folders, or else 60:40 with a fifth of the 60 to validate."""
     if not sources:
         return {
@@ -53,9 +53,9 @@ def find_clips(sources: str, qp: int, seed: int) -> dict[str, list[Clip]]:
     if not root.is_dir():
         raise InputError(f"{sources}: {'not a folder of clips' if root.exists() else 'no such folder'}")
     folders = {_SPLIT_FOLDERS.get(p.name.lower()): p for p in visible_entries(root) if p.is_dir()}
-    splits = {split: _clips_in(folders[split], root, qp) for split in SPLITS if split in folders}
+    splits = {split: _clips_in(folders[split], root, qp, skip) for split in SPLITS if split in folders}
     if not splits:
-        splits["train"], splits["test"] = _divide(_clips_in(root, root, qp), 0.4, seed)
+        splits["train"], splits["test"] = _divide(_clips_in(root, root, qp, skip), 0.4, seed)
     if "validation" not in splits and "train" in splits:
         splits["train"], splits["validation"] = _divide(splits["train"], 0.2, seed + 1)
     return splits
@@ -72,8 +72,13 @@ def _divide(clips: list[Clip], share: float, seed: int) -> tuple[list[Clip], lis
     return [c for c in clips if source(c) not in held_out], [c for c in clips if source(c) in held_out]
 
 
-def _clips_in(folder: Path, root: Path, qp: int) -> list[Clip]:
-    if not (paths := list(_videos_under(folder))):
+def _clips_in(folder: Path, root: Path, qp: int, skip: Collection[str]) -> list[Clip]:
+    paths = [
+        path
+        for path in _videos_under(folder)
+        if path.name not in skip and path.relative_to(root).as_posix() not in skip
+    ]
+    if not paths:
         raise InputError(f"{folder}: the folder holds no video file and no folder of images")
     stems = {
         (path.parent, path.stem): path for path in paths if path.suffix.lower() not in BITSTREAM_SUFFIXES

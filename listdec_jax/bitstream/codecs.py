@@ -32,6 +32,12 @@ class Codec:
     def is_random_access(self, picture: Iterable[bytes]) -> bool:
         return any(self.is_slice(unit) and self.nal_type(unit) in self.random_access for unit in picture)
 
+    def refreshes(self, picture: Iterable[bytes]) -> bool:
+        """Whether nothing after it can refer to a picture before it: an IDR or BLA picture, but no CRA."""
+        return any(
+            self.is_slice(unit) and self.nal_type(unit) in self.random_access - {21} for unit in picture
+        )
+
     def opens_picture(self, unit: bytes) -> bool:
         """Both codecs begin a picture's first slice with a one bit."""
         if self.is_slice(unit):

@@ -10,12 +10,18 @@ from collections.abc import Iterator
 from listdec_jax.bitstream import annexb
 
 _JUNK = bytes.fromhex("a73cd96e") * 8
-_TAIL = 16  # bytes that a carry may run through
+TAIL = 16  # bytes that a carry may run through
 
 
 def with_junk(unit: bytes) -> bytes:
     """Decodes alike, unless the decoder reads past the slice's end."""
     return unit + _JUNK
+
+
+def with_other_tail(unit: bytes) -> bytes:
+    """Decodes differently, unless the decoder stops well before the end."""
+    payload = annexb.unescape(unit).rstrip(b"\0")
+    return annexb.escape(payload[:-TAIL] + bytes(byte ^ 0xFF for byte in payload[-TAIL:]) + _JUNK)
 
 
 def lowered(unit: bytes) -> bytes:
@@ -34,7 +40,7 @@ def raised(unit: bytes) -> Iterator[bytes]:
 
 def _shifted(unit: bytes, units: int) -> bytes:
     payload = annexb.unescape(unit).rstrip(b"\0")  # zeros here are cabac_zero_words
-    size = min(_TAIL, len(payload))
+    size = min(TAIL, len(payload))
     number = int.from_bytes(payload[-size:])
     shifted = (number + units * (number & -number)) % 256**size
     return annexb.escape(payload[:-size] + shifted.to_bytes(size) + _JUNK)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 _CHUNK = 1 << 17  # pairs tried, or patterns returned, at a time; small enough for a CPU's cache
-_FILTER_BITS = 18
 
 
 def patterns(syndromes: np.ndarray, target: int, weight: int) -> Iterator[np.ndarray]:
@@ -28,19 +27,23 @@ def patterns(syndromes: np.ndarray, target: int, weight: int) -> Iterator[np.nda
 
 def matches(wanted: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every i and j with wanted[i] == values[j]. A short CRC repeats its values."""
-    present = np.zeros(1 << _FILTER_BITS, bool)
-    present[values >> _shift(values)] = True
-    # One lookup in a small table rules out nearly all, and only the rest are searched for.
-    hopeful = np.flatnonzero(present.take(wanted >> _shift(values), mode="wrap"))
-    order = np.argsort(values)
+    # One lookup in a table rules out nearly all of either side, and only the rest are searched for.
+    hopeful = _perhaps_among(wanted, values)
+    rivals = _perhaps_among(values, wanted[hopeful])
+    order = rivals[np.argsort(values[rivals], kind="stable")]
     low = np.searchsorted(values[order], wanted[hopeful], "left")
     counts = np.searchsorted(values[order], wanted[hopeful], "right") - low
     within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     return np.repeat(hopeful, counts), order[np.repeat(low, counts) + within]
 
 
-def _shift(values: np.ndarray) -> int:
-    return max(int(values.max(initial=0)).bit_length() - _FILTER_BITS, 0)
+def _perhaps_among(wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The indices of those that share their highest bits with one of `values`."""
+    bits = min(max(len(values).bit_length() + 4, 16), 22)
+    shift = max(int(values.max(initial=0)).bit_length() - bits, 0)
+    present = np.zeros(1 << bits, bool)
+    present[values >> shift] = True
+    return np.flatnonzero(present.take(wanted >> shift, mode="clip"))
 
 
 def _triples(syndromes: np.ndarray, target: int) -> Iterator[np.ndarray]:

@@ -30,7 +30,8 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     sent = transmit(
         arguments.video, arguments.output, **{name: getattr(arguments, name) for name in _OPTIONS}
     )
-    return sent, (
+    summary = (
         f"Wrote {sent['output']}: {sent['packets']} {sent['codec']} packets over {sent['link']}, "
         f"{sent['damaged_packets']} damaged by {sent['wrong_bits']} wrong bits"
     )
+    return sent, "\n".join([*(f"Note: {note}" for note in sent["notes"]), summary])

@@ -62,7 +62,9 @@ _FRACTIONS = ("alpha", "dropout", "damaged_share")
 
 def check_config(config: ConfigDict) -> None:
     for key, setting in flatten(config).items():
-        if key.startswith((*OPEN_SECTIONS, "data.also")) or (key in _COMPONENTS and is_users(setting)):
+        if key.startswith((*OPEN_SECTIONS, "data.also", "data.skip")) or (
+            key in _COMPONENTS and is_users(setting)
+        ):
             continue
         if setting == ():
             raise InputError(f"config key {key} must not be empty")

@@ -30,6 +30,7 @@ _DEFAULTS = {
         "dir": "",  # where datasets are kept; empty for WORKDIR/data
         "size": "",  # of raw YUV, if not in the file names
         "crop": "",  # "1920x1024" in the paper
+        "skip": (),  # names of clips to leave out
         "seed": 0,
         "beam": "",  # Beam's flags, such as "--runner=FnApiRunner"; empty to build on this machine's cores
         "train": dict(_LISTS),

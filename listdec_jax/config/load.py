@@ -63,9 +63,11 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
 def _parse(text: str, like: Any) -> Any:
     if isinstance(like, bool):
         return {"true": True, "1": True, "false": False, "0": False}[text.lower()]
-    if isinstance(like, tuple | list) and like and not isinstance(like[0], dict):
+    if isinstance(like, tuple | list) and not any(isinstance(item, dict) for item in like):
         items = ast.literal_eval(text) if text.startswith(("(", "[")) else text.split(",")
-        return type(like)(type(like[0])(item) for item in ([items] if isinstance(items, str) else items))
+        return type(like)(
+            type(next(iter(like), ""))(item) for item in ([items] if isinstance(items, str) else items)
+        )
     return type(like)(text) if isinstance(like, int | float) else text
 
 

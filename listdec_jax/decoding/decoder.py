@@ -34,17 +34,18 @@ class Decoder:
             context.options["flags2"] = "+ignorecrop"  # picture hashes cover the margins too
         self._margins: dict[tuple[int, int], Margins] = {}
         self._context = context
-        self._fed = 0
+        self._fed = -1
+        self._outputs: list[tuple[int, bool]] = []
         self._in_use: weakref.WeakValueDictionary[int | None, _Token] = weakref.WeakValueDictionary()
         self._held: list[av.VideoFrame] = []  # in display order
 
-    def feed(self, picture: annexb.Picture) -> None:
+    def feed(self, picture: annexb.Picture, number: int | None = None) -> None:
+        self._fed = self._fed + 1 if number is None else number
         for unit in picture:
             self._margins |= read_window(unit)
         packet = to_packet(picture)
         packet.pts = self._fed
         packet.opaque = self._in_use[self._fed] = _Token()
-        self._fed += 1
         self._recycle()
         self._decode(packet)
 
@@ -53,9 +54,16 @@ class Decoder:
         self.feed(picture)
         self._decode(None)
         for previous, output in itertools.pairwise([None, *self._held]):
-            if output and output.pts == self._fed - 1:
+            if output and output.pts == self._fed:
                 return output, previous
         return None, None
+
+    def take_outputs(self, flush: bool) -> list[tuple[int, bool]]:
+        """The number of each picture output since the last call, and whether each is a key frame."""
+        if flush:
+            self._decode(None)
+        outputs, self._outputs = self._outputs, []
+        return outputs
 
     def shown(self, output: av.VideoFrame | None) -> Frame | None:
         """A copy of the part of an output that is meant to be seen."""
@@ -70,6 +78,8 @@ class Decoder:
             for output in self._context.decode(packet):
                 output.opaque = None
                 self._held.append(output)
+                if output.pts is not None:
+                    self._outputs.append((output.pts, bool(output.key_frame)))
 
     def _recycle(self) -> None:
         for output in self._held[:-1]:  # the newest may yet be asked for as a previous picture

@@ -101,7 +101,7 @@ def _datasets(
     data = config.data
     options = {key: value for key, value in part.items() if key != "sets"}
     options["crop"] = options.get("crop") or data.crop
-    settings = Settings(size=data.size, seed=data.seed, splits=splits, **options)
+    settings = Settings(size=data.size, seed=data.seed, splits=splits, skip=tuple(data.skip), **options)
     root = files.resolve(data.dir) if data.dir else workdir / "data"
     datasets = []
     for name in part.sets:

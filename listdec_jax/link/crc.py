@@ -17,6 +17,16 @@ class Crc:
     def size(self) -> int:
         return self.width // 8
 
+    @property
+    def shows_parity(self) -> bool:
+        """Whether the number of ones in a syndrome is odd just when the number of wrong bits is."""
+        return self.reflected_polynomial.bit_count() % 2 == 1
+
+    @property
+    def chance_of_a_fit(self) -> float:
+        """That a random pattern of the right parity explains a syndrome."""
+        return 2.0 ** (self.shows_parity - self.width)
+
     def append(self, data: bytes) -> bytes:
         return data + _engine(self.model).calc(data).to_bytes(self.size, "little")
 

@@ -54,6 +54,12 @@ def ends_unit(payload: bytes, codec: Codec) -> bool:
     return not is_fragment(payload, codec) or bool(payload[codec.header_size] & _LAST)
 
 
+def fragment_header(like: bytes, codec: Codec, first: bool, last: bool) -> bytes:
+    """Of another fragment of the same unit."""
+    flags = _FIRST * first | _LAST * last | like[codec.header_size] & codec.type_mask
+    return like[: codec.header_size] + bytes([flags])
+
+
 def unit_starts(payload: bytes, codec: Codec) -> list[bytes]:
     """The units that begin in this payload, as far as it holds them."""
     if not is_fragment(payload, codec):

@@ -1,12 +1,16 @@
-"""Capture files: reading pcap and pcapng of either byte order, and writing pcap."""
+"""Capture files: reading pcap and pcapng of either byte order, gzipped or not, and writing pcap."""
 
+import contextlib
+import gzip
 import struct
+import sys
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from listdec_jax.errors import InputError
-from listdec_jax.files import existing_file
+from listdec_jax.files import STANDARD_STREAM, existing_file
 
 MAX_FRAME = 1 << 18
 _MAX_BLOCK = 1 << 24
@@ -17,6 +21,7 @@ _PCAP_ORDERS = {
     b"\xa1\xb2\x3c\x4d": ">",
 }
 _SECTION = b"\n\r\r\n"
+_GZIP = b"\x1f"
 _INTERFACE, _SIMPLE_PACKET, _ENHANCED_PACKET = 1, 3, 6
 
 
@@ -30,16 +35,23 @@ class Capture:
     """Iterates over a file's frames. `cut_off` then tells whether it ended, or broke, inside a record."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.cut_off = existing_file(path), False
+        self.is_live = str(path) == STANDARD_STREAM or path.is_fifo()  # and so can be read only once
+        self.path, self.cut_off = path if self.is_live else existing_file(path), False
 
     def __iter__(self) -> Iterator[Captured]:
-        with self.path.open("rb") as file:
-            magic = file.peek(4)[:4]
-            if magic != _SECTION and magic not in _PCAP_ORDERS:
-                raise InputError(f"{self.path}: not a pcap or pcapng capture")
+        with contextlib.ExitStack() as stack:
+            file: Any = (
+                sys.stdin.buffer
+                if str(self.path) == STANDARD_STREAM
+                else stack.enter_context(self.path.open("rb"))
+            )
             try:
+                if file.peek(1)[:1] == _GZIP:
+                    file = stack.enter_context(gzip.open(file))
+                if (magic := file.read(4)) != _SECTION and magic not in _PCAP_ORDERS:
+                    raise InputError(f"{self.path}: not a pcap or pcapng capture")
                 yield from _pcapng(file) if magic == _SECTION else _pcap(file, _PCAP_ORDERS[magic])
-            except (EOFError, IndexError, struct.error):
+            except (EOFError, IndexError, struct.error, zlib.error, gzip.BadGzipFile):
                 self.cut_off = True
 
 
@@ -58,7 +70,7 @@ def _read(file: BinaryIO, size: int) -> bytes:
 
 
 def _pcap(file: BinaryIO, order: str) -> Iterator[Captured]:
-    link_type = struct.unpack(f"{order}20xI", file.read(24))[0] & 0xFFFF  # the rest describes the FCS
+    link_type = struct.unpack(f"{order}16xI", file.read(20))[0] & 0xFFFF  # the rest describes the FCS
     while header := file.read(16):
         kept, length = struct.unpack(f"{order}8xII", header)
         yield Captured(link_type, _read(file, kept), kept >= length)
@@ -67,7 +79,8 @@ def _pcap(file: BinaryIO, order: str) -> Iterator[Captured]:
 def _pcapng(file: BinaryIO) -> Iterator[Captured]:
     order = "<"
     link_types: list[int] = []
-    while header := file.read(12):
+    header = _SECTION + file.read(8)
+    while header:
         if header.startswith(_SECTION):
             order, link_types = "<" if header[8] == 0x4D else ">", []
         kind, size = struct.unpack(f"{order}II4x", header)
@@ -80,3 +93,4 @@ def _pcapng(file: BinaryIO) -> Iterator[Captured]:
         elif kind == _SIMPLE_PACKET:
             (length,) = struct.unpack_from(f"{order}I", body)
             yield Captured(link_types[0], body[4:-4][:length], len(body) - 8 >= length)
+        header = file.read(12)

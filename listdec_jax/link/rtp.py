@@ -24,9 +24,15 @@ class RtpPacket(NamedTuple):
         )
         return struct.pack("!BBHII", 0x80, *fields) + self.payload
 
+    @property
+    def is_rtcp(self) -> bool:
+        """Which may share RTP's port (RFC 5761)."""
+        return 64 <= self.payload_type < 96
+
     @classmethod
     def parse(cls, data: bytes) -> "RtpPacket | None":
-        if len(data) <= HEADER_SIZE or data[0] >> 6 != 2:
+        """The payload is empty in a packet that is all padding."""
+        if len(data) < HEADER_SIZE or data[0] >> 6 != 2:
             return None
         flags, kind, sequence, timestamp, ssrc = struct.unpack_from("!BBHII", data)
         start = HEADER_SIZE + 4 * (flags & 15)
@@ -34,7 +40,7 @@ class RtpPacket(NamedTuple):
             start += 4 + 4 * int.from_bytes(data[start + 2 : start + 4])
         end = len(data) - (data[-1] if flags & 0x20 else 0)
         return (
-            cls(sequence, timestamp, kind > 127, data[start:end], ssrc, kind & 127) if start < end else None
+            cls(sequence, timestamp, kind > 127, data[start:end], ssrc, kind & 127) if start <= end else None
         )
 
 

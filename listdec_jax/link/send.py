@@ -48,4 +48,10 @@ def transmit(
     coded = open_coded(source, CODECS.get(codec or ""), qp, size)
     packets = progress(rtp_packets(coded, mtu, sender), "sending", "packet")
     counts = write_capture(packets, LINKS[link], errors, Path(output), Path(soft) if soft else None)
-    return {"output": str(output), "codec": coded.codec.name, "link": link, **counts}
+    return {
+        "output": str(output),
+        "codec": coded.codec.name,
+        "link": link,
+        **counts,
+        "notes": list(coded.notes),
+    }

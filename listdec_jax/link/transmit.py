@@ -16,6 +16,7 @@ from listdec_jax.link.soft_bits import SoftBitWriter
 from listdec_jax.video.coded import CodedVideo
 
 MIN_MTU, MAX_MTU = 68, 9000
+_REORDERED = 16  # frames that a picture may be shown after it leaves; any more is a pause
 
 
 def rtp_packets(
@@ -25,12 +26,14 @@ def rtp_packets(
     if not MIN_MTU <= mtu <= MAX_MTU:
         raise InputError(f"the MTU must be from {MIN_MTU} to {MAX_MTU} bytes, not {mtu}")
     sequence, start, ssrc = (int(rng.integers(1 << bits)) for bits in (16, 32, 32))
-    for count, (picture, shown) in enumerate(video.pictures):
+    leaves = -1.0  # in frames
+    for picture, shown in video.pictures:
+        leaves = max(leaves + 1, shown - _REORDERED)
         payloads = list(packetise(picture, video.codec, mtu - udp.OVERHEAD - rtp.HEADER_SIZE))
         timestamp = start + round(shown * rtp.CLOCK / video.rate)
         for i, payload in enumerate(payloads):
             packet = rtp.RtpPacket(sequence + i, timestamp, i == len(payloads) - 1, payload, ssrc)
-            yield (count + i / len(payloads)) / video.rate, packet
+            yield (leaves + i / len(payloads)) / video.rate, packet
         sequence += len(payloads)
 
 
@@ -54,7 +57,7 @@ def write_capture(
         for number, (seconds, packet) in enumerate(packets, 1):
             sent = link.frame(udp.ip_packet(packet.to_bytes(), number))
             received, soft_bits = channel(sent)
-            file.write(pcap.record(received, seconds))
+            file.write(pcap.record(link.as_captured(received), seconds))
             if writer and soft_bits is not None:
                 writer.add(number, soft_bits)
             wrong = (int.from_bytes(sent) ^ int.from_bytes(received)).bit_count()

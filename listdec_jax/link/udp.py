@@ -63,8 +63,14 @@ class Layout:
 
     def residue(self, frame: bytes, end: int) -> int:
         """Zero if the UDP checksum holds."""
-        pseudo_header = word_sum(frame[self.addresses]) + _UDP + _word(frame, self.udp + 4)
-        return (pseudo_header + word_sum(frame[self.udp : end])) % 0xFFFF
+        return (self._pseudo_header(frame) + word_sum(frame[self.udp : end])) % 0xFFFF
+
+    def checksum_is_left_to_the_card(self, frame: bytes) -> bool:
+        """The field then holds only the sum that the card starts from."""
+        return (_word(frame, self.udp + 6) - self._pseudo_header(frame)) % 0xFFFF == 0
+
+    def _pseudo_header(self, frame: bytes) -> int:
+        return word_sum(frame[self.addresses]) + _UDP + _word(frame, self.udp + 4)
 
     def is_sound(self, frame: bytes) -> bool:
         """Whether the IP header fits this layout and its own checksum, and both lengths fit the frame."""

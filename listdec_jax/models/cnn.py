@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 
 from listdec_jax.models.base import WindowModel
-from listdec_jax.models.dropout import Dropout, Keys
+from listdec_jax.models.dropout import Keys, dropout, keys_for
 from listdec_jax.models.pooled_conv import PooledConv
 from listdec_jax.ops.colour import Planes, dctt_pattern, lost_mask, rgb_to_luma, yuv_to_rgb
 from listdec_jax.ops.normalise import normalise_locally, normalise_patch
@@ -30,7 +30,9 @@ class CNN(WindowModel):
         else:
             x = normalise_locally(planes, self.norm_window, self.norm_constant, self.normalisation == "nl")
         x = PooledConv(self.filters, name="conv")(x, keys is not None)
-        x = Dropout(self.dropout)(nn.relu(nn.Dense(self.hidden, name="hidden1")(x)), keys)
+        x = dropout(
+            nn.relu(nn.Dense(self.hidden, name="hidden1")(x)), self.dropout, keys_for("Dropout_0", keys)
+        )
         x = nn.relu(nn.Dense(self.hidden, name="hidden2")(x))
         return nn.Dense(1, kernel_init=nn.initializers.normal(1e-3), name="score")(x)[:, 0]
 

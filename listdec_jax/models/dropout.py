@@ -6,23 +6,25 @@ micro-batches, and a candidate can share its mask with the intact window it is r
 
 import zlib
 
-import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
 Keys = jax.Array | None  # (N,) keys in training; None otherwise
 
 
-class Dropout(nn.Module):
-    rate: float
-    whole_example: bool = False  # stochastic depth
+def keys_for(name: str, keys: Keys) -> Keys:
+    """Each use of randomness takes keys of its own."""
+    return (
+        None
+        if keys is None
+        else jax.vmap(jax.random.fold_in, (0, None))(keys, zlib.crc32(name.encode()) >> 1)
+    )
 
-    def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
-        if keys is None or not self.rate:
-            return x
-        layer = zlib.crc32("/".join(self.path).encode()) >> 1
-        shape = (1,) * (x.ndim - 1) if self.whole_example else x.shape[1:]
-        keep = jax.vmap(
-            lambda key: jax.random.bernoulli(jax.random.fold_in(key, layer), 1 - self.rate, shape)
-        )
-        return jnp.where(keep(keys), x / (1 - self.rate), 0)
+
+def dropout(x: jax.Array, rate: jax.Array | float, keys: Keys, whole_example: bool = False) -> jax.Array:
+    """`whole_example` is stochastic depth."""
+    if keys is None or (isinstance(rate, int | float) and not rate):
+        return x
+    shape = (1,) * (x.ndim - 1) if whole_example else x.shape[1:]
+    keep = jax.vmap(lambda key: jax.random.bernoulli(key, 1 - rate, shape))(keys)
+    return jnp.where(keep, x / (1 - rate), 0)

@@ -6,8 +6,9 @@ import flax.linen as nn
 import jax
 
 from listdec_jax.models.base import WindowModel
-from listdec_jax.models.dropout import Dropout, Keys
+from listdec_jax.models.dropout import Keys, dropout, keys_for
 from listdec_jax.models.linear import Linear
+from listdec_jax.models.repeat import Part, in_turn
 from listdec_jax.models.sstb import SSTB
 from listdec_jax.models.tab import TAB
 from listdec_jax.models.vit import ViT
@@ -21,7 +22,8 @@ class Head(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
         def branch(name: str) -> jax.Array:
-            hidden = Dropout(self.dropout)(nn.relu(Linear(x.shape[-1], name=f"{name}_hidden")(x)), keys)
+            hidden = nn.relu(Linear(x.shape[-1], name=f"{name}_hidden")(x))
+            hidden = dropout(hidden, self.dropout, keys_for(name, keys))
             # A start at 0.5 keeps the score's ReLU open.
             kernel, bias = nn.initializers.normal(0.01), nn.initializers.constant(0.5)
             return nn.Dense(1, kernel_init=kernel, bias_init=bias, name=f"{name}_out")(hidden)[..., 0]
@@ -60,18 +62,20 @@ class MANIQA(WindowModel):
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
         count, side, dtype = len(pixels), self.window // self.patch, self.dtype
-        tab, sstb = (nn.remat(block) if self.remat else block for block in (TAB, SSTB))
         sizes = self.patch, self.width, self.vit_heads, self.vit_mlp, self.taps
-        x = ViT(*sizes, dtype, self.remat, self.vit_epsilon, self.fused_attention, name="vit")(
-            pixels / 127.5 - 1
-        )
+        vit = ViT(*sizes, dtype, self.remat, self.vit_epsilon, self.fused_attention, name="vit")
+
+        def tab(part: Part, x: jax.Array, keys: Keys) -> jax.Array:
+            return part("", TAB, self.dropout, dtype)(x, keys)
+
+        x = vit(pixels / 127.5 - 1)
         for stage in (1, 2):
             width = (self.swin_width or self.width) // stage
-            x = x.mT
-            for index in range(self.tabs):
-                x = tab(self.dropout, dtype, name=f"stage{stage}_tab{index}")(x, keys)
+            names = [f"stage{stage}_tab{index}" for index in range(self.tabs)]
+            x = in_turn(self, tab, {name: (keys_for(name, keys),) for name in names}, x.mT, self.remat)[-1]
             x = Linear(width, dtype, name=f"stage{stage}_reduce")(x.mT)
             settings = self.swin_heads, self.swin_mlp, self.swin_window, self.scale, self.dropout, dtype
-            x = sstb(*settings, name=f"stage{stage}_sstb")(x.reshape(count, side, side, width), keys)
+            sstb = SSTB(*settings, self.remat, name=f"stage{stage}_sstb")
+            x = sstb(x.reshape(count, side, side, width), keys_for(f"stage{stage}", keys))
             x = x.reshape(count, side * side, width)
         return Head(self.dropout, name="head")(x, keys)

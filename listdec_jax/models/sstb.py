@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from listdec_jax.models.attention import MLP, SelfAttention
-from listdec_jax.models.dropout import Dropout, Keys
-from listdec_jax.models.linear import Linear
+from listdec_jax.models.dropout import Keys, dropout, keys_for
+from listdec_jax.models.linear import PYTORCH_INIT, product
+from listdec_jax.models.repeat import Part, in_turn
 
 LAYERS, BLOCKS = 2, 2
 
@@ -21,11 +22,10 @@ class SwinBlock(nn.Module):
     mlp: int
     window: int
     shift: int
-    drop_path: float
     dtype: str
 
     @nn.compact
-    def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
+    def __call__(self, x: jax.Array, drop_path: jax.Array | float, keys: Keys) -> jax.Array:
         table = self.param(
             "position_bias", nn.initializers.normal(0.02), ((2 * self.window - 1) ** 2, self.heads)
         )
@@ -35,9 +35,9 @@ class SwinBlock(nn.Module):
         y = jnp.roll(nn.LayerNorm(1e-5, name="norm1")(x), (-self.shift,) * 2, (1, 2))
         y = SelfAttention(self.heads, self.dtype, name="attention")(_to_windows(y, self.window), bias)
         y = jnp.roll(_from_windows(y, self.window, x.shape), (self.shift,) * 2, (1, 2))
-        x = x + Dropout(self.drop_path, whole_example=True)(y, keys)
+        x = x + dropout(y, drop_path, keys_for("attention", keys), whole_example=True)
         y = MLP(self.mlp, self.dtype, name="mlp")(nn.LayerNorm(1e-5, name="norm2")(x))
-        return x + Dropout(self.drop_path, whole_example=True)(y, keys)
+        return x + dropout(y, drop_path, keys_for("mlp", keys), whole_example=True)
 
 
 class SSTB(nn.Module):
@@ -49,27 +49,55 @@ class SSTB(nn.Module):
     scale: float = 0.8
     dropout: float = 0.1  # also the largest rate of stochastic depth
     dtype: str = "float32"
+    remat: bool = False
 
     @nn.compact
     def __call__(self, x: jax.Array, keys: Keys = None) -> jax.Array:
-        x = Dropout(self.dropout)(x, keys)
         shifts = (0, self.window // 2 if x.shape[1] > self.window else 0)
-        drop_paths = np.linspace(0, self.dropout, LAYERS * BLOCKS).reshape(LAYERS, BLOCKS).tolist()
-        for layer, rates in enumerate(drop_paths):
+
+        def layer(part: Part, x: jax.Array, drop_paths: jax.Array, keys: Keys) -> jax.Array:
             y = x
-            for block, (shift, rate) in enumerate(zip(shifts, rates)):
-                name = f"layer{layer}_block{block}"
-                y = SwinBlock(self.heads, self.mlp, self.window, shift, rate, self.dtype, name=name)(y, keys)
-            convolve = Linear(x.shape[-1], self.dtype, axes=3, name=f"layer{layer}_conv")
-            x = x + self.scale * nn.relu(convolve(_neighbourhoods(y)))
-        return x
+            for index, shift in enumerate(shifts):
+                block = part(
+                    f"_block{index}", SwinBlock, self.heads, self.mlp, self.window, shift, self.dtype
+                )
+                y = block(y, drop_paths[index], keys_for(f"block{index}", keys))
+            return x + self.scale * nn.relu(part("_conv", _Conv, self.dtype)(y))
+
+        keys = keys if self.dropout else None
+        rates = np.linspace(0, self.dropout, LAYERS * BLOCKS, dtype=np.float32).reshape(LAYERS, BLOCKS)
+        layers = {f"layer{i}": (rates[i], keys_for(f"layer{i}", keys)) for i in range(LAYERS)}
+        return in_turn(self, layer, layers, dropout(x, self.dropout, keys_for("input", keys)), self.remat)[-1]
+
+
+class _Conv(nn.Module):
+    """3x3. XLA's own convolution is slow on a CPU, which gets a matrix product."""
+
+    dtype: str
+
+    @nn.compact
+    def __call__(self, x: jax.Array) -> jax.Array:
+        width = x.shape[-1]
+
+        def by_product(x: jax.Array, kernel: jax.Array) -> jax.Array:
+            return product(_neighbourhoods(x), kernel.reshape(-1, width), self.dtype)
+
+        def by_convolution(x: jax.Array, kernel: jax.Array) -> jax.Array:
+            operands, layout = (x.astype(self.dtype), kernel.astype(self.dtype)), ("NHWC", "HWIO", "NHWC")
+            return jax.lax.conv_general_dilated(*operands, (1, 1), "SAME", dimension_numbers=layout).astype(
+                x.dtype
+            )
+
+        kernel = self.param("kernel", PYTORCH_INIT, (3, 3, width, width))
+        bias = self.param("bias", nn.initializers.zeros, (width,))
+        return jax.lax.platform_dependent(x, kernel, cpu=by_product, default=by_convolution) + bias
 
 
 def _neighbourhoods(x: jax.Array) -> jax.Array:
-    """(N, side, side, 3, 3, width): as a matrix product, the 3x3 convolution is fast on a CPU too."""
+    """(N, side, side, 9 * width)."""
     side, padded = x.shape[1], jnp.pad(x, [(0, 0), (1, 1), (1, 1), (0, 0)])
     shifted = [padded[:, i : i + side, j : j + side] for i in range(3) for j in range(3)]
-    return jnp.stack(shifted, 3).reshape(*x.shape[:3], 3, 3, -1)
+    return jnp.concatenate(shifted, -1)
 
 
 def _to_windows(x: Any, window: int) -> Any:

@@ -4,7 +4,7 @@ import flax.linen as nn
 import jax
 
 from listdec_jax.models.attention import attend
-from listdec_jax.models.dropout import Dropout, Keys
+from listdec_jax.models.dropout import Keys, dropout
 from listdec_jax.models.linear import Linear
 
 
@@ -25,4 +25,4 @@ class TAB(nn.Module):
             return attend(query, key, value, self.dtype)
 
         # Transposed, then reshaped rather than transposed back: the published weights were trained so.
-        return x + Dropout(self.dropout)(jax.lax.map(mix, qkv).mT.reshape(x.shape), keys)
+        return x + dropout(jax.lax.map(mix, qkv).mT.reshape(x.shape), self.dropout, keys)

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 
 from listdec_jax.models.attention import MLP, SelfAttention
 from listdec_jax.models.linear import Linear
+from listdec_jax.models.repeat import in_turn
 
 
 class ViTBlock(nn.Module):
@@ -47,10 +48,7 @@ class ViT(nn.Module):
         token = self.param("class_token", nn.initializers.zeros, (1, 1, self.width))
         positions = self.param("positions", nn.initializers.normal(0.02), (1, side * side + 1, self.width))
         x = jnp.concatenate([token.repeat(count, 0), x], 1) + positions
-        block, tapped = nn.remat(ViTBlock) if self.remat else ViTBlock, []
-        for index in range(max(self.taps) + 1):
-            x = block(
-                self.heads, self.mlp, self.epsilon, self.dtype, self.fused_attention, name=f"block{index}"
-            )(x)
-            tapped += [x[:, 1:]] if index in self.taps else []
-        return jnp.concatenate(tapped, -1)
+        settings = self.heads, self.mlp, self.epsilon, self.dtype, self.fused_attention
+        blocks = {f"block{index}": () for index in range(max(self.taps) + 1)}
+        outputs = in_turn(self, lambda part, x: part("", ViTBlock, *settings)(x), blocks, x, self.remat)
+        return jnp.concatenate([outputs[index][:, 1:] for index in sorted(set(self.taps))], -1)

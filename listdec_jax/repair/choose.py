@@ -11,8 +11,11 @@ from listdec_jax.decoding.decoder import read_pictures
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate as validate_candidates
 from listdec_jax.errors import InputError
+from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import ScorerLike, as_scorer
 from listdec_jax.video.frame import Frame
+
+_SCORED_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,12 @@ def decode_candidates(
             numbers, passed = list(pictures), False
             if validate:
                 trusted = set.intersection(*map(set, pictures.values())) if len(pictures) > 1 else set()
-                validation = validate_candidates(sandbox, list(pictures.values()), trusted)
+                validation = validate_candidates(
+                    sandbox,
+                    list(pictures.values()),
+                    trusted,
+                    following=_following(streams[numbers[0]], index),
+                )
                 numbers, passed = [numbers[i] for i in validation.survivors], validation.passed
             if frames := {number: frame for number in numbers if (frame := sandbox.decode(pictures[number]))}:
                 results.append(
@@ -58,6 +66,25 @@ def decode_candidates(
     return dict(sorted(item for _, frames, _ in kept for item in frames.items())), kept[0][2] if len(
         kept
     ) == 1 else None
+
+
+def best_first(sandbox: Sandbox, pictures: list[list[bytes]], scorer: Scorer) -> list[int]:
+    """The order of candidates for the sandbox's next picture. A tie leaves them as they are."""
+    scores = np.full(len(pictures), -np.inf)
+    for start in range(0, len(pictures), _SCORED_AT_ONCE):
+        decoded = enumerate(sandbox.decode_each(pictures[start : start + _SCORED_AT_ONCE]), start)
+        if frames := {index: frame for index, frame in decoded if frame}:
+            first = min(frames)
+            alike = {index: frame for index, frame in frames.items() if frame.shape == frames[first].shape}
+            scores[list(alike)] = scorer.score(
+                list(alike.values()), context_frame(sandbox, pictures[first], frames[first])
+            )
+    return np.argsort(-scores, kind="stable").tolist()
+
+
+def _following(stream: bytes, index: int) -> list[bytes]:
+    """The picture after number `index`, if there is one."""
+    return next(iter(read_pictures(stream, index + 1)[1][index + 1 :]), [])
 
 
 def context_frame(sandbox: Sandbox, picture: annexb.Picture, frame: Frame) -> Frame | None:

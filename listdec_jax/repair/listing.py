@@ -1,7 +1,8 @@
 """One damaged frame's candidates: listed, filtered, and handed out in tiers of about equal likelihood."""
 
+import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,16 +14,27 @@ from listdec_jax.candidates.flips import flip
 from listdec_jax.candidates.soft import weak_bit_patterns
 from listdec_jax.link.rtp import RtpPacket
 from listdec_jax.repair.flow import Flow
-from listdec_jax.repair.settings import MAX_CANDIDATES, MAX_FRAME_BYTES, MAX_LISTED, RepairSettings
+from listdec_jax.repair.settings import MAX_FRAME_BYTES, MAX_SEARCH_WORK, RepairSettings
 
 _TIER_NATS = 2.0  # soft bits that favour one candidate by more than this decide without the scorer
+_CHECKSUM_SHARE = 1 / 32  # at most this share of patterns of few bits leaves a given residue
+_SORTED_BY_SOFT_BITS = 100  # times the usual limit on a list
 
-Search = Callable[[], Iterable[np.ndarray]]  # gives (K, W) patterns that fit the CRC; -1 is no flip
+Patterns = Callable[[], Iterable[np.ndarray]]  # gives (K, W) patterns that fit the CRC; -1 is no flip
+
+
+class Search(NamedTuple):
+    patterns: Patterns
+    weight: int = 0  # 0 for any
+    chance_fits: float = 0  # how many it is expected to give for a frame with other errors
+    work: float = 0
 
 
 class Option(NamedTuple):
     packet: RtpPacket
     flipped_bits: list[int]
+    chance_fits: float  # how many patterns that are as likely as this one fit by chance
+    weighed: bool  # by soft bits, which then need no other evidence of the channel
 
 
 @dataclass
@@ -37,12 +49,20 @@ class PacketReport:
     after_headers: int = 0
     after_decoding: int | None = None
     limit_reached: bool = False
+    timed_out: bool = False
     outcome: str = "unrepaired"
     chosen_by: str | None = None
     flipped_bits: list[int] | None = None
+    risk: float | None = None
+
+    def settle(self, outcome: str, option: Option, chosen_by: str, odds: float) -> None:
+        self.outcome, self.chosen_by, self.flipped_bits = outcome, chosen_by, option.flipped_bits
+        self.risk = odds / (1 + odds)
 
 
 class Listing:
+    """`options` is the tier in hand. A search runs only when the tiers before it have been turned down."""
+
     def __init__(
         self,
         frame: bytes,
@@ -52,78 +72,113 @@ class Listing:
         report: PacketReport,
     ) -> None:
         self.report, self.belongs_elsewhere = report, False
+        self.options: list[Option] = []
         self._frame, self._flow, self._costs, self._settings = frame, flow, costs, settings
-        self._seconds_left = settings.seconds
+        self._further: list[Option] = []
         self._seen: set[tuple[int, ...]] = set()
+        # Each is a number of wrong bits to look for, or a search of another kind.
+        self._pending: list[int | Patterns] = [*self._weak_bit_search(), *self._weights()]
 
-    def crc_searches(self) -> list[Search]:
-        """Fewest wrong bits first. With soft bits all weights compete, after the weakest bits if so asked."""
-        if len(self._frame) > MAX_FRAME_BYTES or not self._settings.max_errors:
+    def search_only(self, patterns: Patterns) -> None:
+        self._pending = [patterns]
+
+    def advance(self, worthwhile: Callable[[Search], bool]) -> bool:
+        """Moves on to the next tier that is not empty, as long as its search is `worthwhile`."""
+        end = self._flow.agreed_end(self._frame) if self._flow.has_checksum and self._pending else None
+        checksum = ChecksumFilter(self._frame, self._flow.layout, end) if end else None
+        # With soft bits, all weights compete.
+        while self._pending and (
+            not self._further or (self._costs is not None and self._settings.search == "crc")
+        ):
+            search = self._search(self._pending[0], checksum)
+            most = self._settings.max_candidates * (1 if self._costs is None else _SORTED_BY_SOFT_BITS)
+            if search.chance_fits > most or search.work > MAX_SEARCH_WORK:
+                self.report.limit_reached, self._pending = True, []
+            elif not worthwhile(search):
+                break
+            else:
+                del self._pending[0]
+                self._further += self._options(
+                    self._filtered(search, checksum, 4 * most), search, bool(checksum)
+                )
+                self._further.sort(key=lambda option: self._cost(option.flipped_bits))
+        limit = self._cost(self._further[0].flipped_bits) + _TIER_NATS if self._further else 0
+        size = sum(self._cost(option.flipped_bits) <= limit for option in self._further)
+        self.options, self._further = self._further[:size], self._further[size:]
+        return bool(self.options)
+
+    def _weights(self) -> list[int]:
+        """Most CRCs tell an odd number of wrong bits from an even one."""
+        if not (crc := self._flow.crc) or len(self._frame) > MAX_FRAME_BYTES:
             return []
-        crc, frame, costs = self._flow.link.crc, self._frame, self._costs
+        parity = crc.syndrome(self._frame).bit_count() % 2
+        return [w for w in range(1, self._settings.max_errors + 1) if not crc.shows_parity or w % 2 == parity]
 
-        def of_weights(*weights: int) -> Search:
-            return lambda: (
-                found
-                for w in weights
-                for found in syndrome.patterns(crc.bit_syndromes(len(frame)), crc.syndrome(frame), w)
-            )
+    def _weak_bit_search(self) -> list[Patterns]:
+        crc, frame, costs = self._flow.crc, self._frame, self._costs
+        if not crc or costs is None or self._settings.search == "crc" or not self._settings.max_errors:
+            return []
+        return [
+            lambda: [weak_bit_patterns(crc.bit_syndromes(len(frame)), crc.syndrome(frame), costs, crc.width)]
+        ]
 
-        weights = range(1, self._settings.max_errors + 1)
-        if costs is None:
-            return [of_weights(weight) for weight in weights]
-
-        def weakest() -> list[np.ndarray]:
-            return [weak_bit_patterns(crc.bit_syndromes(len(frame)), crc.syndrome(frame), costs, crc.width)]
-
-        return [of_weights(*weights)] if self._settings.search == "crc" else [weakest, of_weights(*weights)]
-
-    def tiers(self, searches: list[Search]) -> Iterator[list[Option]]:
-        """A search runs only when the tiers before it have been turned down."""
-        for search in searches:
-            options = self._options(self._filtered(search))
-            while options:
-                limit = self._cost(options[0].flipped_bits) + _TIER_NATS
-                size = sum(self._cost(option.flipped_bits) <= limit for option in options)
-                yield options[:size]
-                options = options[size:]
+    def _search(self, weight: int | Patterns, checksum: ChecksumFilter | None) -> Search:
+        if not isinstance(weight, int):
+            return Search(weight)
+        assert self._flow.crc
+        crc, bits = self._flow.crc, 8 * len(self._frame)
+        arguments = crc.bit_syndromes(len(self._frame)), crc.syndrome(self._frame), weight
+        if checksum and weight > 1:
+            fits = checksum.count(weight) * crc.chance_of_a_fit
+            return Search(lambda: checksum.patterns(*arguments), weight, fits, checksum.work(weight))
+        fits = (checksum.count(weight) if checksum else math.comb(bits, weight)) * crc.chance_of_a_fit
+        return Search(lambda: syndrome.patterns(*arguments), weight, fits, math.comb(bits, weight - 1) / 3)
 
     def _cost(self, bits: list[int]) -> float:
         return 0.0 if self._costs is None else float(self._costs[bits].sum())
 
-    def _filtered(self, search: Search) -> list[list[int]]:
-        """The likeliest patterns that fit the CRC and the UDP checksum, within the limits."""
-        report, start, kept = self.report, time.monotonic(), []
-        end = self._flow.agreed_end(self._frame) if self._flow.has_checksum else None
-        checksum = ChecksumFilter(self._frame, self._flow.layout, end) if end else None
-        for patterns in [] if report.limit_reached else search():
-            report.after_crc += len(patterns)
-            patterns = checksum(patterns) if checksum else patterns
-            report.after_checksum += len(patterns)
-            kept += [sorted(bit for bit in pattern if bit >= 0) for pattern in patterns.tolist()]
-            if (
-                len(kept) > 100 * MAX_CANDIDATES
-                or report.after_crc > MAX_LISTED
-                or time.monotonic() - start > self._seconds_left
-            ):
-                report.limit_reached = True
+    def _filtered(self, search: Search, checksum: ChecksumFilter | None, most: int) -> list[list[int]]:
+        """The patterns that fit the CRC and the UDP checksum, likeliest first."""
+        assert self._flow.crc
+        report, deadline, listed = self.report, time.monotonic() + self._settings.seconds, 0
+        kept: list[list[int]] = []
+        for patterns in search.patterns():
+            listed += len(patterns)
+            kept += [
+                sorted(bit for bit in row if bit >= 0)
+                for row in (checksum(patterns) if checksum else patterns).tolist()
+            ]
+            report.timed_out |= time.monotonic() > deadline
+            if len(kept) > most or report.timed_out:
+                report.limit_reached, self._pending = True, []
                 break
-        self._seconds_left -= time.monotonic() - start
+        unlisted = math.comb(8 * len(self._frame), search.weight) * self._flow.crc.chance_of_a_fit
+        report.after_crc += max(listed, round(unlisted) if checksum and search.weight > 1 else 0)
+        report.after_checksum += len(kept)
         # Without soft bits, errors that lie close together come first: real channels have bursts.
         return sorted(kept, key=lambda bits: (self._cost(bits), bits[-1] - bits[0] > 64, bits))
 
-    def _options(self, patterns: list[list[int]]) -> list[Option]:
-        options: list[Option] = []
+    def _options(self, patterns: list[list[int]], search: Search, with_checksum: bool) -> list[Option]:
+        """One for each packet: patterns that differ only below RTP give the same video."""
+        options: dict[RtpPacket, Option] = {}
         for bits in patterns:
-            if len(options) == MAX_CANDIDATES:
+            if len(options) == self._settings.max_candidates:
                 self.report.limit_reached = True
                 break
             frame = flip(self._frame, bits)
             if tuple(bits) not in self._seen and (packet := self._flow.sensible_packet(frame)):
-                options.append(Option(packet, bits))
+                fits = self._chance_fits(bits, search, with_checksum)
+                options.setdefault(packet, Option(packet, bits, fits, self._costs is not None))
             self.belongs_elsewhere |= (
                 len(patterns) == 1 and self._flow.layout.is_sound(frame) and not self._flow.owns(frame)
             )
             self._seen.add(tuple(bits))
         self.report.after_headers += len(options)
-        return options
+        return list(options.values())
+
+    def _chance_fits(self, bits: list[int], search: Search, with_checksum: bool) -> float:
+        assert self._flow.crc
+        chance = self._flow.crc.chance_of_a_fit * (_CHECKSUM_SHARE if with_checksum else 1)
+        if self._costs is not None:  # one over the pattern's probability
+            return chance * math.exp(min(self._cost(bits) + np.log1p(np.exp(-self._costs)).sum(), 100))
+        return search.chance_fits or chance * min(math.comb(8 * len(self._frame), len(bits)), 1 << 100)

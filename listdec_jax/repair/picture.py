@@ -1,45 +1,56 @@
-"""A picture of what a repair did."""
+"""A picture under repair: its packets, the candidates chosen so far, and the units that they make."""
 
-import contextlib
-import itertools
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
+from listdec_jax.bitstream.codecs import Codec
+from listdec_jax.link import payloads
+from listdec_jax.repair.grouping import Packets, by_unit, is_whole
+from listdec_jax.repair.listing import Option
+from listdec_jax.repair.runs import Slot
 
-import numpy as np
-from matplotlib.figure import Figure
-
-from listdec_jax.errors import InputError
-from listdec_jax.files import PathLike
-from listdec_jax.pictures import to_rgb
-from listdec_jax.repair.receive import repair_capture
-from listdec_jax.video.frame import Frame
-from listdec_jax.video.read import read_frames
-
-_FRAMES = 300  # how far into the video to look
+Guess = dict[Slot, Option]
 
 
-def before_and_after(capture: PathLike, repaired: PathLike, port: int | None) -> Figure:
-    """The frame that gained most, decoded as it was received and as it was repaired."""
-    pairs = zip(range(_FRAMES), _as_received(capture, port), read_frames(repaired))
-    number, before, after = max(pairs, key=lambda pair: _difference(*pair[1:]))
-    height, width = after.shape
-    figure = Figure((9, 0.4 + 4.4 * height / width), layout="constrained")
-    titles = ("as received" if before else "as received: does not decode", "repaired")
-    for axes, frame, title in zip(figure.subplots(1, 2), (before, after), titles):
-        axes.imshow(to_rgb(frame) if frame else np.zeros((height, width, 3)))
-        axes.set_title(f"Frame {number}, {title}")
-        axes.axis("off")
-    return figure
+class Picture:
+    def __init__(
+        self, packets: Packets, codec: Codec, keep_unrepaired: bool, preamble: list[bytes], after_intact: bool
+    ) -> None:
+        """`preamble` are parameter sets that did not come in packets."""
+        self.slots, self.codec, self._keep, self._preamble = packets.slots, codec, keep_unrepaired, preamble
+        self.groups = by_unit(self.slots, codec)
+        self.chosen: Guess = {slot: slot.options[0] for slot in self.slots if slot.listing and slot.trusted}
+        gaps = [slot.after_gap for slot in self.slots]
+        broken = any(gaps[1:]) or not all(is_whole(group, codec) for group in self.groups)
+        self.maybe_unfinished = broken or packets.maybe_unfinished
+        # Whether its references, and all that is settled of it, are known to be the sender's.
+        self.intact = not broken and (codec.refreshes(self.units()) or (after_intact and not gaps[0]))
 
+    def up_to(self, last: Slot) -> list[Slot]:
+        return self.slots[: self.slots.index(last) + 1]
 
-def _as_received(capture: PathLike, port: int | None) -> Iterator[Frame | None]:
-    """Then None without end: a hit in a parameter set can leave nothing to decode."""
-    with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(InputError):
-        repair_capture(capture, received := Path(scratch, "received.265"), max_errors=0, port=port)
-        yield from read_frames(received)
-    yield from itertools.repeat(None)
+    def holds_slice(self, group: list[Slot]) -> bool:
+        return bool(self._types(group) & self.codec.slices)
 
+    def holds_set(self, group: list[Slot]) -> bool:
+        return bool(self._types(group) & self.codec.parameter_sets)
 
-def _difference(a: Frame | None, b: Frame) -> float:
-    return float(np.abs(a.y.astype(np.int16) - b.y).mean()) if a and a.shape == b.shape else 0.0
+    def units(self, guess: Guess | None = None, slots: list[Slot] | None = None) -> list[bytes]:
+        """Of all its slots, or of some. A unit that they leave open is ended there."""
+        chosen, stream = self.chosen | (guess or {}), list[bytes | None]()
+        for slot in self.slots if slots is None else slots:
+            payload = chosen[slot].packet.payload if slot in chosen else slot.packet.payload
+            stream += [None] * slot.after_gap + [
+                payload if slot in chosen or slot.trusted or self._keep else None
+            ]
+        if slots and (end := stream[-1]) and not payloads.ends_unit(end, self.codec):
+            stream.append(payloads.fragment_header(end, self.codec, first=False, last=True) + b"\x80")
+        return self._preamble + list(payloads.depacketise(stream, self.codec))
+
+    def _types(self, group: list[Slot]) -> set[int]:
+        """Of the units that it may hold."""
+        first = group[0]
+        packets = (
+            [first.packet]
+            if first.trusted or not first.options
+            else [option.packet for option in first.options]
+        )
+        starts = (payloads.unit_starts(packet.payload, self.codec) for packet in packets if packet.payload)
+        return {self.codec.nal_type(unit) for units in starts for unit in units}

@@ -1,161 +1,156 @@
-"""Choosing among the candidates of a picture's damaged packets: validate, then score what is left."""
+"""Settling a picture's damaged packets, one slice at a time, and saying how sure each repair is."""
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import dataclass
 
-import numpy as np
-
+from listdec_jax.bitstream.picture_hash import has_binding_hash
 from listdec_jax.decoding.sandbox import Sandbox
-from listdec_jax.decoding.validation import Validation, validate
-from listdec_jax.link import payloads
-from listdec_jax.repair.choose import context_frame
-from listdec_jax.repair.listing import Option
-from listdec_jax.repair.order import Slot
+from listdec_jax.decoding.validation import Validation, contradicts_hash
+from listdec_jax.repair import risk
+from listdec_jax.repair.grouping import is_whole
+from listdec_jax.repair.listing import Option, Search
+from listdec_jax.repair.picture import Guess, Picture
+from listdec_jax.repair.runs import Slot
 from listdec_jax.repair.settings import RepairSettings
+from listdec_jax.repair.trying import SliceTrials
 from listdec_jax.scoring.base import Scorer
 
-BEAM = 4
-_TRY_ALL = 32  # combinations that are all validated rather than pruned by the scorer
-_SCORED_AT_ONCE = 16
 
-Guess = dict[int, Option]  # an option for each repairable slot, by its place in the picture
+@dataclass
+class Resolver:
+    picture: Picture
+    sandbox: Sandbox
+    scorer: Callable[[], Scorer]
+    settings: RepairSettings
+    errors: risk.ErrorsSeen
 
-
-class PictureRepair:
-    """Damaged packets are settled in order, keeping a few guesses, so their costs add and do not multiply."""
-
-    def __init__(
-        self, slots: list[Slot], sandbox: Sandbox, scorer: Callable[[], Scorer], settings: RepairSettings
-    ) -> None:
-        self._slots, self._sandbox, self._scorer, self._settings = slots, sandbox, scorer, settings
-        self._damaged = [place for place, slot in enumerate(slots) if slot.options]
-        self._deadline = math.inf
-        self._scored = False
+    def __post_init__(self) -> None:
+        self._deadline = time.monotonic() + self.settings.seconds
 
     def run(self) -> list[bytes]:
         """The picture's NAL units. Fills in the reports."""
-        guesses, validation = self._search() if self._damaged else ([{}], Validation([0], True))
-        survivors = [guesses[i] for i in validation.survivors]
-        best = self._ranked(survivors)[0] if survivors else guesses[0]
-        for place, slot in enumerate(self._slots):
-            if slot.report and slot.options:
-                slot.report.flipped_bits = best[place].flipped_bits
-                left = {guess[place].packet.payload for guess in survivors}
-                slot.report.after_decoding = len(left) if validation.passed else 0
-                slot.report.chosen_by = self._reason(slot, validation, len(left))
-                sure = validation.passed or slot.report.after_headers == 1
-                slot.report.outcome = "repaired" if sure else "guessed"
-            elif slot.report:
-                slot.report.outcome = "kept" if self._settings.keep_unrepaired else "dropped"
-        return self._units(best)
+        picture, sets = self.picture, list[Slot]()  # doubtful parameter sets wait for the next slice
+        for group in picture.groups:
+            doubtful = [slot for slot in group if not slot.trusted]
+            complete = is_whole(group, picture.codec) and all(map(self._list, doubtful))
+            if complete and picture.holds_slice(group):
+                self._settle_by_decoding(sets, doubtful, group[-1])
+                sets = []
+            elif complete and picture.holds_set(group):
+                sets += doubtful
+            else:
+                self._settle_by_odds(doubtful)
+        self._settle_by_odds(sets)
+        self._check_hash(units := picture.units())
+        return units
 
-    def _search(self) -> tuple[list[Guess], Validation]:
-        guesses = [{place: self._slots[place].options[0] for place in self._damaged}]
-        open_places = [place for place in self._damaged if len(self._slots[place].options) > 1]
-        try_all = math.prod(len(self._slots[place].options) for place in open_places) <= _TRY_ALL
-        for place, following in zip(open_places, [*open_places[1:], None]):
-            guesses = _varied(guesses, place, self._slots[place].options)
-            if following is not None and not try_all:
-                guesses = self._pruned(guesses, place, following)
-        validation = self._validate(guesses)
-        # The true packet has more wrong bits than the first tier assumed, unless something else is amiss.
-        complete = not any(slot.unrepaired or slot.after_gap for slot in self._slots)
-        for place in self._damaged if complete and not validation.passed else []:
-            for tier in self._slots[place].more_tiers:
-                if (again := self._validate(others := _varied(guesses[:1], place, tier), place)).passed:
-                    return others, again
-                if not self._in_time():
-                    break
-        return guesses, validation
+    def _list(self, slot: Slot, further: bool = False) -> bool:
+        """Gets the slot a tier whose headers agree with the packets around it, if there is one."""
+        assert slot.listing and slot.run
 
-    def _pruned(self, guesses: list[Guess], place: int, following: int) -> list[Guess]:
-        """The best few, judged on the picture up to the next packet in doubt."""
-        codec = self._sandbox.codec
-        ends = [
-            i for i in range(place, following) if payloads.ends_unit(self._slots[i].packet.payload, codec)
-        ]
-        self._start_clock()
-        if ends and self._settings.validate:
-            starts = [self._units(guess, ends[-1] + 1) for guess in guesses]
-            found = validate(self._sandbox, starts, self._trusted(), self._in_time, partial=True)
-            guesses = [guesses[i] for i in found.survivors] or guesses
-        return self._ranked(guesses)[:BEAM] if len(guesses) > BEAM else guesses
+        def worthwhile(search: Search) -> bool:
+            worth = self.errors.is_worth(search) and self._in_time([slot])
+            slot.report.limit_reached |= not worth
+            return worth
 
-    def _validate(self, guesses: list[Guess], place: int | None = None) -> Validation:
-        if place is None:
-            self._start_clock()
-        pictures = [self._units(guess) for guess in guesses]
-        if self._settings.validate:
-            return validate(self._sandbox, pictures, self._trusted(), self._in_time)
-        decodable = [
-            i for i, picture in enumerate(pictures) if self._in_time() and self._sandbox.decode(picture)
-        ]
-        return Validation(decodable, bool(decodable))
-
-    def _ranked(self, guesses: list[Guess]) -> list[Guess]:
-        """Best first; a tie, or the end of the time, leaves them in order of likelihood."""
-        pictures = [self._units(guess) for guess in guesses]
-        if all(picture == pictures[0] for picture in pictures):
-            return guesses
-        scorer, scores = self._scorer(), np.full(len(guesses), -np.inf)
-        self._start_clock()
-        self._scored = True
-        for start in range(0, len(guesses), _SCORED_AT_ONCE):
-            numbered = enumerate(pictures[start : start + _SCORED_AT_ONCE], start)
-            frames = {i: frame for i, picture in numbered if (frame := self._sandbox.decode(picture))}
-            if frames:
-                first = min(frames)
-                alike = {i: frame for i, frame in frames.items() if frame.shape == frames[first].shape}
-                previous = context_frame(self._sandbox, pictures[first], frames[first])
-                scores[list(alike)] = scorer.score(list(alike.values()), previous)
-            if not self._in_time():
-                break
-        return [guesses[i] for i in np.argsort(-scores, kind="stable")]
-
-    def _units(self, guess: Guess, count: int | None = None) -> list[bytes]:
-        stream: list[bytes | None] = []
-        for place, slot in enumerate(self._slots[:count]):
-            dropped = slot.unrepaired and not self._settings.keep_unrepaired
-            payload = guess[place].packet.payload if place in guess else slot.packet.payload
-            stream += [None] * slot.after_gap + [None if dropped else payload]
-        return list(payloads.depacketise(stream, self._sandbox.codec))
-
-    def _trusted(self) -> set[bytes]:
-        """Units that arrived clean, unless a parameter set that they depend on did not."""
-        codec = self._sandbox.codec
-        suspects = [
-            u for i in self._damaged for u in payloads.unit_starts(self._slots[i].packet.payload, codec)
-        ]
-        if any(codec.nal_type(unit) in codec.parameter_sets for unit in suspects):
-            return set()
-        return set(
-            payloads.depacketise((None if s.options else s.packet.payload for s in self._slots), codec)
-        )
-
-    def _reason(self, slot: Slot, validation: Validation, left: int) -> str:
-        assert slot.report
-        if slot.report.after_headers == 1:
-            return "only candidate"
-        if self._scored and left > 1:
-            return "scorer"
-        if len(slot.options) == 1 and slot.report.flipped_bits == slot.options[0].flipped_bits:
-            return "likelihood"
-        if validation.passed:
-            return "picture hash" if validation.by_hash else "validation"
-        return "scorer" if self._scored else "first"
-
-    def _start_clock(self) -> None:
-        self._deadline = time.monotonic() + self._settings.seconds
-
-    def _in_time(self) -> bool:
-        if time.monotonic() < self._deadline:
-            return True
-        for slot in self._slots:
-            if slot.report and slot.options:
-                slot.report.limit_reached = True
+        numbers = {slot.number % 65536} | (set() if slot.run.seen else {slot.packet.sequence})
+        times = {other.packet.timestamp for other in self.picture.slots if other.trusted} or {
+            slot.packet.timestamp
+        }
+        found = (bool(slot.options) and not further) or slot.listing.advance(worthwhile)
+        while found:
+            placed = [option for option in slot.options if option.packet.sequence in numbers]
+            slot.listing.options = [option for option in placed if option.packet.timestamp in times] or placed
+            if slot.options:
+                return True
+            found = slot.listing.advance(worthwhile)
         return False
 
+    def _settle_by_decoding(self, sets: list[Slot], in_slice: list[Slot], last: Slot) -> None:
+        if not (doubtful := sets + in_slice):
+            return
+        trials = SliceTrials(self.picture, last, self.sandbox, self.scorer, self.settings)
+        first = found = trials.search(doubtful, lambda: self._in_time(doubtful))
+        # Some packet has more wrong bits than its tier assumed, most likely the one that was least sure.
+        for slot in sorted(doubtful, key=self._odds, reverse=True) if first.validation else ():
+            assert slot.listing
+            tier, blames_references = (
+                slot.options,
+                not self.picture.intact and self._odds(slot) < risk.REPAIRED,
+            )
+            while (
+                not found.survivors and not blames_references and trials.budget > 0 and self._list(slot, True)
+            ):
+                found = trials.search(doubtful, lambda: self._in_time(doubtful))
+            slot.listing.options = slot.options if found.survivors else tier
+        if not found.survivors or not found.validation:
+            return self._settle_by_odds(doubtful, first.validation)
+        for slot, option in trials.best_first(found.survivors)[0].items():
+            # A sound slice says little about the parameter sets, and nothing about what came with them.
+            false_pass = (
+                found.validation.false_pass * found.tried / len(slot.options) if slot in in_slice else 1
+            )
+            self._accept(slot, option, found.survivors, min(false_pass, 1), found.validation.by_hash)
 
-def _varied(guesses: list[Guess], place: int, options: Iterable[Option]) -> list[Guess]:
-    return [guess | {place: option} for guess in guesses for option in options]
+    def _accept(
+        self, slot: Slot, option: Option, survivors: list[Guess], false_pass: float, by_hash: bool
+    ) -> None:
+        slot.report.after_decoding = left = len({guess[slot].packet.payload for guess in survivors})
+        odds = max(self.errors.odds_against(option) * false_pass, left - 1)
+        reasons = {
+            "scorer": left > 1,
+            "only candidate": slot.report.after_headers == 1,
+            "likelihood": len(slot.options) == 1 and option.weighed,
+            "picture hash": by_hash,
+            "validation" if self.settings.validate else "first": True,
+        }
+        self._choose(slot, option, odds, next(reason for reason, holds in reasons.items() if holds))
+
+    def _settle_by_odds(self, doubtful: list[Slot], failed: Validation | None = None) -> None:
+        """If validation `failed`, some candidate is wrong, or else the references are."""
+        # Without references or parameter sets nothing may decode, and then nothing was checked.
+        checked = failed is not None and (self.picture.intact or bool(failed.survivors))
+        refuted = max(doubtful, key=self._odds) if checked and self.picture.intact else None
+        for slot, odds in [(slot, max(self._odds(slot), len(slot.options) - 1)) for slot in doubtful]:
+            slot.report.after_decoding = 0 if checked else None
+            if odds < risk.GUESSED and slot is not refuted:
+                reason = "only candidate" if slot.report.after_headers == 1 else "likelihood"
+                self._choose(slot, slot.options[0], max(odds, risk.REPAIRED * checked), reason)
+                continue
+            slot.report.outcome = "kept" if self.settings.keep_unrepaired else "dropped"
+            self.picture.intact = False
+            self.errors.note(None)
+
+    def _choose(self, slot: Slot, option: Option, odds: float, reason: str) -> None:
+        self.picture.chosen[slot] = option
+        slot.report.settle("repaired" if odds < risk.REPAIRED else "guessed", option, reason, odds)
+        if odds < risk.REPAIRED:
+            slot.packet, slot.trusted = option.packet, True
+            self.errors.note(option)
+        else:
+            self.picture.intact = False
+
+    def _check_hash(self, units: list[bytes]) -> None:
+        """A picture hash has the last word, on what was taken without decoding too."""
+        picture = self.picture
+        binds = (
+            picture.chosen
+            and picture.intact
+            and self.settings.validate
+            and has_binding_hash(units, picture.codec)
+        )
+        if binds and contradicts_hash(self.sandbox, units):
+            picture.intact = False
+            for slot in picture.chosen:
+                slot.report.outcome, slot.report.risk = "guessed", None
+
+    def _odds(self, slot: Slot) -> float:
+        return self.errors.odds_against(slot.options[0]) if slot.options else math.inf
+
+    def _in_time(self, slots: list[Slot]) -> bool:
+        late = time.monotonic() > self._deadline
+        for slot in slots if late else ():
+            slot.report.timed_out = slot.report.limit_reached = True
+        return not late

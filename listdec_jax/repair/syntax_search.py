@@ -12,19 +12,21 @@ from listdec_jax.candidates.flips import flip
 from listdec_jax.candidates.syntax import syntax_candidates
 from listdec_jax.link import payloads, rtp
 from listdec_jax.repair.flow import Flow
-from listdec_jax.repair.listing import Search
+from listdec_jax.repair.listing import Patterns
 from listdec_jax.repair.settings import RepairSettings
 
 
 def syntax_search(
     frame: bytes, flow: Flow, costs: np.ndarray | None, sets: ParameterSets, settings: RepairSettings
-) -> Search:
+) -> Patterns:
     """The CRC only confirms what the syntax finds. Raises `UnsupportedError` where the parser cannot help."""
     if flow.codec != H264:
         raise UnsupportedError("HEVC")
     parameters, packet = read_parameters(sets), flow.as_received(frame)
-    if not packet or (
-        H264.nal_type(packet.payload) in (6, 7, 8, 24) or payloads.is_fragment(packet.payload, H264)
+    if (
+        not packet
+        or not packet.payload
+        or (H264.nal_type(packet.payload) in (6, 7, 8, 24) or payloads.is_fragment(packet.payload, H264))
     ):
         raise UnsupportedError("packets that are not one whole slice")
     unit = packet.payload
@@ -40,7 +42,7 @@ def syntax_search(
                 bits = start + np.flatnonzero(
                     np.unpackbits(np.frombuffer(candidate, "u1") ^ np.frombuffer(unit, "u1"))
                 )
-                if not flow.link.crc.syndrome(flip(frame, bits.tolist())):
+                if flow.crc and not flow.crc.syndrome(flip(frame, bits.tolist())):
                     yield bits[None]
                     return
             yield np.zeros((0, 1), int)

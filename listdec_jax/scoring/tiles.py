@@ -11,11 +11,9 @@ from listdec_jax.models.compact import BLOCK, REACH, Compact, damage
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer, as_frame
 from listdec_jax.scoring.distinct import DistinctWindows, Network
-from listdec_jax.scoring.missing_reference import lacks_reference
 from listdec_jax.video.windows import grown
 
 LARGEST_TILE = (256, 704)  # wide, because damage runs along rows; small enough for a CPU's cache
-_NO_REFERENCE_DAMAGE = 1.0  # added to each block; an intact one has about 0.03
 
 
 def tile_network(model: Compact) -> Network:
@@ -54,7 +52,6 @@ class TileScorer(Scorer):
             down, across = (REACH // BLOCK * (start > 0) for start in (top, left))
             rows = slice(top // BLOCK + down, (top + height) // BLOCK)
             maps[:, rows, left // BLOCK + across : (left + width) // BLOCK] = tiles[:, i, down:, across:]
-        maps[[lacks_reference(frame, before) for frame in padded]] -= _NO_REFERENCE_DAMAGE
         return list(maps)
 
 

@@ -11,38 +11,66 @@ import av
 
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import HEVC, Codec
-from listdec_jax.video.containers import probe, read_units
+from listdec_jax.video.containers import is_turned, probe, read_samples, read_units
 from listdec_jax.video.convert import to_packet
 from listdec_jax.video.encode import encode
+from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import IMAGE_SUFFIXES
 from listdec_jax.video.raw import y4m_rate
-from listdec_jax.video.read import BITSTREAM_SUFFIXES, read_frames
+from listdec_jax.video.read import BITSTREAM_SUFFIXES, read_timed
 
 DEFAULT_QP = 32
 _SENT_AS_THEY_ARE = {*BITSTREAM_SUFFIXES, ".mp4", ".m4v", ".mov"}
 _REORDER_DEPTH = 64
+_ROTATION_LOST = "RTP does not carry the file's rotation or mirroring; with --qp it is encoded anew, upright"
 
 
 @dataclass(frozen=True)
 class CodedVideo:
     codec: Codec
     rate: float
-    pictures: Iterable[tuple[list[bytes], int]]  # in decoding order, each with its place in display order
+    pictures: Iterable[tuple[list[bytes], float]]  # in decoding order, each with its display time in frames
+    notes: tuple[str, ...] = ()
 
 
 def open_coded(path: Path, codec: Codec | None = None, qp: int | None = None, size: str = "") -> CodedVideo:
     """An HEVC or H.264 bitstream or MP4 keeps its NAL units, unless a QP or another codec is asked for."""
-    frames = read_frames(path, size)
-    frames = itertools.chain([next(frames)], frames)  # a bad file is reported now
+    timed = read_timed(path, size)
+    timed = itertools.chain([next(timed)], timed)  # a bad file is reported now
     suffix = path.suffix.lower()
     found, rate = None, 30.0
     if path.is_file() and suffix not in {".yuv", *IMAGE_SUFFIXES}:
         found, rate = (None, y4m_rate(path) or rate) if suffix == ".y4m" else probe(path)
     if found and suffix in _SENT_AS_THEY_ARE and qp is None and codec in (None, found):
-        numbered = display_places(found, annexb.pictures(read_units(path), found))
-        return CodedVideo(found, rate, _placed_anyway(numbered))
-    pictures = encode(frames, DEFAULT_QP if qp is None else qp, codec or HEVC, rate=rate)
-    return CodedVideo(codec or HEVC, rate, zip(pictures, itertools.count()))
+        if suffix in BITSTREAM_SUFFIXES:
+            return CodedVideo(
+                found, rate, _placed_anyway(display_places(found, annexb.pictures(read_units(path), found)))
+            )
+        notes = (_ROTATION_LOST,) if is_turned(path) else ()
+        return CodedVideo(found, rate, _in_frames(read_samples(path), rate), notes)
+    times: collections.deque[float | None] = collections.deque()
+
+    def frames() -> Iterator[Frame]:
+        for frame, time in timed:
+            times.append(time)
+            yield frame
+
+    pictures = encode(frames(), DEFAULT_QP if qp is None else qp, codec or HEVC, rate=rate)
+    return CodedVideo(
+        codec or HEVC, rate, _in_frames(((picture, times.popleft()) for picture in pictures), rate)
+    )
+
+
+def _in_frames(
+    pictures: Iterable[tuple[list[bytes], float | None]], rate: float
+) -> Iterator[tuple[list[bytes], float]]:
+    """From the first picture's time. One without a time follows the one before."""
+    start, shown = None, -1.0
+    for picture, seconds in pictures:
+        if seconds is not None and start is None:
+            start = seconds * rate - shown - 1
+        shown = shown + 1 if seconds is None or start is None else seconds * rate - start
+        yield picture, shown
 
 
 def display_places(codec: Codec, pictures: Iterable[list[bytes]]) -> Iterator[tuple[list[bytes], int | None]]:

@@ -24,7 +24,13 @@ VIDEO_SUFFIXES = {
 
 def read_frames(source: PathLike, size: str = "") -> Iterator[Frame]:
     """Streams a video file, an image or a folder of images. `size` ("1920x1080") is for raw YUV."""
-    frames = _reader(Path(source), size)
+    return (frame for frame, _ in read_timed(source, size))
+
+
+def read_timed(source: PathLike, size: str = "") -> Iterator[tuple[Frame, float | None]]:
+    """Each frame with its time in seconds, where the source has one."""
+    untimed = _untimed(Path(source), size)
+    frames = read_container(Path(source)) if untimed is None else ((frame, None) for frame in untimed)
     if (first := next(frames, None)) is None:
         raise InputError(f"{source}: it holds no frame that can be decoded")
     yield first
@@ -44,7 +50,7 @@ def images_in(folder: Path) -> list[Path]:
     return [path for path in visible_entries(folder) if path.suffix.lower() in IMAGE_SUFFIXES]
 
 
-def _reader(path: Path, size: str) -> Iterator[Frame]:
+def _untimed(path: Path, size: str) -> Iterator[Frame] | None:
     if path.is_dir():
         return (from_rgb(read_image(image)) for image in images_in(path))
     suffix = existing_file(path).suffix.lower()
@@ -52,4 +58,4 @@ def _reader(path: Path, size: str) -> Iterator[Frame]:
         return iter([from_rgb(read_image(path))])
     if suffix == ".yuv":
         return read_yuv(path, size)
-    return read_y4m(path) if suffix == ".y4m" else read_container(path)
+    return read_y4m(path) if suffix == ".y4m" else None

@@ -62,3 +62,18 @@ def test_soft_bits_find_seven_errors():
     found = weak_bit_patterns(CRC32.bit_syndromes(len(frame)), CRC32.syndrome(frame), costs, 32)
     patterns = [sorted(set(row) - {-1}) for row in found.tolist()]
     assert bits in patterns and not any(CRC32.syndrome(flip(frame, pattern)) for pattern in patterns)
+
+
+@pytest.mark.parametrize(("size", "weight"), [(60, 2), (60, 3), (6, 4)])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_checksum_guides_the_search_to_the_same_list(size, weight, seed):
+    frame, bits = damaged(CRC16, udp.ip_packet(np.random.default_rng(seed).bytes(size), 0), weight, seed)
+    checksum = ChecksumFilter(frame, udp.Layout(0, 20, 4), len(frame) - 2)
+    guided = np.concatenate(
+        list(checksum.patterns(CRC16.bit_syndromes(len(frame)), CRC16.syndrome(frame), weight))
+    )
+    assert sorted(np.sort(guided).tolist()) == sorted(
+        np.sort(checksum(listed(CRC16, frame, weight))).tolist()
+    )
+    assert bits in np.sort(guided).tolist()
+    assert checksum.count(2) == len(checksum(np.stack(np.triu_indices(8 * len(frame), 1), 1)))

@@ -94,7 +94,7 @@ def hang(decoder):
 
 
 def test_a_trial_leaves_no_trace_even_if_it_crashes_or_hangs(pictures):
-    from tests.video import test_decode as importable
+    from tests.decoding import test_decoder as importable
 
     with Sandbox(HEVC, trial_seconds=3) as sandbox:
         for picture in pictures[:8]:

@@ -34,7 +34,7 @@ def test_both_steps_lower_for_cuda_with_an_accelerators_paths(model):
     training, scoring = (
         lowered(make(config, jax.devices()[:1]), "cuda") for make in (steps.training_step, steps.scoring)
     )
-    assert ("stablehlo.convolution" in training) == (model != "maniqa")
+    assert "stablehlo.convolution" in training
     products = [line for line in scoring.splitlines() if "dot_general" in line or ".convolution" in line]
     assert products and all("HIGHEST" in line for line in products)
 

@@ -9,6 +9,7 @@ from listdec_jax import files
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import run_config_file
 from listdec_jax.evaluation.comparison import published_tables
+from listdec_jax.experiment.datasets import evaluation_datasets
 from tests.support import finished, flags
 
 
@@ -75,6 +76,10 @@ def test_a_bad_clip_leaves_no_dataset(refused, clips, tmp_path, name, cause):
     (sources / "test" / name).write_bytes(b"x" * 500)
     line = refused("--config=quickstart", f"--config.data.sources={sources}", f"--workdir={tmp_path}/run")
     assert name in line and cause in line and not (tmp_path / "run").exists()
+    skipping = ld.load_config("quickstart", {"data.sources": str(sources), "data.skip": name})
+    without = ld.load_config("quickstart", {"data.sources": str(clips)})
+    assert f"--config.data.skip=test/{name}" in line
+    assert len({evaluation_datasets(config, tmp_path)[0].fingerprint for config in (skipping, without)}) == 1
 
 
 def test_a_clip_cut_short_leaves_no_dataset(refused, clips, tmp_path):

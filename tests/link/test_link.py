@@ -133,5 +133,16 @@ def test_wireshark_agrees(listdec, pictures, tmp_path):
     assert [row[:3] == ["1"] * 3 for row in rows] == clean and 0 < sum(clean) < len(clean)
     assert {"48", "49"} <= {row[3].split(",")[0] for row in rows}
 
+    listdec("transmit", tmp_path / "a.265", "-o", air := tmp_path / "air.pcap", "--link=wifi", "--ber=1e-4")
+    fields = "-T fields -e wlan.fcs.status -e radiotap.flags.badfcs -e rtp.seq -o wlan.check_checksum:TRUE"
+    lines = subprocess.check_output(
+        ["tshark", "-r", air, *options.split(), *fields.split()], text=True
+    ).splitlines()
+    good = [line.split("\t") for line in lines if line.startswith("1")]
+    assert (
+        len(good) == sum(not crc.CRC32.syndrome(frame.data[9:]) for frame in pcap.Capture(air)) < len(lines)
+    )
+    assert all(marked in ("0", "False") and sequence for _, marked, sequence in good)
+
     subprocess.run(["editcap", "-F", "pcapng", path, tmp_path / "a.pcapng"], check=True)
     assert list(pcap.Capture(tmp_path / "a.pcapng")) == list(pcap.Capture(path))

@@ -9,53 +9,15 @@ from PIL import Image
 
 import listdec_jax as ld
 from listdec_jax.bitstream import annexb
-from listdec_jax.bitstream.codecs import HEVC
-from listdec_jax.candidates.flips import flip, random_bits
-from listdec_jax.link import pcap, udp
+from listdec_jax.candidates.flips import flip
+from listdec_jax.link import pcap
 from listdec_jax.link.links import ETHERNET, LINKS
-from listdec_jax.link.payloads import packetise
 from listdec_jax.link.rtp import RtpPacket
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.video.containers import read_units
 from listdec_jax.video.encode import encode
+from tests.repair.captures import framed, hit, rtp, units_of
 from tests.support import played, raw_bytes, stream_of, write_y4m
-
-
-def rtp(pictures, limit=300):
-    """Both counters wrap within the first pictures."""
-    payloads = [
-        (i, payload) for i, picture in enumerate(pictures) for payload in packetise(picture, HEVC, limit)
-    ]
-    return [
-        RtpPacket(65530 + n, 2**32 - 7000 + 3000 * i, False, p, 0xC0FFEE42).to_bytes()
-        for n, (i, p) in enumerate(payloads)
-    ]
-
-
-def framed(packets, link=ETHERNET):
-    return [link.frame(udp.ip_packet(packet, i)) for i, packet in enumerate(packets)]
-
-
-def hit(frames, errors, every=3, seed=0):
-    rng = np.random.default_rng(seed)
-    return [
-        f if i % every else flip(f, random_bits(f, rng.choice(errors), rng)) for i, f in enumerate(frames)
-    ]
-
-
-def units_of(pictures):
-    return [unit for picture in pictures for unit in picture]
-
-
-@pytest.fixture
-def receive(tmp_path):
-    def run(frames, link=ETHERNET, cut=0, scorer="first", **options):
-        data = pcap.file_header(link.pcap_type) + b"".join(pcap.record(frame, 0) for frame in frames)
-        (tmp_path / "rx.pcap").write_bytes(data[: len(data) - cut])
-        report = ld.repair_capture(tmp_path / "rx.pcap", tmp_path / "out.265", scorer=scorer, **options)
-        return annexb.split((tmp_path / "out.265").read_bytes()), report
-
-    return run
 
 
 def test_a_third_party_stream_comes_back_to_the_very_units(shared, listdec, receive, tmp_path):
@@ -174,9 +136,9 @@ def test_many_ambiguous_fragments_cost_a_sum_not_a_product(receive, frames):
 def test_the_list_stops_at_its_limit(receive, pictures):
     link = LINKS["crc8"]
     sent = framed(rtp(pictures[:2], limit=9000), link)
-    sent[1] = flip(sent[1], range(900, 2000, 9))
-    (packet,) = receive(sent, link, seconds=0.001)[1]["packets"]
-    assert packet["limit_reached"]
+    sent[1] = flip(sent[1], [900, 2000, 3001])
+    (packet,) = receive(sent, link)[1]["packets"]
+    assert packet["limit_reached"] and not packet["timed_out"] and packet["outcome"] == "kept"
 
 
 def test_soft_bits_repair_what_three_flips_cannot(listdec, frames, tmp_path):

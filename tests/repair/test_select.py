@@ -48,10 +48,27 @@ def test_nothing_to_choose_from(pictures):
             ld.select(*arguments, "first")
 
 
-@pytest.mark.parametrize("validate", [False, True])
-def test_a_flip_that_loses_the_reference_never_wins(frames, validate):
+@pytest.mark.parametrize("count", [1, 7])
+def test_a_flip_that_loses_the_reference_is_ruled_out(frames, count):
     """A wrong picture order count leaves a sound slice, and a smooth grey picture."""
     first, second = encode([frames[0].crop(0, 0, 128, 128)] * 2, 37)
-    grey = [stream_of([first, [flip(second[0], [bit])]]) for bit in range(21, 28)]
+    grey = [stream_of([first, [flip(second[0], [bit])]]) for bit in range(21, 21 + count)]
     assert all(np.median(ld.decode_frame(stream, 1).y) == 128 for stream in grey)
-    assert ld.select([*grey, stream_of([first, second])], 1, validate=validate).index == len(grey)
+    assert np.isfinite(ld.select([*grey, stream_of([first, second])], 1, "first").scores).tolist() == [
+        *[False] * count,
+        True,
+    ]
+
+
+@pytest.mark.parametrize("bits", [range(21, 29), [28]])
+def test_the_true_packet_is_kept_after_a_picture_that_was_really_lost(pictures, bits):
+    """One flip makes its count that of the lost picture, and so finds its reference."""
+    versions = [pictures[3], *([flip(pictures[3][0], [bit])] for bit in bits)]
+    candidates = [stream_of([*pictures[:2], version, pictures[4]]) for version in versions]
+    assert ld.select(candidates, 2, "first").index == 0
+
+
+def test_without_fork_validation_is_refused(pictures, monkeypatch):
+    monkeypatch.delattr("os.fork")
+    with pytest.raises(ld.InputError, match="needs fork"):
+        ld.select([stream_of(pictures)], 0, "first")

@@ -68,10 +68,10 @@ def test_the_shipped_scorer_is_small_and_picks_the_intact_frame(frames):
     assert np.sum(right, 0).min() >= 6  # of 8 lists; chance gives 2
 
 
-@pytest.mark.parametrize("level", [128, 126])  # FFmpeg's stand-in, from limited and from full range
-def test_a_grey_frame_loses_unless_the_scene_was_grey_before(frames, level):
-    default, real = ld.load_scorer(), frames[0]
-    grey = ld.Frame(np.full_like(real.y, level), np.full_like(real.u, 128), np.full_like(real.v, 128))
-    for previous in (real, None):
-        assert default.score([grey, real], previous).argmax() == 1
-    assert default.score([real, grey], grey).argmax() == 1
+def test_the_papers_cnn_ships_and_tells_gross_damage(pictures):
+    assert (model_folder("paper-cnn") / "weights.safetensors").stat().length < 3e6
+    versions = [*(flipped(pictures[0], position) for position in (0.2, 0.3, 0.5)), pictures[0]]
+    cnn = ld.load_scorer("paper-cnn")
+    assert (
+        cnn.stride == 32 and cnn.score([ld.decode_frame(stream_of([v]), 0) for v in versions]).argmax() == 3
+    )

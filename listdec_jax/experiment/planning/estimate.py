@@ -34,7 +34,7 @@ def estimate(config: ConfigDict, devices: Sequence[Any] | None = None) -> dict[s
         steps.scoring(config, devices),
     )
     window_flops = count_flops(scoring.jaxpr) / scoring.arguments[1][0].shape[0]
-    clips = find_clips(config.data.sources, 37, config.data.seed)
+    clips = find_clips(config.data.sources, 37, config.data.seed, config.data.skip)
     windows = _test_windows(config, [clip.path for clip in clips.get(config.eval.split, [])])
     step_seconds = step_flops / (_SHARE_OF_PEAK * training_rate)
     count = len(clips.get("train", []))
