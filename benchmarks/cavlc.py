@@ -6,6 +6,7 @@ QCIF (carphone) at 15 frames a second and 64 kbit/s, in slices of at most 100 by
 For the table, noise is drawn on the condition that it damages the slice and spares the headers.
 """
 
+import contextlib
 import itertools
 import tempfile
 import time
@@ -25,7 +26,8 @@ from listdec_jax.link import udp
 from listdec_jax.link.links import ETHERNET
 from listdec_jax.link.pcap import Capture
 from listdec_jax.link.rtp import RtpPacket
-from listdec_jax.repair.flow import Flow, find_flow
+from listdec_jax.repair.flow import Flow
+from listdec_jax.repair.intake import Intake
 from listdec_jax.repair.listing import Listing, PacketReport
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.repair.syntax_search import syntax_search
@@ -60,24 +62,19 @@ def recovery_table(pictures: list[list[bytes]], flow: Flow) -> None:
     slices = [unit for picture in pictures for unit in picture if H264.is_slice(unit)]
     right, seconds = np.zeros((2, len(RATES), len(SEARCHES), SLICES))
     for (row, ber), case in itertools.product(enumerate(RATES), range(SLICES)):
-        unit, ssrc = slices[rng.integers(len(slices))], int.from_bytes(flow.identity[-5:-1])
+        unit, ssrc = slices[rng.integers(len(slices))], flow.stream.ssrc
         sent = ETHERNET.frame(udp.ip_packet(RtpPacket(0, 0, False, unit, ssrc).to_bytes(), 0))
         wrong, soft = noise(sent, 8 * len(unit), ber, rng)
         for column, (search, size, has_soft) in enumerate(SEARCHES.values()):
             start, frame, costs = time.perf_counter(), flip(sent, wrong), soft if has_soft else None
             settings = RepairSettings(search, list_size=size)
             listing = Listing(frame, flow, costs, settings, PacketReport(0, search))
-            try:
-                searches = (
-                    [syntax_search(frame, flow, costs, sets, settings)]
-                    if search == "syntax"
-                    else listing.crc_searches()
-                )
-            except UnsupportedError:  # the hit NAL header names another kind of unit: counted as a miss
-                searches = []
-            right[row, column, case] = any(
-                o.flipped_bits == wrong for o in next(listing.tiers(searches), [])[:1]
-            )
+            # A hit NAL header may name another kind of unit, which counts as a miss.
+            with contextlib.suppress(UnsupportedError):
+                if search == "syntax":
+                    listing.search_only(syntax_search(frame, flow, costs, sets, settings))
+                listing.advance(lambda _: True)
+            right[row, column, case] = any(option.flipped_bits == wrong for option in listing.options[:1])
             seconds[row, column, case] = time.perf_counter() - start
     rows = [[f"{ber:.0e}", *(100 * right[row].mean(1)).round(1)] for row, ber in enumerate(RATES)]
     rows += [
@@ -110,7 +107,8 @@ def main(folder: Path) -> None:
                 [luma_psnr(sent.receive(first, keep_unrepaired=False, **way)[0], frames) for way in ways]
             )
         print(f"BER {ber:.0e}: PSNR for drop and conceal, syntax, soft, crc:", np.mean(psnr, 0).round(2))
-    recovery_table(pictures, find_flow(Capture(folder / "rx.pcap")))
+    (stream,) = Intake(Capture(folder / "rx.pcap"), [], RepairSettings()).video.streams
+    recovery_table(pictures, Flow(stream, udp.Layout(14, 34, 4), H264, ETHERNET.crc, has_checksum=True))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
     python -m benchmarks.false_repairs [PACKETS]
 
 Intra pictures of carphone, of one packet each, so that nothing but a packet's own errors refutes a false fit.
-Each capture has about PACKETS damaged ones (300). As many again have one or two wrong bits, so that the errors
+Each capture has PACKETS such packets (300). As many again have one or two wrong bits, so that the errors
 seen in the capture speak for a short fit.
 """
 

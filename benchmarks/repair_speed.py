@@ -42,7 +42,7 @@ def measure(folder: Path, sent: Path, link: str, ber: float) -> list[object]:
     repaired = [(p["frame"] - 1, p["flipped_bits"]) for p in report["packets"] if p["outcome"] == "repaired"]
     false = sum(flip(received[i], bits) != truth[i] for i, bits in repaired)
     units = annexb.split(sent.read_bytes())
-    exact = len(set(units) & set(annexb.split(output.read_bytes())))
+    exact = sum(map(set(annexb.split(output.read_bytes())).__contains__, units))
     counts = [report["damaged"], len(repaired), false, f"{exact} of {len(units)}"]
     return [f"{link}, {ber:.0e}", *counts, f"{seconds:.1f}", f"{seconds / decoding:.1f}x of {decoding:.2f} s"]
 

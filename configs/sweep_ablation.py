@@ -11,8 +11,8 @@ from listdec_jax import Sweep, default_config
 def get_config() -> Sweep:
     base = default_config()
     base.data.test.lists_per_clip = 2
-    base.train.update(steps=512, schedule="cosine", damaged_share=0.5, validation_batches=2)
-    base.train.update(shuffle_lists=24, steps_per_draw=171, checkpoint_every=512)
+    base.train.update(steps=384, schedule="cosine", damaged_share=0.5, validation_batches=2)
+    base.train.update(shuffle_lists=24, steps_per_draw=192)
     base.eval.short_lists = True
     methods: dict = {
         name: {} for name in ("random", "cnn", "cnn_nl", "cnn_dctt", "cnn_rcpl", "cnn_dctt_rcpl")

@@ -5,6 +5,7 @@ import itertools
 import weakref
 
 import av
+import numpy as np
 
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import HEVC, MAX_PIXELS, Codec, detect_codec
@@ -65,6 +66,21 @@ class Decoder:
         outputs, self._outputs = self._outputs, []
         return outputs
 
+    def has_other_holes(self, output: av.VideoFrame) -> bool:
+        """Whether a picture that `output` may be predicted from has lost blocks."""
+        return any(lost_blocks(other).any() for other in self._held if other is not output)
+
+    def paint_holes(self) -> None:
+        """With grey, so that a hole in a later picture is known to be that picture's own."""
+        for output in self._held:
+            if (lost := lost_blocks(output)).any():
+                for plane in (planes := raw_planes(output)):
+                    rows, columns = (
+                        np.arange(n) * full // n // 8 for n, full in zip(plane.shape, planes[0].shape)
+                    )
+                    holes = np.pad(lost, (0, 1), "edge")[np.ix_(rows, columns)]
+                    plane[holes] = 1 << output.format.components[0].bits - 1
+
     def shown(self, output: av.VideoFrame | None) -> Frame | None:
         """A copy of the part of an output that is meant to be seen."""
         if not output:
@@ -87,6 +103,14 @@ class Decoder:
                 for plane in raw_planes(output):
                     plane.fill(0)
                 self._held.remove(output)
+
+
+def lost_blocks(output: av.VideoFrame) -> np.ndarray:
+    """By one sample of each 8x8 block, the smallest that a slice can hold."""
+    height, width = output.height, output.width
+    rows, columns = np.arange(min(4, height - 1), height, 8), np.arange(min(4, width - 1), width, 8)
+    samples = [p[np.ix_(rows * len(p) // height, columns * p.shape[1] // width)] for p in raw_planes(output)]
+    return ~np.any(samples, 0)
 
 
 def read_pictures(stream: bytes, index: int) -> tuple[Codec, list[list[bytes]]]:

@@ -26,11 +26,6 @@ def in_forks(
         yield _result(*running.popleft())
 
 
-def in_a_fork(function: Callable[..., Any], *arguments: Any) -> Any:
-    result = _result(*_start(function, arguments, TRIAL_SECONDS))
-    return pickle.loads(result) if result else None
-
-
 def _start(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: float) -> tuple[int, int]:
     reader, writer = os.pipe()
     if child := os.fork():

@@ -60,6 +60,9 @@ class Sandbox:
         if not self._fed % _FEEDS_AHEAD:
             self._collect(flush=False)
 
+    def paint_holes(self) -> None:
+        self._send("paint", None)
+
     def finish(self) -> int:
         """Ends the stream. Returns how many of its pictures were output."""
         self._collect(flush=True)
@@ -71,9 +74,8 @@ class Sandbox:
 
     def trials(self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T | None]:
         """Several at once, on all cores."""
-        return [
-            pickle.loads(reply) if reply else None for reply in self._request("trials", (function, calls))
-        ]
+        replies = self._request("trials", (function, calls)) if calls else []
+        return [pickle.loads(reply) if reply else None for reply in replies]
 
     def decode_each(self, pictures: Sequence[annexb.Picture]) -> list[Frame | None]:
         return self.trials(_frame, [(picture, 0) for picture in pictures])

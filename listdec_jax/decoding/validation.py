@@ -1,6 +1,7 @@
 """Which candidates for a picture are sound. FFmpeg's silence proves little, so the slices are probed."""
 
 import math
+import pickle
 import re
 import signal
 import zlib
@@ -16,8 +17,8 @@ from listdec_jax.bitstream.codecs import H264, HEVC, Codec
 from listdec_jax.bitstream.h264.parameters import UnsupportedError, read_parameters
 from listdec_jax.bitstream.h264.slices import parse_slice
 from listdec_jax.bitstream.picture_hash import has_binding_hash, hash_matches
-from listdec_jax.decoding.decoder import Decoder
-from listdec_jax.decoding.forks import in_a_fork
+from listdec_jax.decoding.decoder import Decoder, lost_blocks
+from listdec_jax.decoding.forks import TRIAL_SECONDS, in_forks
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.video.convert import raw_planes
 
@@ -40,18 +41,17 @@ class _Outcome(NamedTuple):
     reaches_end: bool
 
 
-class _Verdict(NamedTuple):
-    false_pass: float | None  # None if it is not sound
+class _FirstLook(NamedTuple):
+    outcome: _Outcome
     hash_matches: bool
-    missing_references: int
+    lacks_references: bool
 
 
 class _Rules(NamedTuple):
     codec: Codec
     parameter_sets: list[bytes]
     trusted: Collection[bytes]
-    partial: bool
-    hash_binds: bool
+    alone: bool  # the one candidate left, which is likely right and has the cores to itself
 
 
 def validate(
@@ -72,25 +72,33 @@ def validate(
     A candidate may lack no more references than the others, or than the picture as it was `received`; those
     of the `following` picture count too. What most candidates lack was really lost; so is all `after_loss`.
     """
-    rules = _Rules(sandbox.codec, list(sandbox.parameter_sets), set(trusted), partial, hash_binds)
-    found = sandbox.trials(_judge, [(picture, rules) for picture in candidates])
-    verdicts = {index: verdict for index, verdict in enumerate(found) if verdict}
-    sound = [index for index, verdict in verdicts.items() if verdict.false_pass]
-    if hashed := [index for index, verdict in verdicts.items() if verdict.hash_matches]:
+    found = sandbox.trials(_first_look, [(picture,) for picture in candidates])
+    looks = {index: look for index, look in enumerate(found) if look}
+    hashed = [index for index, look in looks.items() if look.hash_matches]
+    hopeful = hashed or [
+        index
+        for index, look in looks.items()
+        if (look.outcome.whole or partial)
+        and not (hash_binds and has_binding_hash(candidates[index], sandbox.codec))
+    ]
+    rules = _Rules(sandbox.codec, list(sandbox.parameter_sets), set(trusted), len(hopeful) == 1)
+    chances = sandbox.trials(_probe, [(candidates[index], looks[index].outcome, rules) for index in hopeful])
+    sound = [index for index, chance in zip(hopeful, chances) if chance]
+    if hashed:
         # Equal pixels can come from unequal bits, and then the probes still tell.
-        return Validation([index for index in hashed if index in sound] or hashed, True, True, _BY_HASH)
-    if not after_loss and any(verdicts[index].missing_references for index in sound):
+        return Validation(sound or hashed, True, True, _BY_HASH)
+    if not after_loss and any(looks[index].lacks_references for index in sound):
         sound = _with_their_references(
             sandbox, candidates, sound, received or _consensus(candidates), following
         )
     if not sound:
-        return Validation(list(verdicts), False)
-    return Validation(sound, True, false_pass=max(verdicts[index].false_pass or 0 for index in sound))
+        return Validation(list(looks), False)
+    return Validation(sound, True, false_pass=max(filter(None, chances)))
 
 
 def contradicts_hash(sandbox: Sandbox, picture: annexb.Picture) -> bool:
-    found = sandbox.trial(_first_look, picture)
-    return bool(found) and not found[1]  # type: ignore[index]
+    look = sandbox.trial(_first_look, picture)
+    return look is not None and not look.hash_matches
 
 
 def _with_their_references(
@@ -122,18 +130,9 @@ def _consensus(candidates: Sequence[annexb.Picture]) -> list[bytes] | None:
 # The rest runs in the sandbox.
 
 
-def _judge(decoder: Decoder, picture: annexb.Picture, rules: _Rules) -> _Verdict | None:
-    signal.setitimer(signal.ITIMER_REAL, 0)  # each decoding has a fork and a timer of its own
-    if not (found := in_a_fork(_first_look, decoder, picture)):
-        return None
-    outcome, matches, missing = found
-    contradicted = rules.hash_binds and not matches and has_binding_hash(picture, rules.codec)
-    hopeful = (outcome.whole or rules.partial) and not contradicted
-    return _Verdict(_probe(decoder, picture, outcome, rules) if hopeful else None, matches, missing)
-
-
 def _probe(decoder: Decoder, picture: annexb.Picture, outcome: _Outcome, rules: _Rules) -> float | None:
     """None if a slice is unsound; otherwise the chance that a wrong one would have passed."""
+    signal.setitimer(signal.ITIMER_REAL, 0)  # each decoding has a fork and a timer of its own
     slices = [i for i, unit in enumerate(picture) if rules.codec.is_slice(unit)]
     suspects = [i for i in slices if picture[i] not in rules.trusted]
     if rules.codec == H264:
@@ -144,37 +143,46 @@ def _probe(decoder: Decoder, picture: annexb.Picture, outcome: _Outcome, rules: 
             if str(tool) != "CABAC":
                 return _BY_DECODING  # the probes rest on arithmetic coding
     ends = (
-        _ends_right(decoder, rules.codec, picture[:i], picture[i], outcome if i == slices[-1] else None)
+        _ends_right(decoder, rules, picture[:i], picture[i], outcome if i == slices[-1] else None)
         for i in suspects
     )
     return (_BY_PROBES if suspects else _BY_DECODING) if all(ends) else None
 
 
 def _ends_right(
-    decoder: Decoder, codec: Codec, before: annexb.Picture, unit: bytes, as_last: _Outcome | None
+    decoder: Decoder, rules: _Rules, before: annexb.Picture, unit: bytes, as_last: _Outcome | None
 ) -> bool:
     """Later slices are left out, since they would paint over a slice that runs on too far."""
 
-    def digest(variant: bytes) -> int | None:
-        outcome = in_a_fork(_inspect, decoder, [*before, variant])
-        return outcome.digest if outcome else None
+    def digests(*variants: bytes) -> list[int | None]:
+        outcomes = in_forks(_digest, [(decoder, [*before, variant]) for variant in variants], TRIAL_SECONDS)
+        return [pickle.loads(pickled) if pickled else None for pickled in outcomes]
 
-    expected = as_last.digest if as_last else digest(unit)
-    exact = as_last and as_last.reaches_end and codec == HEVC  # x264 may put its stop bit later
-    harmless = slice_end.lowered if exact else slice_end.with_junk
-    # Most wrong slices stop long before their end, which the farthest change shows at once.
-    if len(unit) > 4 * slice_end.TAIL and digest(slice_end.with_other_tail(unit)) == expected:
+    expected = as_last.digest if as_last else digests(unit)[0]
+    # Most wrong slices stop long before their end, which a far change shows at once.
+    if (
+        not rules.alone
+        and len(unit) > 4 * slice_end.TAIL
+        and digests(slice_end.with_other_tail(unit)) == [expected]
+    ):
         return False
-    return digest(harmless(unit)) == expected and any(digest(v) != expected for v in slice_end.raised(unit))
+    exact = as_last and as_last.reaches_end and rules.codec == HEVC  # x264 may put its stop bit later
+    least, usual, *farther = slice_end.raised(unit)
+    harmless, harmful = digests((slice_end.lowered if exact else slice_end.with_junk)(unit), usual)
+    return harmless == expected and (
+        harmful != expected or any(digests(v) != [expected] for v in (*farther, least))
+    )
 
 
-def _first_look(decoder: Decoder, picture: annexb.Picture) -> tuple[_Outcome, bool, int] | None:
-    """The outcome, whether a picture hash matches, and how many references are missing."""
+def _first_look(decoder: Decoder, picture: annexb.Picture) -> _FirstLook | None:
     with _messages() as messages:
-        output, previous = decoder.finish(picture)
+        output, _ = decoder.finish(picture)
     if not output:
         return None
-    return _outcome(output, previous), hash_matches(picture, raw_planes(output)), _missing_in(messages)
+    lost = lost_blocks(output)
+    whole = not lost.any() or decoder.has_other_holes(output)  # prediction copies holes too
+    outcome = _Outcome(_crc_of(output), whole, not lost[-1, -1])
+    return _FirstLook(outcome, hash_matches(picture, raw_planes(output)), _missing_in(messages) > 0)
 
 
 def _count_missing(decoder: Decoder, picture: annexb.Picture, following: annexb.Picture) -> int:
@@ -193,24 +201,13 @@ def _missing_in(messages: list[tuple[int, str, str]]) -> int:
     return len({text for _, _, text in messages if _MISSING_REFERENCE.match(text)})
 
 
-def _inspect(decoder: Decoder, picture: annexb.Picture) -> _Outcome | None:
-    output, previous = decoder.finish(picture)
-    return _outcome(output, previous) if output else None
+def _digest(decoder: Decoder, picture: annexb.Picture) -> int | None:
+    output, _ = decoder.finish(picture)
+    return _crc_of(output) if output else None
 
 
-def _outcome(output: av.VideoFrame, previous: av.VideoFrame | None) -> _Outcome:
-    planes, digest = raw_planes(output), 0
-    for plane in planes:
+def _crc_of(output: av.VideoFrame) -> int:
+    digest = 0
+    for plane in raw_planes(output):
         digest = zlib.crc32(np.ascontiguousarray(plane).data, digest)
-    lost = _lost_blocks(planes)
-    # Prediction copies holes too.
-    whole = not lost.any() or bool(previous and _lost_blocks(raw_planes(previous)).any())
-    return _Outcome(digest, whole, not lost[-1, -1])
-
-
-def _lost_blocks(planes: list[np.ndarray]) -> np.ndarray:
-    """One sample of each 8x8 block, the smallest that a slice can hold."""
-    height, width = planes[0].shape
-    rows, columns = np.arange(min(4, height - 1), height, 8), np.arange(min(4, width - 1), width, 8)
-    samples = [p[np.ix_(rows * len(p) // height, columns * p.shape[1] // width)] for p in planes]
-    return ~np.any(samples, 0)
+    return digest

@@ -22,6 +22,8 @@ def serve(codec: Codec, seconds: float) -> None:
             signal.setitimer(signal.ITIMER_REAL, seconds)
             decoder.feed(*argument)
             signal.setitimer(signal.ITIMER_REAL, 0)
+        elif verb == "paint":
+            decoder.paint_holes()
         elif verb == "outputs":
             _reply(decoder.take_outputs(flush=argument))
         else:

@@ -117,6 +117,8 @@ class Receiver:
                 intact = picture.intact
                 if units:
                     sandbox.feed(units)
+                    if not intact:
+                        sandbox.paint_holes()
                     self._counts["pictures"] += 1
                     self._counts["key pictures"] += self.codec.is_random_access(units)
                     timed = next((slot for slot in reversed(slots) if slot.trusted), slots[-1])

@@ -15,7 +15,7 @@ from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.scoring.base import Scorer
 
 BEAM = 4
-_VALIDATED_AT_ONCE = 16
+_VALIDATED_AT_ONCE = 8
 _RARE_RIVAL = 0.1  # if fewer are expected to pass by chance, the search ends at the first that does
 
 
@@ -103,7 +103,7 @@ class SliceTrials:
             self._sandbox,
             candidates,
             picture.units(slots=others),
-            partial or not picture.intact,
+            partial,
             hash_binds=picture.intact and ends_picture,
             received=picture.units(slots=slots),
             after_loss=not picture.intact,
