@@ -72,7 +72,7 @@ def recovery_table(pictures: list[list[bytes]], flow: Flow) -> None:
             # A hit NAL header may name another kind of unit, which counts as a miss.
             with contextlib.suppress(UnsupportedError):
                 if search == "syntax":
-                    listing.search_only(syntax_search(frame, flow, costs, sets, settings))
+                    listing.search_only(syntax_search(frame, flow, costs, sets, settings, listing.report))
                 listing.advance(lambda _: True)
             right[row, column, case] = any(option.flipped_bits == wrong for option in listing.options[:1])
             seconds[row, column, case] = time.perf_counter() - start

@@ -65,7 +65,9 @@ class Transmission:
         )
         shown = self._play(receiver.pictures(scorer))
         repaired = [
-            (p["frame"] - 1, p["flipped_bits"]) for p in receiver.report()["packets"] if p["flipped_bits"]
+            (p["frame"] - 1, p["flipped_bits"])
+            for p in receiver.tally.report()["packets"]
+            if p["flipped_bits"]
         ]
         return shown, sum(flip(self._received[i], bits) == self._sent[i] for i, bits in repaired)
 

@@ -80,10 +80,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("listdec: stopped", file=sys.stderr)
         return 130
     carries_video = getattr(arguments, "output", None) == "-" and arguments.command == "repair"
-    print(
-        json.dumps(document, allow_nan=False) if arguments.json else text,
-        file=sys.stderr if carries_video else sys.stdout,
-    )
+    result = json.dumps(document, allow_nan=False) if arguments.json else text
+    print(result, file=sys.stderr if carries_video else sys.stdout)
     return 0
 
 

@@ -59,11 +59,8 @@ def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool
     clips = _clips(sources, coding, settings)
     digests = {split: {clip.name: clip.digest(first_release) for clip in clips[split]} for split in clips}
     # Defaults are left out, so that a release which adds a setting outdates no build.
-    chosen = {
-        key: value
-        for key, value in vars(settings).items()
-        if value != getattr(Settings, key) and key != "skip"
-    }
+    chosen = {key: value for key, value in vars(settings).items() if value != getattr(Settings, key)}
+    chosen.pop("skip", None)  # the clips say it
     if is_users(settings.flips):
         chosen["flips"] = damage_digest(settings.flips)
     return json.loads(json.dumps({"settings": chosen, "clips": digests}))
@@ -108,10 +105,8 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         self._sources, self._settings = str(sources or ""), self._settings or Settings()
         wanted = recipe(self._sources, self.builder_config, self._settings)
         if self.is_prepared() and not options.download_mode.overwrite_dataset:
-            earlier, stored = (
-                recipe(self._sources, self.builder_config, self._settings, True),
-                self.info.metadata,
-            )
+            earlier = recipe(self._sources, self.builder_config, self._settings, first_release=True)
+            stored = self.info.metadata
             if changed := [key for key in wanted if stored.get(key) not in (wanted[key], earlier[key])]:
                 raise InputError(
                     f"{self.data_dir}: was built from other {' and '.join(changed)}; "

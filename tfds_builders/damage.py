@@ -79,9 +79,8 @@ def damaged_packets(
 
 def _paper(target: Target, count: int) -> list[Candidate]:
     """Always ten."""
-    return list(
-        map(target.flipped, flips.bits_at(target.packet, flips.PAPER_POSITIONS), flips.PAPER_POSITIONS)
-    )
+    bits = flips.bits_at(target.packet, flips.PAPER_POSITIONS)
+    return list(map(target.flipped, bits, flips.PAPER_POSITIONS))
 
 
 def _random(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:

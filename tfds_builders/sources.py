@@ -73,11 +73,8 @@ def _divide(clips: list[Clip], share: float, seed: int) -> tuple[list[Clip], lis
 
 
 def _clips_in(folder: Path, root: Path, qp: int, skip: Collection[str]) -> list[Clip]:
-    paths = [
-        path
-        for path in _videos_under(folder)
-        if path.name not in skip and path.relative_to(root).as_posix() not in skip
-    ]
+    names = {path: {path.name, path.relative_to(root).as_posix()} for path in _videos_under(folder)}
+    paths = [path for path in names if names[path].isdisjoint(skip)]
     if not paths:
         raise InputError(f"{folder}: the folder holds no video file and no folder of images")
     stems = {

@@ -34,9 +34,8 @@ class Codec:
 
     def refreshes(self, picture: Iterable[bytes]) -> bool:
         """Whether nothing after it can refer to a picture before it: an IDR or BLA picture, but no CRA."""
-        return any(
-            self.is_slice(unit) and self.nal_type(unit) in self.random_access - {21} for unit in picture
-        )
+        types = {self.nal_type(unit) for unit in picture if self.is_slice(unit)}
+        return bool(types & self.random_access - {21})
 
     def opens_picture(self, unit: bytes) -> bool:
         """Both codecs begin a picture's first slice with a one bit."""

@@ -24,9 +24,8 @@ class ChecksumFilter:
         times[layout.udp + 4 : layout.udp + 6] = 2  # the length is in the pseudo-header too
         bits = np.unpackbits(np.frombuffer(frame, np.uint8)).astype(np.int64)
         values = 1 << (15 - (np.arange(len(bits)) - 8 * layout.udp) % 16)
-        self._changes = np.append(
-            times.repeat(8) * values * (1 - 2 * bits) % 0xFFFF, 0
-        )  # so that -1 is no flip
+        changes = times.repeat(8) * values * (1 - 2 * bits) % 0xFFFF
+        self._changes = np.append(changes, 0)  # so that -1 is no flip
         self._residue = layout.residue(frame, end)
         self._bits_of = functools.cache(lambda kind: np.flatnonzero(self._changes[:-1] == _CHANGES[kind]))
 
@@ -36,9 +35,8 @@ class ChecksumFilter:
     def count(self, weight: int) -> int:
         """How many patterns of this weight mend the checksum."""
         kinds = map(Counter, self._kinds(weight))
-        return sum(
-            math.prod(math.comb(len(self._bits_of(kind)), n) for kind, n in one.items()) for one in kinds
-        )
+        ways = ((math.comb(len(self._bits_of(kind)), n) for kind, n in one.items()) for one in kinds)
+        return sum(map(math.prod, ways))
 
     def work(self, weight: int) -> int:
         """The length of the tables that `patterns` would build."""
@@ -57,10 +55,7 @@ class ChecksumFilter:
             if not left.size or not right.size:
                 continue
             of_right, of_left = matches(right.ravel() ^ np.uint32(target), left.ravel())
-            indices = (
-                *np.unravel_index(of_left, left.shape)[1:],
-                *np.unravel_index(of_right, right.shape)[1:],
-            )
+            indices = np.unravel_index(of_left, left.shape)[1:] + np.unravel_index(of_right, right.shape)[1:]
             found = np.stack([bits[index] for bits, index in zip(places, indices)], 1)
             yield found[((np.diff(found) > 0) | (np.diff(kinds) > 0)).all(1)]
 

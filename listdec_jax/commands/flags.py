@@ -8,9 +8,8 @@ from listdec_jax.scoring.load import load_scorer
 
 
 def add_config(parser: ArgumentParser, with_workdir: bool = True) -> None:
-    parser.add_argument(
-        "--config", required=True, help="a file or bundled name; --config.KEY=VALUE sets a key"
-    )
+    text = "a file or bundled name; --config.KEY=VALUE sets a key"
+    parser.add_argument("--config", required=True, help=text)
     if with_workdir:
         parser.add_argument("--workdir", help="default: runs/NAME, after the config")
 
@@ -32,6 +31,5 @@ def add_scorer(parser: ArgumentParser) -> None:
 
 
 def scorer_of(arguments: Namespace, stride: int | None = None) -> Scorer:
-    return load_scorer(
-        arguments.model, stride, arguments.precision, network=arguments.network, trust=arguments.trust
-    )
+    own = {"network": arguments.network, "trust": arguments.trust}
+    return load_scorer(arguments.model, stride, arguments.precision, **own)

@@ -41,13 +41,7 @@ _TOTALS = (
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("capture", metavar="RX.pcap", help="pcap or pcapng, gzipped or not; - for standard input")
-    add(
-        "-o",
-        "--output",
-        required=True,
-        metavar="OUT",
-        help=".265, .hevc, .264 or .mp4; - for Annex B on standard output",
-    )
+    add("-o", "--output", required=True, metavar="OUT", help=".265, .hevc, .264, .mp4, or - for Annex B")
     add("--max-errors", type=int, metavar="N", help="wrong bits to look for (default: 4)")
     add("--max-candidates", type=int, metavar="N", help="to decode for one slice (default: 512)")
     add("--soft", metavar="RX.npz", help="the capture's soft bits")
@@ -68,27 +62,19 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     options = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
     if arguments.picture and files.STANDARD_STREAM in (arguments.capture, arguments.output):
         raise InputError("--picture reads the capture and the output again, so they must be files")
-    files.check_outputs(
-        [arguments.picture], [arguments.capture, arguments.soft, arguments.sdp, arguments.output]
-    )
+    capture, output, soft = arguments.capture, arguments.output, arguments.soft
+    files.check_outputs([arguments.picture], [capture, soft, arguments.sdp, output])
     # The shipped scorer is loaded only if it is needed, which is seldom.
-    scorer = (
-        None
-        if (arguments.model, arguments.precision) == ("default", "float32")
-        else flags.scorer_of(arguments)
-    )
+    shipped = (arguments.model, arguments.precision) == ("default", "float32")
+    scorer = None if shipped else flags.scorer_of(arguments)
     keep = arguments.unrepaired == "keep"
-    report = repair_capture(
-        arguments.capture, arguments.output, arguments.soft, scorer, keep_unrepaired=keep, **options
-    )
+    report = repair_capture(capture, output, soft, scorer, keep_unrepaired=keep, **options)
     if arguments.picture:
         from listdec_jax.pictures import figure_png  # Matplotlib would slow every other start
         from listdec_jax.repair.drawing import before_and_after
 
         stream = {name: options[name] for name in _STREAM_OPTIONS if name in options}
-        files.write(
-            arguments.picture, figure_png(before_and_after(arguments.capture, arguments.output, **stream))
-        )
+        files.write(arguments.picture, figure_png(before_and_after(capture, output, **stream)))
     return report, _text(report)
 
 
@@ -102,10 +88,7 @@ def _text(report: dict[str, Any]) -> str:
     ]
     lines = [markdown([[*_COLUMNS.values(), "Limit"], *rows])] if rows else []
     if len(report["streams"]) > 1:
-        streams = [
-            stream | {"ssrc": hex(stream["ssrc"]), "chosen": "yes" * stream["chosen"]}
-            for stream in report["streams"]
-        ]
+        streams = [s | {"ssrc": hex(s["ssrc"]), "chosen": "yes" * s["chosen"]} for s in report["streams"]]
         lines += [
             markdown([_STREAM_COLUMNS, *([stream[key] for key in _STREAM_COLUMNS] for stream in streams)])
         ]

@@ -20,7 +20,5 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         raise InputError(f"{arguments.config}: not a sweep config, such as sweep_small")
     override(sweep.base, arguments.overrides)
     tables = run_sweep(sweep, workdir)
-    return (
-        tables,
-        f"{as_markdown(tables)}\nWrote {workdir}/tables.md, and CSV files and plots in {workdir}/tables",
-    )
+    written = f"Wrote {workdir}/tables.md, and CSV files and plots in {workdir}/tables"
+    return tables, f"{as_markdown(tables)}\n{written}"

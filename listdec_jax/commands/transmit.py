@@ -27,9 +27,8 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
-    sent = transmit(
-        arguments.video, arguments.output, **{name: getattr(arguments, name) for name in _OPTIONS}
-    )
+    options = {name: getattr(arguments, name) for name in _OPTIONS}
+    sent = transmit(arguments.video, arguments.output, **options)
     summary = (
         f"Wrote {sent['output']}: {sent['packets']} {sent['codec']} packets over {sent['link']}, "
         f"{sent['damaged_packets']} damaged by {sent['wrong_bits']} wrong bits"

@@ -62,9 +62,8 @@ _FRACTIONS = ("alpha", "dropout", "damaged_share")
 
 def check_config(config: ConfigDict) -> None:
     for key, setting in flatten(config).items():
-        if key.startswith((*OPEN_SECTIONS, "data.also", "data.skip")) or (
-            key in _COMPONENTS and is_users(setting)
-        ):
+        checked_where_used = key.startswith((*OPEN_SECTIONS, "data.also", "data.skip"))
+        if checked_where_used or (key in _COMPONENTS and is_users(setting)):
             continue
         if setting == ():
             raise InputError(f"config key {key} must not be empty")

@@ -139,23 +139,18 @@ def described(config: Any) -> dict[str, Any]:
 
 
 def _with_open_types(section: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    opened = {
-        key: FieldReference(value, object) for key, value in section.items() if prefix + key in _OF_ANY_TYPE
-    }
-    nested = {
-        key: _with_open_types(value, f"{prefix}{key}.")
-        for key, value in section.items()
-        if isinstance(value, dict)
-    }
-    return section | opened | nested
+    opened = dict(section)
+    for key, value in section.items():
+        if prefix + key in _OF_ANY_TYPE:
+            opened[key] = FieldReference(value, object)
+        elif isinstance(value, dict):
+            opened[key] = _with_open_types(value, f"{prefix}{key}.")
+    return opened
 
 
 def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in config.items():
-        flat |= (
-            flatten(value, f"{prefix}{key}.")
-            if isinstance(value, ConfigDict | dict)
-            else {prefix + key: value}
-        )
+        is_section = isinstance(value, ConfigDict | dict)
+        flat |= flatten(value, f"{prefix}{key}.") if is_section else {prefix + key: value}
     return flat

@@ -46,9 +46,8 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
     for key, value in overrides.items():
         if key.startswith(OPEN_SECTIONS) and key not in current:
             section = next(prefix for prefix in OPEN_SECTIONS if key.startswith(prefix))
-            config[section[:-1]].unlock()[key.removeprefix(section)] = (
-                _guess(value) if isinstance(value, str) else value
-            )
+            options = config[section[:-1]].unlock()
+            options[key.removeprefix(section)] = _guess(value) if isinstance(value, str) else value
             continue
         if key not in current:
             raise InputError(f"unknown config key {key}{suggestion(key, current)}")
@@ -65,9 +64,8 @@ def _parse(text: str, like: Any) -> Any:
         return {"true": True, "1": True, "false": False, "0": False}[text.lower()]
     if isinstance(like, tuple | list) and not any(isinstance(item, dict) for item in like):
         items = ast.literal_eval(text) if text.startswith(("(", "[")) else text.split(",")
-        return type(like)(
-            type(next(iter(like), ""))(item) for item in ([items] if isinstance(items, str) else items)
-        )
+        item_type = type(like[0]) if like else str
+        return type(like)(map(item_type, [items] if isinstance(items, str) else items))
     return type(like)(text) if isinstance(like, int | float) else text
 
 

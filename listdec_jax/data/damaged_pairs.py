@@ -15,11 +15,8 @@ def cut_damaged_pairs(
     candidate_list: CandidateList, rng: np.random.Generator, count: int, size: int
 ) -> Batch:
     """Crops around damage. Slight damage is drawn most often."""
-    patches = {
-        member: found
-        for member in candidate_list.decodable
-        if len(found := damaged_patches(candidate_list, member))
-    }
+    located = {member: damaged_patches(candidate_list, member) for member in candidate_list.decodable}
+    patches = {member: found for member, found in located.items() if len(found)}
     patches = patches or {0: np.zeros((1, 2), int)}
     weights = np.array([len(found) ** -0.3 for found in patches.values()])
     members = rng.choice(list(patches), count, p=weights / weights.sum())

@@ -55,9 +55,8 @@ def batches(lists: Lists, cut_pairs: PairCutter, config: ConfigDict, first_step:
         for step in range(skipped, steps):
             taken = places[step * share : (step + 1) * share]
             local = range(groups // hosts)
-            yield _gather(
-                [(draw[group + layer * len(local)], row) for group in local for layer, row in taken]
-            )
+            pairs = [(draw[group + layer * len(local)], row) for group in local for layer, row in taken]
+            yield _gather(pairs)
         skipped = 0
 
 

@@ -25,15 +25,8 @@ class CandidateList:
         planes = dict(zip("yuv", map(encode_png, Frame.blank(side, side).planes)))
         labels = {"psnr": 0.0, "ssim": 0.0, "patch_psnr": np.zeros((1, 1))}
         rivals: dict[str, list] = {name: [] for name in (*labels, "packet", "decodable")}
-        return cls(
-            {
-                "original": planes,
-                "intact": planes | labels,
-                "candidates": rivals,
-                "has_previous": False,
-                "intra": True,
-            }
-        )
+        frames = {"original": planes, "intact": planes | labels, "candidates": rivals}
+        return cls(frames | {"has_previous": False, "intra": True})
 
     def __len__(self) -> int:
         return 1 + len(self.example["candidates"]["packet"])

@@ -75,9 +75,8 @@ class Decoder:
         for output in self._held:
             if (lost := lost_blocks(output)).any():
                 for plane in (planes := raw_planes(output)):
-                    rows, columns = (
-                        np.arange(n) * full // n // 8 for n, full in zip(plane.shape, planes[0].shape)
-                    )
+                    sides = zip(plane.shape, planes[0].shape)
+                    rows, columns = (np.arange(side) * of_luma // side // 8 for side, of_luma in sides)
                     holes = np.pad(lost, (0, 1), "edge")[np.ix_(rows, columns)]
                     plane[holes] = 1 << output.format.components[0].bits - 1
 

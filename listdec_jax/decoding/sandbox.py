@@ -11,6 +11,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any, Self, TypeVar
 
 from listdec_jax.bitstream import annexb
@@ -90,20 +91,11 @@ class Sandbox:
 
     def _start(self) -> None:
         paths = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
-        self._worker = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "listdec_jax.decoding.worker",
-                self.codec.name,
-                str(self._trial_seconds),
-            ],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            # A process that forks must have no threads.
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"},
-        )
+        module = ["-P", "-m", "listdec_jax.decoding.worker"]
+        command = [sys.executable, *module, self.codec.name, str(self._trial_seconds)]
+        # A process that forks must have no threads.
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
+        self._worker = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, env=environment)
 
     def _stop(self) -> None:
         self._worker.kill()

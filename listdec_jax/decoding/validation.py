@@ -75,12 +75,8 @@ def validate(
     found = sandbox.trials(_first_look, [(picture,) for picture in candidates])
     looks = {index: look for index, look in enumerate(found) if look}
     hashed = [index for index, look in looks.items() if look.hash_matches]
-    hopeful = hashed or [
-        index
-        for index, look in looks.items()
-        if (look.outcome.whole or partial)
-        and not (hash_binds and has_binding_hash(candidates[index], sandbox.codec))
-    ]
+    refuted = {i for i in looks if hash_binds and has_binding_hash(candidates[i], sandbox.codec)}
+    hopeful = hashed or [i for i in looks if (looks[i].outcome.whole or partial) and i not in refuted]
     rules = _Rules(sandbox.codec, list(sandbox.parameter_sets), set(trusted), len(hopeful) == 1)
     chances = sandbox.trials(_probe, [(candidates[index], looks[index].outcome, rules) for index in hopeful])
     sound = [index for index, chance in zip(hopeful, chances) if chance]
@@ -88,9 +84,8 @@ def validate(
         # Equal pixels can come from unequal bits, and then the probes still tell.
         return Validation(sound or hashed, True, True, _BY_HASH)
     if not after_loss and any(looks[index].lacks_references for index in sound):
-        sound = _with_their_references(
-            sandbox, candidates, sound, received or _consensus(candidates), following
-        )
+        usual = received or _consensus(candidates)
+        sound = _with_their_references(sandbox, candidates, sound, usual, following)
     if not sound:
         return Validation(list(looks), False)
     return Validation(sound, True, false_pass=max(filter(None, chances)))
@@ -142,10 +137,8 @@ def _probe(decoder: Decoder, picture: annexb.Picture, outcome: _Outcome, rules: 
         except UnsupportedError as tool:
             if str(tool) != "CABAC":
                 return _BY_DECODING  # the probes rest on arithmetic coding
-    ends = (
-        _ends_right(decoder, rules, picture[:i], picture[i], outcome if i == slices[-1] else None)
-        for i in suspects
-    )
+    as_last = dict.fromkeys(slices[-1:], outcome)
+    ends = (_ends_right(decoder, rules, picture[:i], picture[i], as_last.get(i)) for i in suspects)
     return (_BY_PROBES if suspects else _BY_DECODING) if all(ends) else None
 
 
@@ -160,18 +153,15 @@ def _ends_right(
 
     expected = as_last.digest if as_last else digests(unit)[0]
     # Most wrong slices stop long before their end, which a far change shows at once.
-    if (
-        not rules.alone
-        and len(unit) > 4 * slice_end.TAIL
-        and digests(slice_end.with_other_tail(unit)) == [expected]
-    ):
+    worth_asking = not rules.alone and len(unit) > 4 * slice_end.TAIL
+    if worth_asking and digests(slice_end.with_other_tail(unit)) == [expected]:
         return False
     exact = as_last and as_last.reaches_end and rules.codec == HEVC  # x264 may put its stop bit later
     least, usual, *farther = slice_end.raised(unit)
     harmless, harmful = digests((slice_end.lowered if exact else slice_end.with_junk)(unit), usual)
-    return harmless == expected and (
-        harmful != expected or any(digests(v) != [expected] for v in (*farther, least))
-    )
+    if harmless != expected:
+        return False
+    return harmful != expected or any(digests(variant) != [expected] for variant in (*farther, least))
 
 
 def _first_look(decoder: Decoder, picture: annexb.Picture) -> _FirstLook | None:

@@ -29,9 +29,8 @@ def evaluate(
 
     # The maps are large, and only the report needs them.
     records: list[Record] = [read_record(folder, index) | {"maps": None} for index in range(len(lists))]
-    scores, targets, lost = (
-        np.concatenate([r[key] for r in records]) for key in ("scores", "targets", "lost_pixels")
-    )
+    of_frames = ("scores", "targets", "lost_pixels")
+    scores, targets, lost = (np.concatenate([record[key] for record in records]) for key in of_frames)
     return {
         "lists": _summaries([record["decisions"] for record in records]),
         "oracle": _summaries([record["oracle"] for record in records]),

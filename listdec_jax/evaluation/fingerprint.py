@@ -22,18 +22,13 @@ def fingerprint(scorer: Scorer, settings: Any) -> str:
     digest = hashlib.sha256(repr([settings, metadata.version("av"), _probe(scorer)]).encode())
     for path in sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.glob("monitor/*.safetensors")]):
         digest.update(path.read_bytes())
-    return (
-        multihost_utils.broadcast_one_to_all(np.frombuffer(digest.digest()[:6], np.uint8))
-        .astype(np.uint8)
-        .tobytes()
-        .hex()
-    )
+    of_the_first_host = multihost_utils.broadcast_one_to_all(np.frombuffer(digest.digest()[:6], np.uint8))
+    return of_the_first_host.astype(np.uint8).tobytes().hex()
 
 
 def _probe(scorer: Scorer) -> list[str]:
     rng = np.random.default_rng(0)
-    planes = [
-        (128 + rng.integers(-3, 4, (side, side)).cumsum(0)).astype(np.uint8) for side in (224, 112, 112)
-    ]
+    walks = (rng.integers(-3, 4, (side, side)).cumsum(0) for side in (224, 112, 112))
+    planes = [(128 + walk).astype(np.uint8) for walk in walks]
     half_lost = [plane * (np.arange(len(plane)) < len(plane) // 2)[:, None] for plane in planes]
     return [f"{score:.5g}" for score in scorer.score([Frame(*planes), Frame(*half_lost)])]

@@ -29,10 +29,8 @@ def judge(
     # The intact frame is stored first, which must not help a scorer that goes by order.
     rng = np.random.default_rng(zlib.crc32(candidate_list.example["intact"]["packet"]))
     order = rng.permutation(candidate_list.decodable)
-    shuffled = scorer.score_maps(
-        [candidate_list.frame(m) for m in order],
-        None if candidate_list.example["intra"] else candidate_list.previous,
-    )
+    previous = None if candidate_list.example["intra"] else candidate_list.previous
+    shuffled = scorer.score_maps(list(map(candidate_list.frame, order)), previous)
     maps = [shuffled[place] for place in np.argsort(order)]
     scores = np.full(len(candidate_list), -np.inf)
     scores[candidate_list.decodable] = [grid.mean(dtype=np.float64) for grid in maps]
@@ -41,9 +39,8 @@ def judge(
     if with_validation:
         survivors = _survivors(candidate_list)
         decisions[f"{len(candidate_list)}, validated"] = _decide(candidate_list, scores, survivors)
-        decisions[f"{len(candidate_list)}, validated, no model"] = _decide(
-            candidate_list, rng.random(len(candidate_list)), survivors
-        )
+        by_chance = _decide(candidate_list, rng.random(len(candidate_list)), survivors)
+        decisions[f"{len(candidate_list)}, validated, no model"] = by_chance
     targets = np.zeros(len(candidate_list)) if targets is None else targets
     wrong = candidate_list.decodable[~candidate_list.column("equals_intact", True)[candidate_list.decodable]]
     return {
@@ -58,9 +55,9 @@ def judge(
 
 
 def _by_pixels(candidate_list: CandidateList, scores: np.ndarray) -> dict[str, Record]:
-    kinds = {str(len(candidate_list)): candidate_list.decodable} | (
-        {"4": candidate_list.short_members} if len(candidate_list) > 4 else {}
-    )
+    kinds = {str(len(candidate_list)): candidate_list.decodable}
+    if len(candidate_list) > 4:
+        kinds["4"] = candidate_list.short_members
     return {kind: _decide(candidate_list, scores, members) for kind, members in kinds.items()}
 
 
@@ -83,9 +80,6 @@ def _decide(candidate_list: CandidateList, scores: np.ndarray, members: np.ndarr
     equals_intact, psnr = candidate_list.column("equals_intact", True), candidate_list.column("psnr")
     chosen = int(members[choose(scores[members], equals_intact[members], psnr[members])])
     right = bool(equals_intact[chosen])
-    ssim = (
-        1.0
-        if right
-        else float(np.mean(np.asarray(ssim_map(candidate_list.frame(chosen).y, candidate_list.frame(0).y))))
-    )
+    lumas = candidate_list.frame(chosen).y, candidate_list.frame(0).y
+    ssim = 1.0 if right else float(np.mean(np.asarray(ssim_map(*lumas))))
     return dataclasses.asdict(Decision(chosen, right, float(psnr[0]), float(psnr[chosen]), ssim))

@@ -55,21 +55,14 @@ def metrics_table(results: dict[str, Any]) -> Table:
         low, high = share["interval"]
         return f"{share['accuracy']:.1%} ({share['right']}/{share['count']}; {low:.0%} to {high:.0%})"
 
-    rows = [
-        [
-            name,
-            number(found["srocc"], 3),
-            number(found["plcc"], 3),
-            cell(found["ranking"]),
-            cell(found["pairs"]),
-        ]
-        for name, found in results.items()
-    ]
+    rows = []
+    for name, found in results.items():
+        correlated = (number(found[key], 3) for key in ("srocc", "plcc"))
+        rows.append([name, *correlated, cell(found["ranking"]), cell(found["pairs"])])
     return [["Method", "SROCC", "PLCC", "Undamaged frame first", "Undamaged above one damaged"], *rows]
 
 
 def _share(outcomes: list[bool]) -> dict[str, Any]:
     right, count = int(sum(outcomes)), len(outcomes)
-    return {"right": right, "count": count} | (
-        {"accuracy": right / count, "interval": interval(right, count)} if count else {}
-    )
+    rates = {"accuracy": right / count, "interval": interval(right, count)} if count else {}
+    return {"right": right, "count": count, **rates}

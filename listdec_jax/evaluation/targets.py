@@ -24,12 +24,8 @@ def frame_targets(candidate_list: CandidateList, label: ConfigDict, window: int)
     if label.reference == "original":
         grids = candidate_list.column(f"patch_{label.metric}")
     else:
-        grids = np.stack(
-            [
-                _grid(candidate_list.frame(m).planes, candidate_list.frame(0).planes, label.metric)
-                for m in range(len(candidate_list))
-            ]
-        )
+        members = [candidate_list.frame(member).planes for member in range(len(candidate_list))]
+        grids = np.stack([_grid(planes, members[0], label.metric) for planes in members])
     return np.asarray(_from_grids(grids, FrozenConfigDict(label), window))
 
 

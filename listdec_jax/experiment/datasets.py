@@ -69,11 +69,8 @@ def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
 def _further_lists(also: Any) -> Sequence[Mapping[str, Any]]:
     """`data.also` is a list of dictionaries, that as text, or text like "codec=h264; flips=late views=4"."""
     if isinstance(also, str) and not also.lstrip().startswith(("[", "(")):
-        return [
-            dict(pair.partition("=")[::2] for pair in part.split())
-            for part in also.split(";")
-            if part.strip()
-        ]
+        written = filter(None, map(str.split, also.split(";")))
+        return [dict(pair.partition("=")[::2] for pair in pairs) for pairs in written]
     with contextlib.suppress(ValueError, SyntaxError):
         parts = ast.literal_eval(also) if isinstance(also, str) else also
         if isinstance(parts, list | tuple) and all(hasattr(part, "items") for part in parts):
@@ -105,9 +102,8 @@ def _datasets(
     root = files.resolve(data.dir) if data.dir else workdir / "data"
     datasets = []
     for name in part.sets:
-        key, earlier = (
-            fingerprint(data.sources, Coding.named(name), settings, first) for first in (False, True)
-        )
+        coding = Coding.named(name)
+        key, earlier = (fingerprint(data.sources, coding, settings, first) for first in (False, True))
         folder = root / (earlier if (root / earlier).exists() else key)
         builder = HevcCandidateLists(config=name, data_dir=folder, sources=data.sources, settings=settings)
         if not builder.is_prepared():

@@ -70,15 +70,8 @@ def link_frame(number: int, captured: Captured) -> LinkFrame | None:
     """None for a link type that is not known."""
     if not (link := _BY_TYPE.get(captured.link_type)):
         return None
-    data, has_crc, marked_bad = (
-        wifi.without_radiotap(captured.data) if link == WIFI else (captured.data, link.keeps_crc, False)
-    )
-    return LinkFrame(
-        number,
-        link,
-        data,
-        captured.whole,
-        captured.whole and has_crc,
-        marked_bad,
-        len(captured.data) - len(data),
-    )
+    data, has_crc, marked_bad = captured.data, link.keeps_crc, False
+    if link == WIFI:
+        data, has_crc, marked_bad = wifi.without_radiotap(data)
+    offset = len(captured.data) - len(data)
+    return LinkFrame(number, link, data, captured.whole, captured.whole and has_crc, marked_bad, offset)

@@ -54,6 +54,10 @@ def ends_unit(payload: bytes, codec: Codec) -> bool:
     return not is_fragment(payload, codec) or bool(payload[codec.header_size] & _LAST)
 
 
+def continues_unit(payload: bytes, codec: Codec) -> bool:
+    return is_fragment(payload, codec) and not payload[codec.header_size] & _FIRST
+
+
 def fragment_header(like: bytes, codec: Codec, first: bool, last: bool) -> bytes:
     """Of another fragment of the same unit."""
     flags = _FIRST * first | _LAST * last | like[codec.header_size] & codec.type_mask

@@ -40,11 +40,8 @@ class Capture:
 
     def __iter__(self) -> Iterator[Captured]:
         with contextlib.ExitStack() as stack:
-            file: Any = (
-                sys.stdin.buffer
-                if str(self.path) == STANDARD_STREAM
-                else stack.enter_context(self.path.open("rb"))
-            )
+            piped = str(self.path) == STANDARD_STREAM
+            file: Any = sys.stdin.buffer if piped else stack.enter_context(self.path.open("rb"))
             try:
                 if file.peek(1)[:1] == _GZIP:
                     file = stack.enter_context(gzip.open(file))

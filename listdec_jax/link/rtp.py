@@ -39,9 +39,9 @@ class RtpPacket(NamedTuple):
         if flags & 0x10:
             start += 4 + 4 * int.from_bytes(data[start + 2 : start + 4])
         end = len(data) - (data[-1] if flags & 0x20 else 0)
-        return (
-            cls(sequence, timestamp, kind > 127, data[start:end], ssrc, kind & 127) if start <= end else None
-        )
+        if start > end:
+            return None
+        return cls(sequence, timestamp, kind > 127, data[start:end], ssrc, kind & 127)
 
 
 def distance(value: int, reference: int, bits: int) -> int:

@@ -3,7 +3,7 @@
 from listdec_jax.link import wifi
 from listdec_jax.link.links import LinkFrame
 
-MPEG_TS = "MPEG-TS"
+MPEG_TS, FRAGMENTS = "MPEG-TS", "UDP in IP fragments"
 _TCP, _UDP = 6, 17
 
 
@@ -20,12 +20,11 @@ def other_transport(frame: LinkFrame) -> str | None:
             continue
         protocol, body = (ip[6], ip[40:]) if ip[0] >> 4 == 6 else (ip[9], ip[4 * (ip[0] & 15) :])
         if protocol == _UDP and ip[0] >> 4 == 4 and ip[6] & 0x20:
-            return "UDP in IP fragments"
+            return FRAGMENTS
         if protocol == _UDP and is_mpeg_ts(body[8 : int.from_bytes(body[4:6])]):
             return MPEG_TS
         segment = body[4 * (body[12] >> 4) :] if protocol == _TCP and len(body) > 20 else b""
-        if b"RTP/AVP/TCP" in segment or (
-            len(segment) > 16 and segment[0] == ord("$") and segment[4] >> 6 == 2
-        ):
+        interleaved_rtp = len(segment) > 16 and segment[0] == ord("$") and segment[4] >> 6 == 2
+        if interleaved_rtp or b"RTP/AVP/TCP" in segment:
             return "RTSP over TCP"
     return None

@@ -30,9 +30,8 @@ class CNN(WindowModel):
         else:
             x = normalise_locally(planes, self.norm_window, self.norm_constant, self.normalisation == "nl")
         x = PooledConv(self.filters, name="conv")(x, keys is not None)
-        x = dropout(
-            nn.relu(nn.Dense(self.hidden, name="hidden1")(x)), self.dropout, keys_for("Dropout_0", keys)
-        )
+        x = nn.relu(nn.Dense(self.hidden, name="hidden1")(x))
+        x = dropout(x, self.dropout, keys_for("Dropout_0", keys))
         x = nn.relu(nn.Dense(self.hidden, name="hidden2")(x))
         return nn.Dense(1, kernel_init=nn.initializers.normal(1e-3), name="score")(x)[:, 0]
 

@@ -14,11 +14,8 @@ Keys = jax.Array | None  # (N,) keys in training; None otherwise
 
 def keys_for(name: str, keys: Keys) -> Keys:
     """Each use of randomness takes keys of its own."""
-    return (
-        None
-        if keys is None
-        else jax.vmap(jax.random.fold_in, (0, None))(keys, zlib.crc32(name.encode()) >> 1)
-    )
+    use = zlib.crc32(name.encode()) >> 1
+    return None if keys is None else jax.vmap(jax.random.fold_in, (0, None))(keys, use)
 
 
 def dropout(x: jax.Array, rate: jax.Array | float, keys: Keys, whole_example: bool = False) -> jax.Array:

@@ -50,9 +50,8 @@ def _backwards(
     """JAX's own rule would widen the operands to the gradient's float32."""
     a, b = operands
     gradient, sums = gradient.astype(dtype), "...mk,...mn->" + ("kn" if b.ndim == 2 else "...kn")
-    return _forwards(gradient, b.mT, dtype)[0], jnp.einsum(
-        sums, a, gradient, preferred_element_type=jnp.float32
-    )
+    of_b = jnp.einsum(sums, a, gradient, preferred_element_type=jnp.float32)
+    return _forwards(gradient, b.mT, dtype)[0], of_b
 
 
 _narrow_product.defvjp(_forwards, _backwards)

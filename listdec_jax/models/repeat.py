@@ -7,9 +7,8 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-Part = Callable[
-    ..., Callable[..., jax.Array]
-]  # from a suffix, a module's class and its fields, to the module
+# From a suffix, a module's class and its fields, to the module.
+Part = Callable[..., Callable[..., jax.Array]]
 
 
 def in_turn(
@@ -48,6 +47,5 @@ def _applied(params: Mapping[str, Any]) -> Part:
 
 
 def _under(name: str, params: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key.removeprefix(name): value for key, value in params.items() if f"{key}_".startswith(f"{name}_")
-    }
+    ours = [key for key in params if key == name or key.startswith(f"{name}_")]
+    return {key.removeprefix(name): params[key] for key in ours}

@@ -58,9 +58,8 @@ class SSTB(nn.Module):
         def layer(part: Part, x: jax.Array, drop_paths: jax.Array, keys: Keys) -> jax.Array:
             y = x
             for index, shift in enumerate(shifts):
-                block = part(
-                    f"_block{index}", SwinBlock, self.heads, self.mlp, self.window, shift, self.dtype
-                )
+                settings = self.heads, self.mlp, self.window, shift, self.dtype
+                block = part(f"_block{index}", SwinBlock, *settings)
                 y = block(y, drop_paths[index], keys_for(f"block{index}", keys))
             return x + self.scale * nn.relu(part("_conv", _Conv, self.dtype)(y))
 
@@ -84,9 +83,8 @@ class _Conv(nn.Module):
 
         def by_convolution(x: jax.Array, kernel: jax.Array) -> jax.Array:
             operands, layout = (x.astype(self.dtype), kernel.astype(self.dtype)), ("NHWC", "HWIO", "NHWC")
-            return jax.lax.conv_general_dilated(*operands, (1, 1), "SAME", dimension_numbers=layout).astype(
-                x.dtype
-            )
+            narrow = jax.lax.conv_general_dilated(*operands, (1, 1), "SAME", dimension_numbers=layout)
+            return narrow.astype(x.dtype)
 
         kernel = self.param("kernel", PYTORCH_INIT, (3, 3, width, width))
         bias = self.param("bias", nn.initializers.zeros, (width,))

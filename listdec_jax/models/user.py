@@ -1,5 +1,6 @@
 """Any Flax module as a window network."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,20 +28,16 @@ class UserNetwork(WindowModel):
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
         offered = {"window": self.window, "parent": None}
-        network, name = (
-            components.call(self.network, offered, self.options),
-            components.describe(self.network),
-        )
+        network = components.call(self.network, offered, self.options)
+        name = components.describe(self.network)
         blank, mode = jnp.zeros((1, *pixels.shape[1:])), self._mode(network, keys is not None)
         with components.blamed_on(name):
-            variables = self.param(
-                "variables", lambda key: network.init(key, blank, **self._mode(network, False))
-            )
+            initial = functools.partial(network.init, **self._mode(network, False))
+            variables = self.param("variables", initial, blank)
             untrained = {kind: jax.lax.stop_gradient(v) for kind, v in variables.items() if kind != "params"}
             rngs = {} if keys is None else {"dropout": keys[0]}
-            scores, updated = network.apply(
-                variables | untrained, pixels / 255, rngs=rngs, mutable=list(untrained), **mode
-            )
+            options = {"rngs": rngs, "mutable": list(untrained), **mode}
+            scores, updated = network.apply(variables | untrained, pixels / 255, **options)
         if getattr(scores, "shape", None) not in ((len(pixels),), (len(pixels), 1)):
             shape = getattr(scores, "shape", type(scores).__name__)
             raise InputError(

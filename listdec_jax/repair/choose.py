@@ -49,12 +49,8 @@ def decode_candidates(
             numbers, passed = list(pictures), False
             if validate:
                 trusted = set.intersection(*map(set, pictures.values())) if len(pictures) > 1 else set()
-                validation = validate_candidates(
-                    sandbox,
-                    list(pictures.values()),
-                    trusted,
-                    following=_following(streams[numbers[0]], index),
-                )
+                versions, following = list(pictures.values()), _following(streams[numbers[0]], index)
+                validation = validate_candidates(sandbox, versions, trusted, following=following)
                 numbers, passed = [numbers[i] for i in validation.survivors], validation.passed
             if frames := {number: frame for number in numbers if (frame := sandbox.decode(pictures[number]))}:
                 results.append(
@@ -76,9 +72,8 @@ def best_first(sandbox: Sandbox, pictures: list[list[bytes]], scorer: Scorer) ->
         if frames := {index: frame for index, frame in decoded if frame}:
             first = min(frames)
             alike = {index: frame for index, frame in frames.items() if frame.shape == frames[first].shape}
-            scores[list(alike)] = scorer.score(
-                list(alike.values()), context_frame(sandbox, pictures[first], frames[first])
-            )
+            previous = context_frame(sandbox, pictures[first], frames[first])
+            scores[list(alike)] = scorer.score(list(alike.values()), previous)
     return np.argsort(-scores, kind="stable").tolist()
 
 

@@ -18,19 +18,14 @@ class Flow:
     has_checksum: bool
 
     def owns(self, frame: bytes) -> bool:
-        return (
-            identity(frame, self.layout) == self.stream.identity
-            and Layout.of(frame, self.layout.ip) == self.layout
-        )
+        same_layout = Layout.of(frame, self.layout.ip) == self.layout
+        return same_layout and identity(frame, self.layout) == self.stream.identity
 
     def sensible_packet(self, frame: bytes) -> rtp.RtpPacket | None:
         """The packet, if every header of a candidate frame makes sense for this flow."""
         end = self.layout.ends(frame)[1]
-        if (
-            not self.owns(frame)
-            or not self.layout.is_sound(frame)
-            or (self.has_checksum and self.layout.residue(frame, end))
-        ):
+        checksum_fails = self.has_checksum and self.layout.residue(frame, end)
+        if checksum_fails or not self.owns(frame) or not self.layout.is_sound(frame):
             return None
         packet = rtp.RtpPacket.parse(frame[self.layout.payload : end])
         if not packet or packet.payload_type != self.stream.payload_type:

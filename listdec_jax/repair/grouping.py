@@ -6,6 +6,7 @@ from typing import NamedTuple
 from listdec_jax.bitstream.codecs import Codec
 from listdec_jax.link import payloads
 from listdec_jax.link.rtp import CLOCK, distance
+from listdec_jax.repair.fragments import mended
 from listdec_jax.repair.runs import Slot
 
 _MAX_PICTURE_PACKETS = 1 << 15
@@ -20,14 +21,9 @@ def by_picture(slots: Iterable[Slot], codec: Codec) -> Iterator[Packets]:
     """A picture ends where a slice has been seen and the time changes or the next picture's units begin."""
     picture: list[Slot] = []
     has_slice, time = False, None
-    for slot in _mended(_without_padding(slots), codec):
-        # A picture whose first fragment or only header was lost has no slice to show, but has its time.
-        over = has_slice or (
-            bool(picture)
-            and slot.packet.timestamp != picture[-1].packet.timestamp
-            and not _only_prefixes(picture[-1], codec)
-        )
-        if (over and _opens_picture(slot, picture[-1], time, codec)) or len(picture) == _MAX_PICTURE_PACKETS:
+    for slot in mended(_without_padding(slots), codec):
+        full = len(picture) == _MAX_PICTURE_PACKETS
+        if full or (picture and _opens_picture(slot, picture[-1], has_slice, time, codec)):
             yield Packets(picture, slot.after_gap and not (picture[-1].trusted and picture[-1].packet.marker))
             picture, has_slice, time = [], False, None
         picture.append(slot)
@@ -41,11 +37,8 @@ def by_unit(slots: list[Slot], codec: Codec) -> list[list[Slot]]:
     """The fragments of one unit together; every other packet alone."""
     groups: list[list[Slot]] = []
     for slot in slots:
-        if (
-            groups
-            and _continues(slot, codec)
-            and not payloads.ends_unit(groups[-1][-1].packet.payload, codec)
-        ):
+        unit_is_open = groups and not payloads.ends_unit(groups[-1][-1].packet.payload, codec)
+        if unit_is_open and payloads.continues_unit(slot.packet.payload, codec):
             groups[-1].append(slot)
         else:
             groups.append([slot])
@@ -53,33 +46,26 @@ def by_unit(slots: list[Slot], codec: Codec) -> list[list[Slot]]:
 
 
 def is_whole(group: list[Slot], codec: Codec) -> bool:
+    first, last = group[0].packet.payload, group[-1].packet.payload
     unbroken = not any(slot.after_gap for slot in group[1:])
-    return (
-        unbroken and not _continues(group[0], codec) and payloads.ends_unit(group[-1].packet.payload, codec)
-    )
+    return unbroken and not payloads.continues_unit(first, codec) and payloads.ends_unit(last, codec)
 
 
-def _opens_picture(slot: Slot, previous: Slot, time: int | None, codec: Codec) -> bool:
+def _opens_picture(slot: Slot, previous: Slot, has_slice: bool, time: int | None, codec: Codec) -> bool:
     """`time` is the picture's so far, if a trusted header gave it."""
+    stamp, known = slot.packet.timestamp, previous.packet.timestamp if time is None else time
     starts = payloads.unit_starts(slot.packet.payload, codec)
-    opens, known = (
-        any(map(codec.opens_picture, starts[:1])),
-        previous.packet.timestamp if time is None else time,
-    )
-    new_time = slot.packet.timestamp != known
-    if slot.trusted:
-        return (
-            opens or slot.restarts or (new_time and (slot.after_gap or (bool(starts) and time is not None)))
-        )
-    if not slot.after_gap and not starts:
+    opens, new_time = any(map(codec.opens_picture, starts[:1])), stamp != known
+    # A picture whose first fragment or only header was lost has no slice to show, but has its time.
+    if not has_slice and (not new_time or _only_prefixes(previous, codec)):
         return False
+    if slot.trusted:
+        time_tells = slot.after_gap or (bool(starts) and time is not None)
+        return opens or slot.restarts or (new_time and time_tells)
     # A header that may be wrong must give two signs.
-    like_a_step = (slot.packet.timestamp ^ known).bit_count() > 1 and abs(
-        distance(slot.packet.timestamp, known, 32)
-    ) < CLOCK
-    return (
-        opens + new_time + like_a_step + slot.after_gap + (previous.trusted and previous.packet.marker) >= 2
-    )
+    like_a_step = (stamp ^ known).bit_count() > 1 and abs(distance(stamp, known, 32)) < CLOCK
+    signs = opens, new_time, like_a_step, slot.after_gap, previous.trusted and previous.packet.marker
+    return (slot.after_gap or bool(starts)) and sum(signs) >= 2
 
 
 def _without_padding(slots: Iterable[Slot]) -> Iterator[Slot]:
@@ -91,49 +77,6 @@ def _without_padding(slots: Iterable[Slot]) -> Iterator[Slot]:
             yield slot
         elif not slot.trusted:
             slot.report.outcome = "dropped"
-
-
-def _mended(slots: Iterable[Slot], codec: Codec) -> Iterator[Slot]:
-    """Takes a doubtful packet's fragment header from its neighbours, so that it cannot cut their unit."""
-    before, held = None, None
-    for slot in slots:
-        if held:
-            _mend(held, before, slot, codec)
-            yield (before := held)
-        held = None if slot.trusted else slot
-        if slot.trusted:
-            yield (before := slot)
-    if held:
-        _mend(held, before, None, codec)
-        yield held
-
-
-def _mend(slot: Slot, before: Slot | None, after: Slot | None, codec: Codec) -> None:
-    payload, size = slot.packet.payload, codec.header_size + 1
-    previous = before.packet.payload if before and not slot.after_gap else None
-    following = after.packet.payload if after and after.trusted and not after.after_gap else None
-    inside = previous is not None and not payloads.ends_unit(previous, codec)
-    goes_on = following is not None and after is not None and _continues(after, codec)
-    if model := (following if goes_on else previous if inside and before and before.trusted else None):
-        first = (
-            not inside
-            if previous is not None
-            else bool(payloads.unit_starts(model[: size - 1] + payload[size - 1 :], codec))
-        )
-        last = (
-            not goes_on
-            if following is not None
-            else payloads.ends_unit(model[: size - 1] + payload[size - 1 :], codec)
-        )
-        slot.packet = slot.packet._replace(
-            payload=payloads.fragment_header(model, codec, first, last) + payload[size:]
-        )
-
-
-def _continues(slot: Slot, codec: Codec) -> bool:
-    return payloads.is_fragment(slot.packet.payload, codec) and not payloads.unit_starts(
-        slot.packet.payload, codec
-    )
 
 
 def _only_prefixes(slot: Slot, codec: Codec) -> bool:

@@ -86,10 +86,8 @@ class Listing:
         """Moves on to the next tier that is not empty, as long as its search is `worthwhile`."""
         end = self._flow.agreed_end(self._frame) if self._flow.has_checksum and self._pending else None
         checksum = ChecksumFilter(self._frame, self._flow.layout, end) if end else None
-        # With soft bits, all weights compete.
-        while self._pending and (
-            not self._further or (self._costs is not None and self._settings.search == "crc")
-        ):
+        all_weights_compete = self._costs is not None and self._settings.search == "crc"
+        while self._pending and (all_weights_compete or not self._further):
             search = self._search(self._pending[0], checksum)
             most = self._settings.max_candidates * (1 if self._costs is None else _SORTED_BY_SOFT_BITS)
             if search.chance_fits > most or search.work > MAX_SEARCH_WORK:
@@ -98,9 +96,8 @@ class Listing:
                 break
             else:
                 del self._pending[0]
-                self._further += self._options(
-                    self._filtered(search, checksum, 4 * most), search, bool(checksum)
-                )
+                patterns = self._filtered(search, checksum, 4 * most)
+                self._further += self._options(patterns, search, bool(checksum))
                 self._further.sort(key=lambda option: self._cost(option.flipped_bits))
         limit = self._cost(self._further[0].flipped_bits) + _TIER_NATS if self._further else 0
         size = sum(self._cost(option.flipped_bits) <= limit for option in self._further)
@@ -144,10 +141,8 @@ class Listing:
         kept: list[list[int]] = []
         for patterns in search.patterns():
             listed += len(patterns)
-            kept += [
-                sorted(bit for bit in row if bit >= 0)
-                for row in (checksum(patterns) if checksum else patterns).tolist()
-            ]
+            rows = (checksum(patterns) if checksum else patterns).tolist()
+            kept += [sorted(bit for bit in row if bit >= 0) for row in rows]
             report.timed_out |= time.monotonic() > deadline
             if len(kept) > most or report.timed_out:
                 report.limit_reached, self._pending = True, []

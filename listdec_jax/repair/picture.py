@@ -37,9 +37,8 @@ class Picture:
         chosen, stream = self.chosen | (guess or {}), list[bytes | None]()
         for slot in self.slots if slots is None else slots:
             payload = chosen[slot].packet.payload if slot in chosen else slot.packet.payload
-            stream += [None] * slot.after_gap + [
-                payload if slot in chosen or slot.trusted or self._keep else None
-            ]
+            kept = slot in chosen or slot.trusted or self._keep
+            stream += [None] * slot.after_gap + [payload if kept else None]
         if slots and (end := stream[-1]) and not payloads.ends_unit(end, self.codec):
             stream.append(payloads.fragment_header(end, self.codec, first=False, last=True) + b"\x80")
         return self._preamble + list(payloads.depacketise(stream, self.codec))
@@ -47,10 +46,6 @@ class Picture:
     def _types(self, group: list[Slot]) -> set[int]:
         """Of the units that it may hold."""
         first = group[0]
-        packets = (
-            [first.packet]
-            if first.trusted or not first.options
-            else [option.packet for option in first.options]
-        )
+        packets = [option.packet for option in first.options if not first.trusted] or [first.packet]
         starts = (payloads.unit_starts(packet.payload, self.codec) for packet in packets if packet.payload)
         return {self.codec.nal_type(unit) for units in starts for unit in units}

@@ -1,5 +1,6 @@
 """Finding the place of a packet whose header may be wrong, from the packets that came before and after it."""
 
+import math
 from dataclasses import dataclass
 
 from listdec_jax.repair.runs import NEAR, Run, Slot
@@ -20,13 +21,13 @@ class Doubtful:
     def _corrected(self) -> set[int]:
         return {option.packet.sequence for option in self.slot.options}
 
+    @property
+    def _claims(self) -> set[int]:
+        return {self.slot.packet.sequence, *self._corrected}
+
     def copy_among(self, runs: list[Run]) -> tuple[Run, int] | None:
         """The place of a packet that this one is a damaged copy of, as after a retry."""
-        places = [
-            (run, run.unwrapped(claim))
-            for run in runs
-            for claim in {self.slot.packet.sequence, *self._corrected}
-        ]
+        places = [(run, run.unwrapped(claim)) for run in runs for claim in self._claims]
         places += [(slot.run, slot.number) for slot in (self.before, self.after) if slot and slot.run]
         ours = self.slot.packet.to_bytes()
         for run, number in places:
@@ -40,7 +41,7 @@ class Doubtful:
 
     def best_place(self, runs: list[Run], others: int) -> tuple[Run, int] | None:
         """`others` are doubtful too, and arrived between this one and the next trusted one."""
-        claims, before, after = {self.slot.packet.sequence, *self._corrected}, self.before, self.after
+        claims, before, after = self._claims, self.before, self.after
         costs: dict[tuple[Run, int], float] = {}
         for run in runs:
             for claim in claims:
@@ -49,9 +50,8 @@ class Doubtful:
                     costs[run, number] = _REORDERED
         edges = [(before.run, before.number + 1)] if before and before.run else []
         edges += [(after.run, after.number - 1 - others)] if after and after.run else []
-        costs |= {
-            place: min(self._cost(place[1], claims) + _AT_AN_EDGE, costs.get(place, 99)) for place in edges
-        }
+        for edge in edges:
+            costs[edge] = min(self._cost(edge[1], claims) + _AT_AN_EDGE, costs.get(edge, math.inf))
         if len(edges) == 2 and (run := edges[0][0]) is edges[1][0]:
             hole = range(edges[0][1], edges[1][1] + 1)
             numbers = {*hole[:NEAR], *hole[-1:], *(n for n in map(run.unwrapped, claims) if n in hole)}

@@ -56,9 +56,8 @@ class Resolver:
             return worth
 
         numbers = {slot.number % 65536} | (set() if slot.run.seen else {slot.packet.sequence})
-        times = {other.packet.timestamp for other in self.picture.slots if other.trusted} or {
-            slot.packet.timestamp
-        }
+        known_times = {other.packet.timestamp for other in self.picture.slots if other.trusted}
+        times = known_times or {slot.packet.timestamp}
         found = (bool(slot.options) and not further) or slot.listing.advance(worthwhile)
         while found:
             placed = [option for option in slot.options if option.packet.sequence in numbers]
@@ -76,22 +75,16 @@ class Resolver:
         # Some packet has more wrong bits than its tier assumed, most likely the one that was least sure.
         for slot in sorted(doubtful, key=self._odds, reverse=True) if first.validation else ():
             assert slot.listing
-            tier, blames_references = (
-                slot.options,
-                not self.picture.intact and self._odds(slot) < risk.REPAIRED,
-            )
-            while (
-                not found.survivors and not blames_references and trials.budget > 0 and self._list(slot, True)
-            ):
+            tier, suspect = slot.options, self.picture.intact or self._odds(slot) >= risk.REPAIRED
+            while suspect and not found.survivors and trials.budget > 0 and self._list(slot, further=True):
                 found = trials.search(doubtful, lambda: self._in_time(doubtful))
             slot.listing.options = slot.options if found.survivors else tier
         if not found.survivors or not found.validation:
             return self._settle_by_odds(doubtful, first.validation)
         for slot, option in trials.best_first(found.survivors)[0].items():
             # A sound slice says little about the parameter sets, and nothing about what came with them.
-            false_pass = (
-                found.validation.false_pass * found.tried / len(slot.options) if slot in in_slice else 1
-            )
+            chances = found.validation.false_pass * found.tried / len(slot.options)
+            false_pass = chances if slot in in_slice else 1
             self._accept(slot, option, found.survivors, min(false_pass, 1), found.validation.by_hash)
 
     def _accept(
@@ -135,13 +128,8 @@ class Resolver:
     def _check_hash(self, units: list[bytes]) -> None:
         """A picture hash has the last word, on what was taken without decoding too."""
         picture = self.picture
-        binds = (
-            picture.chosen
-            and picture.intact
-            and self.settings.validate
-            and has_binding_hash(units, picture.codec)
-        )
-        if binds and contradicts_hash(self.sandbox, units):
+        binds = picture.intact and self.settings.validate and has_binding_hash(units, picture.codec)
+        if picture.chosen and binds and contradicts_hash(self.sandbox, units):
             picture.intact = False
             for slot in picture.chosen:
                 slot.report.outcome, slot.report.risk = "guessed", None

@@ -76,11 +76,7 @@ class Run:
             neighbour = min(self.seen, key=lambda n: abs(n - number))
         gap, ticks = abs(number - neighbour), distance(packet.timestamp, self.seen[neighbour].timestamp, 32)
         # Before the run's start, only a reordered picture can be later in time.
-        leads = number < self.lowest and (
-            ticks > CLOCK / 2 if gap < NEAR or len(self.seen) < 16 else ticks >= 0
-        )
-        return (
-            math.inf
-            if leads or abs(ticks) > LONGEST_PAUSE + gap * CLOCK / 10
-            else gap + 8 * abs(ticks) / CLOCK
-        )
+        may_be_reordered = gap < NEAR or len(self.seen) < 16
+        leads = number < self.lowest and ticks >= (CLOCK / 2 if may_be_reordered else 0)
+        other_clock = leads or abs(ticks) > LONGEST_PAUSE + gap * CLOCK / 10
+        return math.inf if other_clock else gap + 8 * abs(ticks) / CLOCK

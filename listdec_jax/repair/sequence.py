@@ -43,11 +43,10 @@ class Sequencer:
             if doubtful.after:
                 break
             doubtful.after = slot
-        misfits = {run: run.misfit(slot.packet) for run in reversed(self._runs)}
+        misfits = {run: run.misfit(slot.packet) for run in self._runs}
         # A run that has been followed by another takes only its own stragglers.
-        fitting = [
-            run for run, misfit in misfits.items() if misfit < (math.inf if run is self._runs[-1] else NEAR)
-        ]
+        stragglers = [run for run in self._runs[:-1] if misfits[run] < NEAR]
+        fitting = [run for run in self._runs[-1:] if misfits[run] < math.inf] + stragglers
         run = min(fitting, key=lambda run: misfits[run] - run.last_arrival / 10, default=None)
         self._enter(slot, run or self._restart(slot.packet))
 
@@ -59,12 +58,8 @@ class Sequencer:
         else:
             if spare := run.waiting.get(number):
                 self._discard(spare, "duplicate")
-            fate = (
-                "early"
-                if number < run.lowest
-                or (self._behind and number == self._behind[-1][0].number + 1 < run.highest)
-                else ""
-            )
+            follows_one = self._behind and number == self._behind[-1][0].number + 1 < run.highest
+            fate = "early" if number < run.lowest or follows_one else ""
             run.put(slot, number)
         self._behind = [*self._behind[-2 * NEAR :], (slot, fate)] if fate else []
 
@@ -73,10 +68,9 @@ class Sequencer:
         run, behind, self._behind = Run(first), self._behind, []
         self._runs.append(run)
         for slot, fate in sorted(behind, key=lambda entry: -entry[0].number):
-            leads_up = (
-                0 < run.lowest - run.unwrapped(slot.packet.sequence) <= 3 and slot.packet.ssrc == run.ssrc
-            )
-            if not leads_up or abs(distance(slot.packet.timestamp, first.timestamp, 32)) > LONGEST_PAUSE:
+            leads_up = 0 < run.lowest - run.unwrapped(slot.packet.sequence) <= 3
+            same_clock = abs(distance(slot.packet.timestamp, first.timestamp, 32)) <= LONGEST_PAUSE
+            if not (leads_up and same_clock and slot.packet.ssrc == run.ssrc):
                 continue
             if fate != "early":
                 self._counts[fate] -= 1
@@ -125,17 +119,10 @@ class Sequencer:
         if not self._live or not held:
             return False
         # Each run has its own clock.
-        spans: list[tuple[RtpPacket | None, Iterable[Slot]]]
-        spans = [(run.seen.get(run.highest), run.waiting.values()) for run in self._runs]
-        if self._previous:
-            spans.append((self._previous.packet, [doubtful.slot for doubtful in self._doubtful]))
-        waits = (
-            distance(now.timestamp, slot.packet.timestamp, 32)
-            for now, slots in spans
-            if now
-            for slot in slots
-        )
-        return any(abs(wait) > LIVE_SECONDS * CLOCK for wait in waits)
+        if any(_waits_long(run.waiting.values(), run.seen.get(run.highest)) for run in self._runs):
+            return True
+        newest = self._previous.packet if self._previous else None
+        return _waits_long((doubtful.slot for doubtful in self._doubtful), newest)
 
     def _hand_over(self, run: Run, slot: Slot) -> Slot:
         del run.waiting[slot.number]
@@ -156,12 +143,14 @@ class Sequencer:
             slot.report.outcome = reason
 
 
+def _waits_long(slots: Iterable[Slot], newest: RtpPacket | None) -> bool:
+    waits = (distance(newest.timestamp, slot.packet.timestamp, 32) for slot in slots if newest)
+    return any(abs(wait) > LIVE_SECONDS * CLOCK for wait in waits)
+
+
 def _missing_across(before: Slot, first: Slot) -> int:
     """Packets lost between two runs, if only the clock jumped; -1 if the count restarted too."""
     jump = distance(first.number, before.number, 16)
     pause = 0 < distance(first.packet.timestamp, before.packet.timestamp, 32) < 20 * LONGEST_PAUSE
-    return (
-        jump - 1
-        if first.packet.ssrc == before.packet.ssrc and (jump == 1 or (pause and 1 < jump < MAX_DROPOUT))
-        else -1
-    )
+    counts_on = jump == 1 or (pause and 1 < jump < MAX_DROPOUT)
+    return jump - 1 if counts_on and first.packet.ssrc == before.packet.ssrc else -1

@@ -1,21 +1,17 @@
-"""The RTP streams of a capture, and the evidence for what each one is."""
+"""One RTP stream of a capture: the evidence that its frames give, damaged or not."""
 
 import ipaddress
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from listdec_jax.bitstream.codecs import CODECS, H264, HEVC, Codec
+from listdec_jax.bitstream.codecs import CODECS, H264, Codec
 from listdec_jax.bitstream.parameter_sets import is_sequence_set
-from listdec_jax.link import payloads, rtp, sdp, transports
+from listdec_jax.link import payloads, rtp, transports
 from listdec_jax.link.links import Link, LinkFrame
 from listdec_jax.link.udp import Layout
 
-_MAX_STREAMS = 4096
-_MAX_FORMATS = 256
 _RECENT_TIMES = 64
-_FIRST_DYNAMIC_TYPE = 35
-_ENCODINGS = {"H264": H264, "H265": HEVC}
 
 
 @dataclass(eq=False)
@@ -27,14 +23,12 @@ class Stream:
     last: int = 0
     layouts: Counter[Layout] = field(default_factory=Counter)
     counts: Counter[Any] = field(default_factory=Counter)
-    trailers: dict[int, int] = field(
-        default_factory=dict
-    )  # bytes after a sound FCS, by bytes after the datagram
+    # Bytes after a sound FCS, by the bytes after the datagram.
+    trailers: dict[int, int] = field(default_factory=dict)
     rtp_starts: set[int] = field(default_factory=set)  # of verified packets
     payload_starts: set[int] = field(default_factory=set)
-    recent_times: dict[int, set[Codec]] = field(
-        default_factory=dict
-    )  # the codecs in which each opened a picture
+    # The codecs in which each timestamp opened a picture.
+    recent_times: dict[int, set[Codec]] = field(default_factory=dict)
 
     @property
     def ssrc(self) -> int:
@@ -64,11 +58,6 @@ class Stream:
         if self.link.keeps_crc or self.fcs_trailers:
             return 2 * counts["checksum"] > counts["packets"]
         return 10 * counts["checksum holds"] > counts["packets"]
-
-    @property
-    def is_real(self) -> bool:
-        """Damage to a header makes up a stream, too."""
-        return self.counts["CRC holds"] + self.counts["checksum holds"] > 0 or self.counts["packets"] > 2
 
     def add(self, frame: LinkFrame, layout: Layout, packet: rtp.RtpPacket) -> None:
         data, end = frame.data, layout.ends(frame.data)[1]
@@ -101,7 +90,8 @@ class Stream:
             del self.recent_times[next(iter(self.recent_times))]
         self.counts["suspect times"] += new_time and suspect
         self.payload_starts.add(packet.payload[0])
-        self.counts.update(payloads=1, times=new_time, transport_stream=transports.is_mpeg_ts(packet.payload))
+        self.counts.update(payloads=1, times=new_time)
+        self.counts["transport stream"] += transports.is_mpeg_ts(packet.payload)
         for codec in CODECS.values():
             base_layer = codec == H264 or int.from_bytes(packet.payload[:2]) & 0x1F8 == 0
             if base_layer and payloads.makes_sense(packet.payload, codec):
@@ -114,9 +104,8 @@ class Stream:
                     self.counts[codec, "openings"] += 1
 
     def could_be(self, codec: Codec) -> bool:
-        return (
-            2 * self.counts[codec, "sensible"] > self.counts["payloads"] and self.counts[codec, "slices"] > 0
-        )
+        mostly_sensible = 2 * self.counts[codec, "sensible"] > self.counts["payloads"]
+        return mostly_sensible and self.counts[codec, "slices"] > 0
 
     def describe(self) -> dict[str, Any]:
         half = (len(self.identity) - 8) // 2
@@ -125,95 +114,35 @@ class Stream:
         return names | {"payload_type": self.payload_type, "packets": self.counts["packets"]}
 
 
-class Survey:
-    """Takes a capture's frames one by one, damaged or not."""
-
-    def __init__(self, given: list[sdp.Format]) -> None:
-        self.streams: dict[tuple[Link, bytes, int], Stream] = {}
-        self.refused: Counter[str] = Counter()  # frames, by the name of their transport
-        self._given, self._overheard = given, dict[sdp.Format, None]()
-
-    def add(self, frame: LinkFrame) -> None:
-        found = datagrams(frame)
-        for layout, packet in found:
-            key = frame.link, identity(frame.data, layout), packet.payload_type
-            if key not in self.streams:
-                self.streams[key] = Stream(*key, frame.number)
-            self.streams[key].add(frame, layout, packet)
-        if not found and (name := transports.other_transport(frame)):
-            self.refused[name] += 1
-        elif not found and len(self._overheard) < _MAX_FORMATS:
-            self._overheard |= dict.fromkeys(sdp.formats_in(frame.data))
-        if len(self.streams) > _MAX_STREAMS:  # damage and other traffic make up streams without end
-            by_size = sorted(self.streams.items(), key=lambda item: item[1].counts["bytes"])
-            self.streams = dict(by_size[_MAX_STREAMS // 2 :])
-
-    def format_of(self, stream: Stream) -> sdp.Format | None:
-        """By port and payload type. Where the ports differ, a video's format counts if the packets agree."""
-        formats = [*self._given, *self._overheard]
-        fitting = [f for f in formats if f.encoding in _ENCODINGS and stream.could_be(_ENCODINGS[f.encoding])]
-        matches = [f for f in formats if (f.port, f.payload_type) == (stream.port, stream.payload_type)]
-        matches += [f for f in fitting if f.payload_type == stream.payload_type or f in self._given]
-        same_kind = [f for f in matches if f.encoding == matches[0].encoding]
-        return next((f for f in same_kind if f.parameter_sets), matches[0]) if matches else None
-
-    def content_of(self, stream: Stream) -> Codec | str:
-        """One of our codecs, or else words for what it is."""
-        counts, described = stream.counts, self.format_of(stream)
-        if 2 * counts["transport_stream"] > counts["payloads"]:
-            return transports.MPEG_TS
-        if described and described.interleaved:
-            return "interleaved RTP"
-        if stream.payload_type < _FIRST_DYNAMIC_TYPE:
-            return "audio" if stream.payload_type < 24 else "another codec"
-        possible = [codec for codec in CODECS.values() if stream.could_be(codec)]
-        if proven := [codec for codec in possible if counts[codec, "sets"]]:
-            return max(proven, key=lambda codec: counts[codec, "sets"])
-        if described and _ENCODINGS.get(described.encoding) in possible and not described.encrypted:
-            return _ENCODINGS[described.encoding]
-        if described:
-            return "SRTP" if described.encrypted else described.encoding
-        # Without parameter sets, nearly every timestamp must come with the start of a picture.
-        needed = 0.8 * counts["times"] - 0.5 * counts["suspect times"]
-        if likely := [codec for codec in possible if counts[codec, "openings"] > needed]:
-            return max(likely, key=lambda codec: counts[codec, "openings"])
-        looks_random = len(stream.payload_starts) > max(min(counts["payloads"], 256) / 2, 4)
-        return "SRTP, or other random bytes" if looks_random else "audio or another codec"
-
-
 def datagrams(frame: LinkFrame) -> list[tuple[Layout, rtp.RtpPacket]]:
     """The RTP packets that a frame seems to hold."""
-    data = frame.data
-    layouts = filter(None, (Layout.of(data, offset) for offset in frame.link.ip_offsets(data)))
-    parsed = (
-        (layout, rtp.RtpPacket.parse(data[layout.payload : layout.ends(data)[1]])) for layout in layouts
-    )
-    return [(layout, packet) for layout, packet in parsed if packet and not packet.is_rtcp]
+    data, found = frame.data, []
+    for layout in filter(None, (Layout.of(data, offset) for offset in frame.link.ip_offsets(data))):
+        packet = rtp.RtpPacket.parse(data[layout.payload : layout.ends(data)[1]])
+        if packet and not packet.is_rtcp:
+            found.append((layout, packet))
+    return found
 
 
 def identity(frame: bytes, layout: Layout) -> bytes:
-    return (
-        frame[layout.addresses]
-        + frame[layout.udp : layout.udp + 4]
-        + frame[layout.payload + 8 : layout.payload + 12]
-    )
+    ports, ssrc = frame[layout.udp : layout.udp + 4], frame[layout.payload + 8 : layout.payload + 12]
+    return frame[layout.addresses] + ports + ssrc
+
+
+def wrong_bits(a: bytes, b: bytes) -> int:
+    return (int.from_bytes(a) ^ int.from_bytes(b)).bit_count() if len(a) == len(b) else 8 * len(b)
 
 
 def tail_of(frame: LinkFrame, end: int) -> int:
     """Bytes after the datagram and its padding."""
-    return len(frame.data) - (
-        max(end, frame.link.shortest) if len(frame.data) >= frame.link.shortest else end
-    )
+    size, shortest = len(frame.data), frame.link.shortest
+    return size - (max(end, shortest) if size >= shortest else end)
 
 
 def trailer_after_crc(frame: LinkFrame, end: int) -> int | None:
     """How many bytes follow a CRC that holds; None if there is none."""
+    if frame.has_crc is False:
+        return None
     crc, data = frame.link.crc, frame.data
-    trailers = (
-        []
-        if frame.has_crc is False
-        else [0]
-        if frame.has_crc
-        else [0, max(tail_of(frame, end) - crc.size, 0)]
-    )
+    trailers = [0] if frame.has_crc else [0, max(tail_of(frame, end) - crc.size, 0)]
     return next((size for size in trailers if not crc.syndrome(data[: len(data) - size])), None)

@@ -12,32 +12,36 @@ from listdec_jax.candidates.flips import flip
 from listdec_jax.candidates.syntax import syntax_candidates
 from listdec_jax.link import payloads, rtp
 from listdec_jax.repair.flow import Flow
-from listdec_jax.repair.listing import Patterns
+from listdec_jax.repair.listing import PacketReport, Patterns
 from listdec_jax.repair.settings import RepairSettings
 
 
 def syntax_search(
-    frame: bytes, flow: Flow, costs: np.ndarray | None, sets: ParameterSets, settings: RepairSettings
+    frame: bytes,
+    flow: Flow,
+    costs: np.ndarray | None,
+    sets: ParameterSets,
+    settings: RepairSettings,
+    report: PacketReport,
 ) -> Patterns:
     """The CRC only confirms what the syntax finds. Raises `UnsupportedError` where the parser cannot help."""
     if flow.codec != H264:
         raise UnsupportedError("HEVC")
     parameters, packet = read_parameters(sets), flow.as_received(frame)
-    if (
-        not packet
-        or not packet.payload
-        or (H264.nal_type(packet.payload) in (6, 7, 8, 24) or payloads.is_fragment(packet.payload, H264))
-    ):
+    unit = packet.payload if packet else b""
+    if not unit or H264.nal_type(unit) in (6, 7, 8, 24) or payloads.is_fragment(unit, H264):
         raise UnsupportedError("packets that are not one whole slice")
-    unit = packet.payload
     start = 8 * frame.index(unit, flow.layout.payload + rtp.HEADER_SIZE)
     unit_costs = np.ones(8 * len(unit)) if costs is None else costs[start : start + 8 * len(unit)]
 
     def search() -> Iterator[np.ndarray]:
         deadline = time.monotonic() + settings.seconds
-        for units in syntax_candidates(
-            unit, unit_costs, parameters, settings.list_size, lambda: time.monotonic() < deadline
-        ):
+
+        def in_time() -> bool:
+            report.timed_out |= time.monotonic() > deadline
+            return not report.timed_out
+
+        for units in syntax_candidates(unit, unit_costs, parameters, settings.list_size, in_time):
             for candidate in units:
                 bits = start + np.flatnonzero(
                     np.unpackbits(np.frombuffer(candidate, "u1") ^ np.frombuffer(unit, "u1"))

@@ -67,14 +67,11 @@ class SliceTrials:
     def _guesses(self, doubtful: list[Slot]) -> list[Guess]:
         """Every combination if they are few. Or else the scorer keeps the best few after each packet."""
         if math.prod(len(slot.options) for slot in doubtful) <= self.budget:
-            return [
-                dict(zip(doubtful, options)) for options in itertools.product(*(s.options for s in doubtful))
-            ]
+            combinations = itertools.product(*(slot.options for slot in doubtful))
+            return [dict(zip(doubtful, options)) for options in combinations]
         ambiguous = [slot for slot in doubtful if len(slot.options) > 1]
-        if (
-            not ambiguous
-            or BEAM * sum(len(slot.options) for slot in ambiguous) * self._scoring_cost > self.budget
-        ):
+        to_score = BEAM * sum(len(slot.options) for slot in ambiguous)
+        if not ambiguous or to_score * self._scoring_cost > self.budget:
             for slot in doubtful:
                 slot.report.limit_reached = True
             return []
@@ -88,9 +85,8 @@ class SliceTrials:
     def _validate(self, guesses: list[Guess]) -> Validation:
         picture, slots = self._picture, self._picture.up_to(self._last)
         later = [group for group in picture.groups if group[0] not in slots]
-        ends_picture = all(slot.trusted for group in later for slot in group) and not any(
-            map(picture.holds_slice, later)
-        )
+        settled = all(slot.trusted for group in later for slot in group)
+        ends_picture = settled and not any(map(picture.holds_slice, later))
         slots = picture.slots if ends_picture else slots
         candidates = [picture.units(guess, slots) for guess in guesses]
         self.budget -= len(guesses)

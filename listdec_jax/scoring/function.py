@@ -26,9 +26,8 @@ class FunctionScorer(Scorer):
         with components.blamed_on(name):
             result = self.function(rgb)
         shape = tuple(getattr(result, "shape", ()))
-        score = (
-            result.item() if hasattr(result, "item") and math.prod(shape) == 1 else result
-        )  # any library's tensor
+        is_a_scalar_tensor = hasattr(result, "item") and math.prod(shape) == 1
+        score = result.item() if is_a_scalar_tensor else result
         if not isinstance(score, int | float) or not math.isfinite(score):
             found = f"an array of shape {shape}" if math.prod(shape) != 1 else repr(score)[:60]
             raise InputError(f"{name} must give one finite number for an image, not {found}")

@@ -29,9 +29,8 @@ class TileScorer(Scorer):
     """A score is minus the mean damage. A tile that candidates share is computed once."""
 
     def __init__(self, model: Compact, params: Params, precision: str = "float32") -> None:
-        self._run = DistinctWindows(
-            tile_network(model), params, tile_batch(jax.local_devices()[0]), precision
-        )
+        batch = tile_batch(jax.local_devices()[0])
+        self._run = DistinctWindows(tile_network(model), params, batch, precision)
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         padded = [grown(as_frame(frame), BLOCK) for frame in frames]

@@ -48,9 +48,8 @@ def damage_loss(
 
     errors = ((a.astype(jnp.float32) - b) ** 2 for a, b in zip(candidate, intact))
     mse = sum(patch_means(error, size) for error, size in zip(errors, (BLOCK, BLOCK // 2, BLOCK // 2)))
-    blocks = (optax.sigmoid_binary_cross_entropy(wrong, mse / (mse + _VISIBLE_MSE)) + damage(right)).mean(
-        (1, 2)
-    )
+    of_wrong = optax.sigmoid_binary_cross_entropy(wrong, mse / (mse + _VISIBLE_MSE))
+    blocks = (of_wrong + damage(right)).mean((1, 2))
     score, intact_score = (-damage(logits).mean((1, 2)) for logits in (wrong, right))
     offered = {"score": score, "intact_score": intact_score, "same": same, "lead": lead, "blocks": blocks}
     return {

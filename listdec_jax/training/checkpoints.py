@@ -42,9 +42,8 @@ def save(workdir: epath.Path, step: int, state: State, notes: dict[str, Any]) ->
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         with _without_echoes(), _checkpointer() as checkpointer:
-            checkpointer.save(
-                target, args=ocp.args.Composite(state=ocp.args.StandardSave(state), run=run), force=True
-            )
+            items = ocp.args.Composite(state=ocp.args.StandardSave(state), run=run)
+            checkpointer.save(target, args=items, force=True)
     except ValueError as error:  # how TensorStore reports a full disk
         cause = str(error).split(" [")[0]
         raise OSError(f"step {step} was not saved; the checkpoint before it is kept: {cause}") from None
@@ -62,10 +61,8 @@ def _checkpointer() -> contextlib.AbstractContextManager[ocp.Checkpointer]:
     host = jax.process_index()
     alone = ocp.options.MultiprocessingOptions(primary_host=host, active_processes={host})
     handlers = ocp.handlers.DefaultCheckpointHandlerRegistry()
-    state, run = (
-        ocp.StandardCheckpointHandler(multiprocessing_options=alone),
-        ocp.JsonCheckpointHandler(multiprocessing_options=alone),
-    )
+    state = ocp.StandardCheckpointHandler(multiprocessing_options=alone)
+    run = ocp.JsonCheckpointHandler(multiprocessing_options=alone)
     for args in (ocp.args.StandardSave, ocp.args.StandardRestore):
         handlers.add("state", args, state)
     for args in (ocp.args.JsonSave, ocp.args.JsonRestore):

@@ -38,23 +38,22 @@ def train(task: Task, config: ConfigDict, workdir: epath.Path, lists: Lists, val
     done = max(checkpoints.saved_steps(workdir), default=0)
     if done >= settings.steps:
         return
-    state, history = (
-        _resumed(task, optimiser, config, workdir, done) if done else _fresh(task, optimiser, config)
-    )
+    if done:
+        state, history = _resumed(task, optimiser, config, workdir, done)
+    else:
+        state, history = initial_state(task.initial_params(config), optimiser, task.scales_loss), []
     state = replicate(state)
     train_step, validation_step = make_train_step(task.loss, optimiser), make_validation_step(task.loss)
-    held_out = [
-        shard(batch, settings.accumulate) for batch in validation_batches(validation, task.cut_pairs, config)
-    ]
+    unsharded = validation_batches(validation, task.cut_pairs, config)
+    held_out = [shard(batch, settings.accumulate) for batch in unsharded]
+    stream = batches(lists, task.cut_pairs, config, done)
     recent: list[Metrics] = []
     with (
         Saver(workdir, task.model, settings.steps, settings.checkpoint_minutes) as saver,
         contextlib.closing(Scalars(workdir)) as scalars,
         progress(None, "training", "step", initial=done, total=settings.steps) as bar,
     ):
-        for step, batch in zip(
-            range(done + 1, settings.steps + 1), batches(lists, task.cut_pairs, config, done)
-        ):
+        for step, batch in zip(range(done + 1, settings.steps + 1), stream):
             state, metrics = train_step(state, shard(batch, settings.accumulate))
             # Waiting for the step before this one keeps the device busy and the bar true.
             jax.block_until_ready(recent[-1:])
@@ -78,17 +77,12 @@ def train(task: Task, config: ConfigDict, workdir: epath.Path, lists: Lists, val
     multihost_utils.sync_global_devices("trained")
 
 
-def _fresh(task: Task, optimiser: optax.GradientTransformation, config: ConfigDict) -> tuple[State, History]:
-    return initial_state(task.initial_params(config), optimiser, task.scales_loss), []
-
-
 def _resumed(
     task: Task, optimiser: optax.GradientTransformation, config: ConfigDict, workdir: epath.Path, step: int
 ) -> tuple[State, History]:
     shapes = jax.eval_shape(lambda: initial_state(task.model.initial_params(jax.random.key(0)), optimiser))
-    state, notes = checkpoints.restore(
-        workdir, step, jax.tree.map(lambda s: np.empty(s.shape, s.dtype), shapes)
-    )
+    target = jax.tree.map(lambda leaf: np.empty(leaf.shape, leaf.dtype), shapes)
+    state, notes = checkpoints.restore(workdir, step, target)
     if task.scales_loss:
         state["loss_scale"] = loss_scale(**notes.get("loss_scale") or {})
     if config.train.schedule == "cosine" and (planned := notes.get("steps")) != config.train.steps:

@@ -75,9 +75,8 @@ def window_loss(
     scores, collected = model.apply({"params": params}, pixels, keys, mutable=[STATISTICS])
     score, intact_score = scores[: len(label)], scores[-len(label) :]
 
-    offered = {"score": score, "label": label, "same": same} | (
-        {"intact_score": intact_score} if ranks else {}
-    )
+    offered = {"score": score, "label": label, "same": same}
+    offered |= {"intact_score": intact_score} if ranks else {}
     return {
         "loss": mean_loss(function, offered, config.loss),
         "regression": regression(score, label, config.loss).mean(),

@@ -64,9 +64,8 @@ def make_train_step(
         metrics |= {"gradient_norm": jnp.where(finite, norm, 0), "loss_scale": factor}
         return kept | {"loss_scale": adjusted(scale, finite)}, metrics
 
-    return jax.pmap(
-        train_step, "batch", in_axes=(None, 0), out_axes=(None, 0), donate_argnums=0, devices=devices
-    )
+    axes: dict[str, Any] = {"in_axes": (None, 0), "out_axes": (None, 0)}
+    return jax.pmap(train_step, "batch", **axes, donate_argnums=0, devices=devices)
 
 
 def make_validation_step(loss: Loss) -> Callable[[Params, Batch], Metrics]:

@@ -53,8 +53,7 @@ def make_task(config: ConfigDict, device: Any = None, **inherited: Any) -> Task:
     model = for_device(model, device or jax.local_devices()[0])
     if isinstance(model, Compact):
         cut = functools.partial(cut_damaged_pairs, size=model.window)
-        return Task(
-            model, cut, functools.partial(damage_loss, model, block_loss_function(config.loss), config)
-        )
+        loss = functools.partial(damage_loss, model, block_loss_function(config.loss), config)
+        return Task(model, cut, loss)
     cut = functools.partial(cut_pairs, size=model.window, config=config)
     return Task(model, cut, functools.partial(window_loss, model, loss_function(config.loss), config))

@@ -43,9 +43,8 @@ def open_coded(path: Path, codec: Codec | None = None, qp: int | None = None, si
         found, rate = (None, y4m_rate(path) or rate) if suffix == ".y4m" else probe(path)
     if found and suffix in _SENT_AS_THEY_ARE and qp is None and codec in (None, found):
         if suffix in BITSTREAM_SUFFIXES:
-            return CodedVideo(
-                found, rate, _placed_anyway(display_places(found, annexb.pictures(read_units(path), found)))
-            )
+            placed = display_places(found, annexb.pictures(read_units(path), found))
+            return CodedVideo(found, rate, _placed_anyway(placed))
         notes = (_ROTATION_LOST,) if is_turned(path) else ()
         return CodedVideo(found, rate, _in_frames(read_samples(path), rate), notes)
     times: collections.deque[float | None] = collections.deque()
@@ -56,9 +55,8 @@ def open_coded(path: Path, codec: Codec | None = None, qp: int | None = None, si
             yield frame
 
     pictures = encode(frames(), DEFAULT_QP if qp is None else qp, codec or HEVC, rate=rate)
-    return CodedVideo(
-        codec or HEVC, rate, _in_frames(((picture, times.popleft()) for picture in pictures), rate)
-    )
+    with_times = ((picture, times.popleft()) for picture in pictures)
+    return CodedVideo(codec or HEVC, rate, _in_frames(with_times, rate))
 
 
 def _in_frames(

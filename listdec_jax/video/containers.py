@@ -76,10 +76,8 @@ def read_samples(path: Path) -> Iterator[tuple[list[bytes], float | None]]:
             raise InputError(f"{path}: holds {name} video, not HEVC or H.264")
         to_annexb = av.BitStreamFilterContext(f"{name}_mp4toannexb", stream)
         for packet in _readable(path, container, stream, lambda p: to_annexb.filter(p if p.size else None)):
-            yield (
-                annexb.split(bytes(packet)),
-                None if packet.pts is None else float(packet.pts * stream.time_base),
-            )
+            seconds = None if packet.pts is None else float(packet.pts * stream.time_base)
+            yield annexb.split(bytes(packet)), seconds
 
 
 def _readable(

@@ -56,14 +56,10 @@ def write_mp4(
     Once `pictures` is spent, `shown` numbers those that decode, in display order, and marks the keys.
     """
     with files.atomic(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as spool:
-        index = [
-            _Entry(
-                spool.write(annexb.join(picture)),
-                stamp,
-                [u for u in picture if codec.nal_type(u) in codec.parameter_sets],
-            )
-            for picture, stamp in pictures
-        ]
+        index = []
+        for picture, stamp in pictures:
+            sets = [unit for unit in picture if codec.nal_type(unit) in codec.parameter_sets]
+            index.append(_Entry(spool.write(annexb.join(picture)), stamp, sets))
         if not shown:
             raise InputError(f"{path}: not written, since {why_none()}")
         keys = {number for number, is_key in shown if is_key}
@@ -77,9 +73,8 @@ def write_mp4(
         start = [unit for unit in opening if unit not in start] + start
         times = _times(index, [number for number, _ in shown if number >= first], first)
         try:
-            _mux(
-                Path(partial), codec, start, samples, times, {number - first for number in keys} | {0}, steady
-            )
+            key_samples = {0, *(number - first for number in keys)}
+            _mux(Path(partial), codec, start, samples, times, key_samples, steady)
         except (av.FFmpegError, ValueError) as error:
             raise InputError(
                 f"{path}: too little of the stream is left for an MP4 ({error}); write Annex B"

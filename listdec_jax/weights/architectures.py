@@ -23,10 +23,8 @@ _UNSAVED = ("parent", "name", "dtype", "remat", "fused_attention")  # the last t
 
 
 def build_model(architecture: Any, settings: Mapping[str, Any], dctt: bool = True) -> Model:
-    kind, name = (
-        components.resolve(architecture, ARCHITECTURES, "the model"),
-        components.describe(architecture),
-    )
+    kind = components.resolve(architecture, ARCHITECTURES, "the model")
+    name = components.describe(architecture)
     if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
         raise InputError(f"the model must be a class of flax.linen.Module, and {name} is not")
     try:
@@ -46,9 +44,8 @@ def description_of(model: Model) -> tuple[str, dict[str, Any]]:
         return components.reference_to(model.network), windows | dict(model.options or {})
     names = {kind: name for name, kind in ARCHITECTURES.items()}
     fields = [field.name for field in dataclasses.fields(model) if field.name not in _UNSAVED]
-    return names.get(type(model)) or components.reference_to(type(model)), {
-        name: getattr(model, name) for name in fields
-    }
+    architecture = names.get(type(model)) or components.reference_to(type(model))
+    return architecture, {name: getattr(model, name) for name in fields}
 
 
 def _frozen(value: Any) -> Any:

@@ -51,9 +51,8 @@ def _from_hub(location: str, download: bool) -> Path:
     def first_of(*names: str, offline: bool) -> Path | None:
         for name in names:
             with contextlib.suppress(LocalEntryNotFoundError if offline else RemoteEntryNotFoundError):
-                return Path(
-                    hf_hub_download(repository, name, revision=revision or None, local_files_only=offline)
-                )
+                path = hf_hub_download(repository, name, revision=revision or None, local_files_only=offline)
+                return Path(path)
         return None
 
     try:

@@ -19,9 +19,7 @@ class HubConfig:
 
     def for_our_input(self, embedding: Params) -> Params:
         """The patch embedding that gives for pixels in [-1, 1] what this one gives for its own input."""
-        mean, deviation = (
-            np.asarray(value, np.float32).reshape(-1, 1) for value in (self.mean, self.deviation)
-        )
+        mean, deviation = (np.float32(given).reshape(-1, 1) for given in (self.mean, self.deviation))
         kernel = embedding["kernel"] / deviation
         return {"kernel": kernel / 2, "bias": embedding["bias"] + (kernel * (0.5 - mean)).sum((0, 1, 2))}
 

@@ -55,16 +55,13 @@ def import_weights(path: Path, scale: float = 0.8, vit_heads: int | None = None)
     try:
         tensors = as_timm(tensors)
         if whole := any(name.startswith(("vit.", "tablock", "swintransformer", "fc_")) for name in tensors):
-            tensors = {
-                name: tensor for name, tensor in tensors.items() if not _AFTER_THE_TAPS.fullmatch(name)
-            }
+            tensors = {name: t for name, t in tensors.items() if not _AFTER_THE_TAPS.fullmatch(name)}
         else:
             tensors = {f"vit.{name}": tensor for name, tensor in tensors.items()}
         tensors = {name: tensor for name, tensor in tensors.items() if not _IGNORED.fullmatch(name)}
         described = HubConfig() if whole else read_hub_config(path.parent)
-        model = _model_for(tensors, vit_heads or described.heads).clone(
-            scale=scale, vit_epsilon=described.epsilon
-        )
+        model = _model_for(tensors, vit_heads or described.heads)
+        model = model.clone(scale=scale, vit_epsilon=described.epsilon)
         params = _convert(tensors, param_shapes(model, backbone_only=not whole))
         params["vit"]["embedding"] = described.for_our_input(params["vit"]["embedding"])
         return model, params

@@ -27,14 +27,8 @@ def load_pretrained(
     patch, window and depth, and the layers after it start from `seed`. A bare `ViT` takes 224x224 images.
     """
     if isinstance(model, ViT):
-        around = MANIQA(
-            patch=model.patch,
-            width=model.width,
-            vit_heads=model.heads,
-            vit_mlp=model.mlp,
-            taps=model.taps,
-            swin_window=1,
-        )
+        sizes = {"patch": model.patch, "width": model.width, "taps": model.taps}
+        around = MANIQA(**sizes, vit_heads=model.heads, vit_mlp=model.mlp, swin_window=1)
         fitted, params = pretrained_part(around, str(source), download)
         return model.clone(epsilon=fitted.vit_epsilon), params["vit"]
     model, params = pretrained_part(model, str(source), download)
@@ -44,9 +38,8 @@ def load_pretrained(
 def pretrained_part(model: Model, source: str, download: bool) -> tuple[Model, Params]:
     """As `load_pretrained`, without the new layers."""
     if not source.startswith(("http", "hf:")) and (files.resolve(source) / "model.json").exists():
-        trained, params = load_model(
-            source, allow_backbone=True, network=getattr(model, "network", type(model))
-        )
+        network = getattr(model, "network", type(model))
+        trained, params = load_model(source, allow_backbone=True, network=network)
     else:
         trained, params = import_weights(local_file(source, download))
     backbone_only = list(params) == ["vit"]
@@ -54,9 +47,8 @@ def pretrained_part(model: Model, source: str, download: bool) -> tuple[Model, P
         if isinstance(model, MANIQA) and isinstance(trained, MANIQA):
             model = model.clone(vit_epsilon=trained.vit_epsilon)
             params = {"vit": _fitted(params["vit"], trained, model)} if backbone_only else params
-        shapes = {
-            name: np.shape(value) for name, value in traverse_util.flatten_dict(params, sep="/").items()
-        }
+        leaves = traverse_util.flatten_dict(params, sep="/")
+        shapes = {name: np.shape(value) for name, value in leaves.items()}
         check_shapes(shapes, param_shapes(model, backbone_only))
     except InputError as error:
         raise InputError(f"{source}: does not fit the configured model: {error}") from None

@@ -52,9 +52,8 @@ def load_model(
                 f"it needs the code {architecture}; name that class with --network (network= in Python), "
                 "or let that file run with --trust (trust=True)"
             )
-        model = build_model(
-            architecture if architecture in ARCHITECTURES else network or architecture, settings
-        )
+        ours = architecture in ARCHITECTURES
+        model = build_model(architecture if ours else network or architecture, settings)
         weights = safetensors.numpy.load((root / "weights.safetensors").read_bytes())
         check_shapes(
             {name: weight.shape for name, weight in weights.items()}, param_shapes(model, backbone_only)

@@ -76,3 +76,10 @@ def test_the_true_packet_is_repaired_after_a_lost_picture(receive, pictures, num
     frames = frames[:5] + hit(frames[5 + numbered :], [2], every=1)
     units, report = receive(frames, link)
     assert units == units_of(kept) and report["repaired"] == 4
+
+
+def test_damage_that_a_weak_crc_misses_is_not_clean(receive, pictures):
+    link = LINKS["crc8"]
+    frames = framed(rtp(pictures[:4]), link)
+    frames[3] = link.crc.append(flip(frames[3][:-1], [800, 900]))
+    assert [packet["frame"] for packet in receive(frames, link)[1]["packets"]] == [4]

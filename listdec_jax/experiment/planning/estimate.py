@@ -29,10 +29,8 @@ def estimate(config: ConfigDict, devices: Sequence[Any] | None = None) -> dict[s
     scoring_rate = chip.float32_flops if config.eval.precision == "float32" else chip.narrow_flops
 
     # A step's jaxpr is the work of one device.
-    step_flops, scoring = (
-        count_flops(steps.training_step(config, devices).jaxpr),
-        steps.scoring(config, devices),
-    )
+    step_flops = count_flops(steps.training_step(config, devices).jaxpr)
+    scoring = steps.scoring(config, devices)
     window_flops = count_flops(scoring.jaxpr) / scoring.arguments[1][0].shape[0]
     clips = find_clips(config.data.sources, 37, config.data.seed, config.data.skip)
     windows = _test_windows(config, [clip.path for clip in clips.get(config.eval.split, [])])
@@ -53,9 +51,8 @@ def estimate(config: ConfigDict, devices: Sequence[Any] | None = None) -> dict[s
 def _test_windows(config: ConfigDict, clips: list[Any]) -> float:
     test, crop = config.data.test, config.data.test.crop or config.data.crop
     largest = [int(side) for side in reversed(crop.split("x"))] if crop else np.inf
-    shapes = (
-        np.minimum(next(read_frames(clip, config.data.size)).shape, largest).astype(int) for clip in clips
-    )
+    frames = (next(read_frames(clip, config.data.size)) for clip in clips)
+    shapes = (np.minimum(frame.shape, largest).astype(int) for frame in frames)
     members = 4 if config.eval.short_lists else 11 if test.flips == "paper" else test.candidates + 1
-    frames = len(test.sets) * test.lists_per_clip * members
-    return _DISTINCT * frames * sum(steps.windows_in(tuple(shape), config) for shape in shapes)
+    scored = len(test.sets) * test.lists_per_clip * members
+    return _DISTINCT * scored * sum(steps.windows_in(tuple(shape), config) for shape in shapes)

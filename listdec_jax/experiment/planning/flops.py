@@ -15,11 +15,8 @@ def _of_equation(equation: Any) -> float:
     name, options = equation.primitive.name, equation.params
     if name == "dot_general":
         (summed, _), _ = options["dimension_numbers"]
-        return (
-            2
-            * equation.outvars[0].aval.size
-            * math.prod(equation.invars[0].aval.shape[axis] for axis in summed)
-        )
+        terms = math.prod(equation.invars[0].aval.shape[axis] for axis in summed)
+        return 2 * equation.outvars[0].aval.size * terms
     if name == "conv_general_dilated":
         kernel, outputs = equation.invars[1].aval, options["dimension_numbers"].rhs_spec[0]
         return 2 * equation.outvars[0].aval.size * kernel.size / kernel.shape[outputs]

@@ -41,29 +41,21 @@ def training_step(config: ConfigDict, devices: Sequence[Any]) -> Step:
 
 
 def scoring(config: ConfigDict, devices: Sequence[Any]) -> Step:
-    task, precision, mesh = (
-        make_task(config, devices[0]),
-        config.eval.precision,
-        Mesh(np.array(devices), ("batch",)),
-    )
+    task, precision = make_task(config, devices[0]), config.eval.precision
+    mesh = Mesh(np.array(devices), ("batch",))
     if isinstance(model := task.model, WindowModel):
-        network, count = (
-            windows.window_network(model, devices[0], precision),
-            windows.window_batch(model, devices[0]),
-        )
+        network = windows.window_network(model, devices[0], precision)
+        count = windows.window_batch(model, devices[0])
         sizes = [(side, side) for side in (model.window, model.window // 2 + 2, model.window // 2 + 2)]
     else:
         network, count = tiles.tile_network(model), tiles.tile_batch(devices[0])
         height, width = tiles.LARGEST_TILE
         sizes = 2 * [(height // part, width // part) for part in (1, 2, 2)]
     whole, split = NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("batch"))
-    params = jax.tree.map(
-        lambda s: jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=whole),
-        jax.eval_shape(lambda: _params(task)),
-    )
-    batch = tuple(
-        jax.ShapeDtypeStruct((count * len(devices), *size), np.uint8, sharding=split) for size in sizes
-    )
+    shapes = jax.eval_shape(lambda: _params(task))
+    params = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=whole), shapes)
+    count *= len(devices)
+    batch = tuple(jax.ShapeDtypeStruct((count, *size), np.uint8, sharding=split) for size in sizes)
     return Step(scoring_step(network, mesh, precision), (params, batch))
 
 
