@@ -19,7 +19,7 @@ from listdec_jax.link.links import LINKS
 from listdec_jax.video.encode import encode
 from listdec_jax.video.samples import sample_clip
 
-RATES, SEEDS, FRAMES, QP, MTU = (3e-5, 1e-4, 2e-4, 4e-4), 3, 30, 30, 300
+RATES, SEEDS, FRAMES, QP, MTU = (1e-5, 3e-5, 1e-4), 2, 12, 32, 1500
 RECEIVERS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "drop and conceal": ("first", "v:", {"max_errors": 0, "keep_unrepaired": False}),
     "decode as received": ("first", "^:", {"max_errors": 0}),
@@ -29,7 +29,7 @@ RECEIVERS: dict[str, tuple[str, str, dict[str, Any]]] = {
 
 
 def main(folder: Path, picture: str) -> None:
-    frames = list(itertools.islice(ld.read_frames(sample_clip("carphone_pristine")), FRAMES))
+    frames = list(itertools.islice(ld.read_frames(sample_clip("bigbuckbunny")), FRAMES))
     pictures = list(encode(frames, QP))
     scorers = {name: ld.load_scorer(name) for name in ("first", "default")}
     figure = Figure((12, 5.5), layout="constrained")

@@ -43,7 +43,7 @@ def measure(folder: Path, sent: Path, link: str, ber: float) -> list[object]:
     false = sum(flip(received[i], bits) != truth[i] for i, bits in repaired)
     units = annexb.split(sent.read_bytes())
     exact = sum(map(set(annexb.split(output.read_bytes())).__contains__, units))
-    counts = [report["damaged"], len(repaired), false, f"{exact} of {len(units)}"]
+    counts = [report["damaged"], len(repaired), false, f"{exact} of {len(units)}", report["scorer_calls"]]
     return [f"{link}, {ber:.0e}", *counts, f"{seconds:.1f}", f"{seconds / decoding:.1f}x of {decoding:.2f} s"]
 
 
@@ -51,7 +51,8 @@ def main(folder: Path, cases: list[str]) -> None:
     ld.transmit("sample:bigbuckbunny", folder / "tx.pcap", codec="hevc", qp=24)
     ld.repair_capture(folder / "tx.pcap", sent := folder / "sent.265")
     rows = [measure(folder, sent, link, float(ber)) for link, ber in (case.split(":") for case in cases)]
-    print(markdown([["Link", "Damaged", "Repaired", "Falsely", "Exact units", "Seconds", "Decoding"], *rows]))
+    header = ["Link", "Damaged", "Repaired", "Falsely", "Exact units", "Scorer calls", "Seconds", "Decoding"]
+    print(markdown([header, *rows]))
     print(hardware())
 
 

@@ -1,7 +1,9 @@
 """Progress and warnings on standard error."""
 
+import contextlib
+import logging
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from tqdm.auto import tqdm
@@ -14,4 +16,18 @@ def progress(items: Iterable[Any] | None, title: str, unit: str, **options: Any)
 
 
 def warn(message: str) -> None:
-    tqdm.write(f"listdec: warning: {message}", file=sys.stderr)
+    print(f"listdec: warning: {message}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def muted(logger: str, text: str) -> Iterator[None]:
+    """Drops a library's messages that hold `text`, for the time of the block."""
+
+    def keeps(record: logging.LogRecord) -> bool:
+        return text not in str(record.msg)
+
+    logging.getLogger(logger).addFilter(keeps)
+    try:
+        yield
+    finally:
+        logging.getLogger(logger).removeFilter(keeps)

@@ -11,7 +11,6 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 
-import grain
 import jax
 import joblib
 import numpy as np
@@ -20,6 +19,11 @@ from ml_collections import ConfigDict
 from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.data.pairs import Batch
 from listdec_jax.errors import InputError
+from listdec_jax.progress import muted
+
+# Imported beside an older JAX, as on Colab, Grain warns of a profiler that we never start.
+with muted("absl", "Grain multiprocess worker"):
+    import grain
 
 PairCutter = Callable[[CandidateList, np.random.Generator, int], Batch]
 

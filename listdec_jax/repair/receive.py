@@ -1,6 +1,5 @@
 """The receiver of Zhang et al. 2024, Fig. 1: from a damaged capture to playable video."""
 
-import functools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -89,8 +88,12 @@ class Receiver:
     ) -> Iterator[tuple[list[bytes], Stamp]]:
         """Each picture's units and time. `shown` is the sandbox's."""
         counts, settings = self.tally.counts, self._settings
-        lazy_scorer = functools.partial(as_scorer, scorer)
         in_order, intact = Sequencer(counts, self._capture.is_live)(self._slots()), False
+
+        def lazy_scorer() -> Scorer:
+            counts["scorer_calls"] += 1
+            return as_scorer(scorer)
+
         with Sandbox(self.codec, shown=shown) as sandbox:
             for packets in progress(by_picture(in_order, self.codec), "repairing", "picture"):
                 slots, preamble = packets.slots, self._preamble(packets.slots)

@@ -11,7 +11,7 @@ from listdec_jax.repair.listing import PacketReport
 
 REPORT_VERSION = 1
 _FRAMES = ("clean", "damaged", "cut_short")
-_COUNTS = (*_FRAMES, "lost", "late", "duplicate", "restarts", "pictures", "decoded")
+_COUNTS = (*_FRAMES, "lost", "late", "duplicate", "restarts", "pictures", "decoded", "scorer_calls")
 _OUTCOMES = ("repaired", "guessed", "kept", "dropped")
 _LIVE_REPORTS = 4096  # the latest; the totals count all
 _NO_SETS = "the parameter sets (SPS, PPS) are missing; give their SDP with --sdp, or capture from the start"

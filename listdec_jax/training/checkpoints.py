@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import logging
 import sys
 import time
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from etils import epath
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
+from listdec_jax.progress import muted
 from listdec_jax.training.step import State
 
 FORMAT_VERSION = 1
@@ -77,21 +77,17 @@ def _without_echoes() -> Iterator[None]:
     """A failed save raises its error once. Orbax's threads would log it too, and each write that was under
     way would complain that Orbax has closed its event loop."""
 
-    def is_news(record: logging.LogRecord) -> bool:
-        return "_SignalingThread.run() raised" not in str(record.msg)
-
     def unless_an_echo(unraisable: Any) -> None:
         if str(unraisable.exc_value) != "Event loop is closed":
             report(unraisable)
 
-    log, report, sys.unraisablehook = logging.getLogger("absl"), sys.unraisablehook, unless_an_echo
-    log.addFilter(is_news)
+    report, sys.unraisablehook = sys.unraisablehook, unless_an_echo
     try:
-        yield
+        with muted("absl", "_SignalingThread.run() raised"):
+            yield
     except ValueError:
         time.sleep(1)  # for those writes to end
         gc.collect()
         raise
     finally:
         sys.unraisablehook = report
-        log.removeFilter(is_news)

@@ -27,8 +27,7 @@ def display_times(stamps: Sequence[Stamp]) -> np.ndarray:
     sound = steps >= 1
     usual = np.median(steps[sound]) if sound.any() else _USUAL_STEP
     steps = np.where(sound, steps, usual).repeat(spans)
-    last = steps[-1] if len(steps) else usual
-    every = [*[usual] * known[0], *steps, *[last] * (len(stamps) - known[-1])]
+    every = [*[usual] * known[0], *steps, *[usual] * (len(stamps) - known[-1])]
     return np.rint(np.cumsum([0, *every])).astype(np.int64)
 
 

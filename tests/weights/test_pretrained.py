@@ -54,6 +54,9 @@ def test_the_real_backbone_at_patch_16_and_at_patch_8(torch, listdec, tmp_path):
     np.testing.assert_allclose(at_16, expected, atol=1e-3, rtol=1e-5)
     at_8 = tapped(MANIQA(window=112, patch=8, taps=taps, swin_window=2), f"hf:{VIT_B}", small)
     np.testing.assert_allclose(at_8, expected, atol=1e-3, rtol=1e-5)
+    vit, params = ld.load_pretrained(ViT(patch=16, taps=(1,)), f"hf:{VIT_B}")
+    np.testing.assert_allclose(vit.apply({"params": params}, large), expected[..., :768], atol=1e-3)
+    print("largest differences:", np.abs(at_16 - expected).max(), np.abs(at_8 - expected).max())
 
 
 @pytest.mark.slow

@@ -1,0 +1,55 @@
+"""Four wrong bits in a full-size packet, under CRC-32 and CRC-24: the share repaired, and the time.
+
+    python -m benchmarks.four_errors [PACKETS [MAX_CANDIDATES]]
+
+Each capture is an intra picture of bikes (640x272, HEVC) with one such packet. The time is what that adds.
+"""
+
+import itertools
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import listdec_jax as ld
+from benchmarks.timing import hardware
+from listdec_jax.bitstream import annexb
+from listdec_jax.candidates.flips import flip, random_bits
+from listdec_jax.link import pcap
+from listdec_jax.video.encode import encode
+
+
+def main(folder: Path, count: int = 20, most: int = 512) -> None:
+    frames = itertools.islice(ld.read_frames(ld.sample_clip("bikes")), 30, None, 5)
+    pictures, rng = (
+        list(encode(itertools.islice(frames, count), 30, options="keyint=1")),
+        np.random.default_rng(0),
+    )
+    source, capture, output = folder / "sent.265", folder / "rx.pcap", folder / "out.265"
+
+    def repair() -> tuple[float, dict]:
+        start = time.perf_counter()
+        report = ld.repair_capture(capture, output, max_candidates=most, seconds=3600)
+        return time.perf_counter() - start, report
+
+    for link in ("ethernet", "ble"):
+        seconds, right = [], 0
+        for picture in pictures:
+            source.write_bytes(annexb.join(picture))
+            ld.transmit(source, capture, link=link)
+            undamaged, _ = repair()
+            full = max((frame.data for frame in pcap.Capture(capture)), key=len)
+            capture.write_bytes(capture.read_bytes().replace(full, flip(full, random_bits(full, 4, rng))))
+            taken, report = repair()
+            seconds.append(taken - undamaged)
+            right += report["repaired"] == 1 and output.read_bytes() == source.read_bytes()
+        times = f"median {statistics.median(seconds):.2f} s, longest {max(seconds):.1f} s"
+        print(f"{link}: {right} of {len(pictures)} repaired; {times}, on {hardware()}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), *map(int, sys.argv[1:]))
