@@ -3,8 +3,8 @@
     python -m benchmarks.false_repairs [PACKETS]
 
 Intra pictures of carphone, of one packet each, so that nothing but a packet's own errors refutes a false fit.
-Each capture has PACKETS such packets (300). As many again have one or two wrong bits, so that the errors
-seen in the capture speak for a short fit.
+Each capture has PACKETS such packets (1000), or a tenth of that under the slow, weak CRCs. As many again have
+one or two wrong bits, so that the errors seen in the capture speak for a short fit.
 """
 
 import itertools
@@ -59,7 +59,8 @@ def main(folder: Path, count: int) -> None:
         pictures = list(encode(frames, qp, codec, options))
         print(name, "slices of", round(np.mean([len(picture[-1]) for picture in pictures])), "bytes")
         for link in LINKS.values():
-            rows.append([name, link.name, *measure(folder, pictures, codec, link, count)])
+            size = count if link.crc.width > 16 else count // 10
+            rows.append([name, link.name, *measure(folder, pictures, codec, link, size)])
             print(rows[-1], file=sys.stderr)
     print(
         markdown(
@@ -70,4 +71,4 @@ def main(folder: Path, count: int) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 300)
+        main(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 1000)

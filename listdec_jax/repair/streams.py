@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from listdec_jax.bitstream.codecs import CODECS, H264, Codec
+from listdec_jax.bitstream.codecs import CODECS, H264, HEVC, Codec
 from listdec_jax.bitstream.parameter_sets import is_sequence_set
 from listdec_jax.link import payloads, rtp, transports
 from listdec_jax.link.links import Link, LinkFrame
@@ -99,7 +99,7 @@ class Stream:
                 self.counts[codec, "sensible"] += 1
                 self.counts[codec, "slices"] += any(map(codec.is_slice, units))
                 self.counts[codec, "sets"] += any(is_sequence_set(unit, codec) for unit in units)
-                if codec not in opened and any(map(codec.opens_picture, units)):
+                if codec not in opened and any(_is_first_slice(unit, codec) for unit in units):
                     opened.add(codec)
                     self.counts[codec, "openings"] += 1
 
@@ -112,6 +112,12 @@ class Stream:
         source, destination = (str(ipaddress.ip_address(self.identity[at : at + half])) for at in (0, half))
         names = {"source": source, "destination": destination, "port": self.port, "ssrc": self.ssrc}
         return names | {"payload_type": self.payload_type, "packets": self.counts["packets"]}
+
+
+def _is_first_slice(unit: bytes, codec: Codec) -> bool:
+    """Without H.264's data partitions, which nobody sends, and which VP9 and Opus can resemble."""
+    usual = codec == HEVC or codec.nal_type(unit) in (1, 5)
+    return usual and codec.is_slice(unit) and codec.opens_picture(unit)
 
 
 def datagrams(frame: LinkFrame) -> list[tuple[Layout, rtp.RtpPacket]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params, WindowModel
+from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.precision import for_device
 from listdec_jax.ops.colour import yuv_to_rgb
 from listdec_jax.ops.patches import starts
@@ -19,7 +20,8 @@ from listdec_jax.video.windows import Window, WindowCutter, at_least
 
 def window_network(model: WindowModel, device: Any, precision: str) -> Network:
     """A window is three planes, or RGB alone."""
-    model = for_device(model.clone(dtype=precision) if hasattr(model, "dtype") else model, device)
+    if isinstance(model, MANIQA):  # an accelerator compiles its layers faster as loops
+        model = for_device(model.clone(dtype=precision, remat=device.platform != "cpu"), device)
 
     def network(params: Params, window: Window) -> jax.Array:
         pixels = model.from_planes(window) if len(window) == 3 else model.from_rgb(window[0])

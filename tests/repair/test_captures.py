@@ -45,6 +45,8 @@ def test_h264_whose_fragments_read_as_hevc(receive, h264):
     [
         *((noise(bytes([toc]), 111), "audio") for toc in (0x48, 0x78, 0x41, 0x01, 0xFC)),
         (noise(b"\x90\x80"), "another codec"),  # VP8
+        (noise(b"\x48\x86") + noise(b"\x44\x86"), "another codec"),  # VP9
+        (noise(b"\x63\x82", 111), "audio"),  # Opus, two frames to a packet
         (noise(b"\x02\x01", 0), "audio"),
         (noise(b""), "SRTP"),
         (noise(b"\x47", 33, 187), "MPEG-TS"),
