@@ -5,6 +5,7 @@
 Each capture is an intra picture of bikes (640x272, HEVC) with one such packet. The time is what that adds.
 """
 
+import collections
 import itertools
 import statistics
 import sys
@@ -36,7 +37,7 @@ def main(folder: Path, count: int = 20, most: int = 512) -> None:
         return time.perf_counter() - start, report
 
     for link in ("ethernet", "ble"):
-        seconds, right = [], 0
+        seconds, outcomes = [], collections.Counter[str]()
         for picture in pictures:
             source.write_bytes(annexb.join(picture))
             ld.transmit(source, capture, link=link)
@@ -45,9 +46,10 @@ def main(folder: Path, count: int = 20, most: int = 512) -> None:
             capture.write_bytes(capture.read_bytes().replace(full, flip(full, random_bits(full, 4, rng))))
             taken, report = repair()
             seconds.append(taken - undamaged)
-            right += report["repaired"] == 1 and output.read_bytes() == source.read_bytes()
+            exact = output.read_bytes() == source.read_bytes()
+            outcomes[report["packets"][0]["outcome"] + (", exact" if exact else ", not exact")] += 1
         times = f"median {statistics.median(seconds):.2f} s, longest {max(seconds):.1f} s"
-        print(f"{link}: {right} of {len(pictures)} repaired; {times}, on {hardware()}")
+        print(f"{link}: {dict(outcomes)}; {times}, on {hardware()}")
 
 
 if __name__ == "__main__":

@@ -4,14 +4,15 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from listdec_jax.models.linear import Linear, product
+from listdec_jax.models.linear import Linear, product, transposed
 
 
 def attend(
     query: jax.Array, key: jax.Array, value: jax.Array, dtype: str, bias: jax.Array | float = 0.0
 ) -> jax.Array:
     """softmax(q k^T / sqrt(d) + bias) v on (..., length, d), dividing by the sum where that is cheapest."""
-    logits = product(query * query.shape[-1] ** -0.5, key.mT, dtype) + bias
+    key = transposed(key) if dtype != "float32" and key.ndim == 2 else key.mT  # batches of heads gain nothing
+    logits = product(query * query.shape[-1] ** -0.5, key, dtype) + bias
     weights = jnp.exp(logits - jax.lax.stop_gradient(logits.max(-1, keepdims=True)))
     return product(weights, value, dtype) / weights.sum(-1, keepdims=True)
 

@@ -34,6 +34,15 @@ def product(a: jax.Array, b: jax.Array, dtype: str) -> jax.Array:
     return a @ b if dtype == "float32" else _narrow_product(a, b, dtype)
 
 
+def transposed(x: jax.Array) -> jax.Array:
+    """`x.mT`. On a CPU it goes in halves, or XLA would fold it into a product that has no bfloat16 kernel."""
+
+    def in_halves(x: jax.Array) -> jax.Array:
+        return jnp.concatenate([half.mT for half in jnp.array_split(x, 2, -2)], -1)
+
+    return jax.lax.platform_dependent(x, cpu=in_halves, default=jnp.matrix_transpose)
+
+
 @functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
 def _narrow_product(a: jax.Array, b: jax.Array, dtype: str) -> jax.Array:
     return _forwards(a, b, dtype)[0]

@@ -7,7 +7,7 @@ import jax
 
 from listdec_jax.models.base import WindowModel
 from listdec_jax.models.dropout import Keys, dropout, keys_for
-from listdec_jax.models.linear import Linear
+from listdec_jax.models.linear import Linear, transposed
 from listdec_jax.models.repeat import Part, in_turn
 from listdec_jax.models.sstb import SSTB
 from listdec_jax.models.tab import TAB
@@ -72,8 +72,10 @@ class MANIQA(WindowModel):
         for stage in (1, 2):
             width = (self.swin_width or self.width) // stage
             names = [f"stage{stage}_tab{index}" for index in range(self.tabs)]
-            x = in_turn(self, tab, {name: (keys_for(name, keys),) for name in names}, x.mT, self.remat)[-1]
-            x = Linear(width, dtype, name=f"stage{stage}_reduce")(x.mT)
+            x = in_turn(
+                self, tab, {name: (keys_for(name, keys),) for name in names}, transposed(x), self.remat
+            )[-1]
+            x = Linear(width, dtype, name=f"stage{stage}_reduce")(transposed(x))
             settings = self.swin_heads, self.swin_mlp, self.swin_window, self.scale, self.dropout, dtype
             sstb = SSTB(*settings, self.remat, name=f"stage{stage}_sstb")
             x = sstb(x.reshape(count, side, side, width), keys_for(f"stage{stage}", keys))
