@@ -39,7 +39,7 @@ def their_taps(torch, vit, taps, image):
 def test_the_real_backbone_at_patch_16_and_at_patch_8(torch, listdec, tmp_path):
     from transformers import ViTModel
 
-    theirs, taps = ViTModel.from_pretrained(VIT_B), (1, 6, 9, 11)
+    theirs, taps = ViTModel.from_pretrained(VIT_B), (1, 2, 6, 11)
     small = (
         ld.to_rgb(next(ld.read_frames(ld.sample_clip("bikes"))))[None, 80:192, 200:312] / np.float32(127.5)
         - 1
@@ -51,12 +51,13 @@ def test_the_real_backbone_at_patch_16_and_at_patch_8(torch, listdec, tmp_path):
 
     assert "backbone" in listdec("convert", f"hf:{VIT_B}", "-o", tmp_path)[1]
     at_16 = tapped(MANIQA(window=224, patch=16, taps=taps, swin_window=2), tmp_path, large)
-    np.testing.assert_allclose(at_16, expected, atol=1e-3, rtol=1e-5)
     at_8 = tapped(MANIQA(window=112, patch=8, taps=taps, swin_window=2), f"hf:{VIT_B}", small)
-    np.testing.assert_allclose(at_8, expected, atol=1e-3, rtol=1e-5)
+    for ours in (at_16, at_8):
+        errors = np.abs(ours - expected).reshape(196, len(taps), -1).max((0, 2))
+        # From block 6 on, values pass 1,000, and transformers' float32 is itself 0.01 from its float64.
+        assert errors[:2].max() < 1e-3 and errors[2:].max() < 5e-5 * np.abs(expected).max()
     vit, params = ld.load_pretrained(ViT(patch=16, taps=(1,)), f"hf:{VIT_B}")
     np.testing.assert_allclose(vit.apply({"params": params}, large), expected[..., :768], atol=1e-3)
-    print("largest differences:", np.abs(at_16 - expected).max(), np.abs(at_8 - expected).max())
 
 
 @pytest.mark.slow

@@ -143,5 +143,5 @@ def test_a_stale_build_is_never_reused(folder, frames):
 
 
 def test_a_dataset_too_large_for_memory_is_shuffled_on_disk(folder, monkeypatch):
-    monkeypatch.setattr("tfds_builders.shuffling.MEMORY_BYTES", 1000)
+    monkeypatch.setattr("tfds_builders.tfds_settings.MEMORY_BYTES", 1000)
     assert [example["frame_number"] for example in build(folder, lists_per_clip=3)] == [1, 2, 3]
