@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-from jax.extend import core
-
 
 def count_flops(jaxpr: Any) -> float:
     """Of its matrix products and convolutions, where a multiplication and its addition make two."""
@@ -20,6 +18,7 @@ def _of_equation(equation: Any) -> float:
     if name == "conv_general_dilated":
         kernel, outputs = equation.invars[1].aval, options["dimension_numbers"].rhs_spec[0]
         return 2 * equation.outvars[0].aval.size * kernel.size / kernel.shape[outputs]
-    inner = [count_flops(jaxpr) for jaxpr in core.jaxprs_in_params(options)]
+    values = (item for value in options.values() for item in (value if isinstance(value, tuple) else [value]))
+    inner = [count_flops(value) for value in values if hasattr(value, "eqns")]
     # Of the paths for each platform, the last is an accelerator's.
     return options.get("length", 1) * sum(inner[-1:] if name == "cond" else inner)
