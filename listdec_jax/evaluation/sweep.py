@@ -29,11 +29,9 @@ class Sweep:
 
     def runs(self, row: Row) -> Iterator[Run]:
         method, kind = row["method"], row["set"].split("_")[0]
-        if (
-            method not in self.methods
-            or row["flips"] not in self.flips
-            or row["set"] not in (self.sets or [row["set"]])
-        ):
+        in_scope = row["flips"] in self.flips and row["set"] in (self.sets or [row["set"]])
+        too_long = self.base.eval.short_lists and row["candidates"] != "4"
+        if method not in self.methods or not in_scope or too_long:
             return
         for seed in self.seeds:
             config = copy.deepcopy(self.base)

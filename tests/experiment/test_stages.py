@@ -152,3 +152,8 @@ def test_the_paper_scale_sweep_covers_every_row_that_has_a_method():
         assert len(runs) == bool(row["method"])
         for run in runs:
             check_config(run.config)
+
+
+def test_a_sweep_of_short_lists_leaves_the_rows_of_longer_ones():
+    sweep, rows = run_config_file("sweep_ablation"), itertools.chain(*published_tables().values())
+    assert {row["candidates"] for row in rows if list(sweep.runs(row))} == {"4"}
