@@ -79,8 +79,11 @@ def test_a_run_leaves_the_process_as_it_was(config, tmp_path):
     from tensorflow_datasets.core import shuffle
     from tensorflow_datasets.core.utils import tqdm_utils
 
-    config.data.dir = ""
-    before = sys.unraisablehook, shuffle.tf, shuffle.BUCKETS_NUMBER, jax.config.jax_platforms
+    def settings():
+        of_tfds = shuffle.tf, shuffle.BUCKETS_NUMBER, tqdm_utils._active
+        return sys.unraisablehook, list(logging.getLogger("absl").filters), jax.config.jax_platforms, of_tfds
+
+    config.data.dir, before = "", settings()
     train(config, tmp_path)
-    assert (sys.unraisablehook, shuffle.tf, shuffle.BUCKETS_NUMBER, jax.config.jax_platforms) == before
-    assert tqdm_utils._active and not logging.getLogger("absl").filters
+    assert settings() == before
+    assert not any("listdec" in getattr(f, "__module__", "") for f in logging.getLogger("absl").filters)
