@@ -69,14 +69,14 @@ class Tally:
         fragments = self._video.survey.refused[FRAGMENTS]
         unchecked = "only checksums show damage" if stream.has_checksum else "packets are taken as they are"
         other_video = any(other["content"] in CODECS and not other["chosen"] for other in streams)
-        unsure = totals["guessed"] + totals["kept"] + totals["dropped"]
+        unsure = counts["lost"] + totals["guessed"] + totals["kept"] + totals["dropped"]
         warnings = {
             f"the capture has no FCS, so {unchecked}": not (stream.link.keeps_crc or stream.fcs_trailers),
             "the capture is cut off; everything before the cut was used": self._intake.capture.cut_off,
             "there is other video; choose it with --ssrc or --port": other_video,
             "--seconds cut some work short, so a faster machine may give another result": totals["timed out"],
             f"{fragments} IP fragments were not put together": fragments and counts["lost"],
-            f"{unsure} packets were not repaired for sure, so the video may show damage": unsure,
+            f"the video may show damage; packets lost, or not repaired for sure: {unsure}": unsure,
             f"{without_frame} of {counts['pictures']} pictures give no frame": counts["decoded"]
             and without_frame,
             self.why_nothing_decodes(): not counts["decoded"],

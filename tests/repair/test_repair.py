@@ -63,7 +63,7 @@ def test_a_lost_packet_and_a_cut_cost_only_their_own_units(receive, pictures):
     assert len(frames) > len(pictures) + 1  # the first picture's slice is fragmented
     units, report = receive(hit(frames[:2] + frames[3:], [1]), cut=5)
     assert units == [unit for unit in units_of(pictures[:-1]) if unit != pictures[0][-1]]
-    assert (report["lost"], report["cut_off"]) == (1, True)
+    assert (report["lost"], report["cut_off"]) == (1, True) and "may show damage" in str(report["notes"])
 
 
 def test_what_cannot_be_repaired_is_kept_or_dropped(receive, pictures):
