@@ -11,6 +11,7 @@ from etils import epath
 from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.metrics import correlations, interval
+from listdec_jax.evaluation.tables import accuracy_cell
 from listdec_jax.progress import progress
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import Table, number
@@ -50,10 +51,7 @@ def judge_metric(title: str, scorer: Scorer, frames: Any, folder: epath.Path) ->
 
 def metrics_table(results: dict[str, Any]) -> Table:
     def cell(share: dict[str, Any]) -> str:
-        if not share["count"]:
-            return "n/a"
-        low, high = share["interval"]
-        return f"{share['accuracy']:.1%} ({share['right']}/{share['count']}; {low:.0%} to {high:.0%})"
+        return accuracy_cell(share | {"lists": share["count"]}) if share["count"] else "n/a"
 
     rows = []
     for name, found in results.items():
