@@ -34,7 +34,7 @@ class Decoder:
         if codec == HEVC:
             context.options["flags2"] = "+ignorecrop"  # picture hashes cover the margins too
         self._margins: dict[tuple[int, int], Margins] = {}
-        self._context = context
+        self._codec, self._context = codec, context
         self._fed = -1
         self._outputs: list[tuple[int, bool]] = []
         self._in_use: weakref.WeakValueDictionary[int | None, _Token] = weakref.WeakValueDictionary()
@@ -44,6 +44,8 @@ class Decoder:
         self._fed = self._fed + 1 if number is None else number
         for unit in picture:
             self._margins |= read_window(unit)
+        if self._codec == HEVC and HEVC.refreshes(picture):
+            self._drop_stand_ins()
         packet = to_packet(picture)
         packet.pts = self._fed
         packet.opaque = self._in_use[self._fed] = _Token()
@@ -95,6 +97,12 @@ class Decoder:
                 self._held.append(output)
                 if output.pts is not None:
                     self._outputs.append((output.pts, bool(output.key_frame)))
+
+    def _drop_stand_ins(self) -> None:
+        """FFmpeg refuses an IDR picture while a stand-in for a missing reference has its order count."""
+        if not self._held or self._held[-1].is_corrupt:
+            self._decode(None)
+            self._context.flush_buffers()
 
     def _recycle(self) -> None:
         for output in self._held[:-1]:  # the newest may yet be asked for as a previous picture

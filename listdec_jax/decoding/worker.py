@@ -5,7 +5,7 @@ import signal
 import sys
 from typing import Any
 
-import listdec_jax.decoding.validation  # noqa: F401  (once here, not in every fork)
+import listdec_jax.decoding.probes  # noqa: F401  (once here, not in every fork)
 from listdec_jax.bitstream.codecs import CODECS, Codec
 from listdec_jax.decoding.decoder import Decoder
 from listdec_jax.decoding.forks import in_forks

@@ -1,4 +1,5 @@
 import csv
+import itertools
 import os
 import time
 
@@ -74,6 +75,17 @@ def test_the_index_counts_in_decoding_order(frames, tmp_path):
     assert ld.decode_frame(stream, 12) is None
 
 
+@pytest.mark.parametrize("period", [2, 3, 5])
+@pytest.mark.parametrize("options", ["ref=1", "ref=4", "bframes=3:b-adapt=0:ref=3"])
+def test_an_idr_picture_decodes_whatever_was_missing_before_it(frames, period, options):
+    small = [frame.crop(0, 0, 64, 64) for frame in frames[: 3 * period]]
+    pictures = list(encode(small, 30, options=f"keyint={period}:open-gop=0:{options}"))
+    slices = [list(filter(HEVC.is_slice, picture)) for picture in pictures]
+    for joined_at, index in itertools.product(range(1, period), range(period, 3 * period)):
+        stream = stream_of([pictures[0][:-1], *slices[joined_at:]])
+        assert ld.decode_frame(stream, index - joined_at) == ld.decode_frame(stream_of(pictures), index)
+
+
 def test_other_encoders_streams_decode_as_in_pyav(shared):
     for row in csv.DictReader((shared / "bitstreams" / "manifest.csv").read_text().splitlines()):
         path = shared / "bitstreams" / row["file"]
@@ -111,5 +123,5 @@ def test_a_dead_worker_is_replaced_and_keeps_the_parameter_sets(pictures):
     with Sandbox(HEVC) as sandbox:
         sandbox.feed(pictures[0])
         sandbox._worker.kill()
-        sandbox.feed(pictures[1])
+        sandbox._worker.wait()
         assert sandbox.decode(pictures[0][-1:]) == ld.decode_frame(stream_of(pictures), 0)
