@@ -17,7 +17,7 @@ from listdec_jax.video.read import read_frames
 from tfds_builders.parallel import Generate, generate_in_parallel
 from tfds_builders.settings import Settings
 from tfds_builders.simulate import Job, SimulatedList
-from tfds_builders.sources import Clip, find_clips
+from tfds_builders.sources import Clip, GeneratedClip, find_clips, generated_clips
 from tfds_builders.tfds_settings import shuffling_on_disk
 from tfds_builders.user_damage import Portable, damage_digest
 
@@ -73,6 +73,8 @@ def fingerprint(sources: str, coding: Coding, settings: Settings, first_release:
 
 def _clips(sources: str, coding: Coding, settings: Settings) -> dict[str, list[Clip]]:
     found = find_clips(sources, coding.qp, settings.seed, settings.skip)
+    if found.get("train"):
+        found["train"] += generated_clips(settings.generated)
     return {split: found[split] for split in settings.splits if found.get(split)}
 
 
@@ -137,7 +139,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         """Finds a bad file before any long work, and before anything is written."""
         for split, jobs in self._jobs().items():
             moving = False
-            for job in jobs:
+            for job in (job for job in jobs if not isinstance(job.clip, GeneratedClip)):
                 frames = read_frames(job.clip.path, job.settings.size)
                 try:
                     next(frames)

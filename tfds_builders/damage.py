@@ -97,6 +97,13 @@ def _channel(target: Target, count: int, rng: np.random.Generator) -> list[Candi
     return [target.flipped(bit, channel_bit=channel_bit) for bit in bits]
 
 
+def _several(target: Target, count: int, rng: np.random.Generator) -> list[bytes]:
+    """As in a CRC's list: all keep the channel's one to three errors, and each adds as many of its own."""
+    errors = int(rng.integers(1, 4))
+    bits = np.reshape(flips.random_bits(target.packet, errors * (count + 1), rng), (-1, errors)).tolist()
+    return [flips.flip(target.packet, bits[0] + own) for own in bits[1:]]
+
+
 def _survivors(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
     """Random flips that change the pixels and yet pass validation; none if too few turn up."""
     intact = [*target.before, target.packet, *target.after]
@@ -127,6 +134,7 @@ DAMAGE = {
     "paper": _paper,
     "random": _random,
     "channel": _channel,
+    "several": _several,
     "late": _late,
     "survivors": _survivors,
     "resync": _resync,

@@ -23,9 +23,13 @@ class Settings:
     seed: int = 0
     splits: tuple[str, ...] = SPLITS
     skip: tuple[str, ...] = ()  # clips to leave out, by file name or by path within the sources
+    view_size: str = ""  # WIDTHxHEIGHT of the views; empty for sizes near CIF, or 128x128 with resync flips
+    generated: int = (
+        0  # clips of text, screens, animation, dead leaves and patterns, added to the train split
+    )
 
     def __post_init__(self) -> None:
-        for name in ("size", "crop"):
+        for name in ("size", "crop", "view_size"):
             if not re.fullmatch(r"([1-9]\d*x[1-9]\d*)?", getattr(self, name)):
                 raise InputError(f"{name} must read WIDTHxHEIGHT, not {getattr(self, name)!r}")
         if self.flips not in FLIP_MODES and not is_users(self.flips):
@@ -34,5 +38,7 @@ class Settings:
             )
         if self.flips == "resync" and not (self.views and self.codec == "hevc"):
             raise InputError("resync flips need views, and the codec hevc")
+        if not 0 <= self.generated <= 10_000:
+            raise InputError(f"generated must be from 0 to 10,000 clips, not {self.generated}")
         if not 1 <= self.candidates <= 100 or self.lists_per_clip < 1:
             raise InputError("a list takes 1 to 100 wrong candidates, and a clip gives at least one list")

@@ -2,7 +2,7 @@
 
 import itertools
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,14 +14,16 @@ from listdec_jax.errors import InputError
 from listdec_jax.video.coded import display_places
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
+from listdec_jax.video.generated import generate_video
 from listdec_jax.video.read import read_frames
 from listdec_jax.video.views import random_view
 from tfds_builders.damage import Candidate, Target
 from tfds_builders.settings import Settings
-from tfds_builders.sources import Clip
+from tfds_builders.sources import Clip, GeneratedClip
 
 _PICTURES_BROUGHT = 256  # how far into a user's bitstream we look
 _VIEWED_FRAMES = 10
+_GENERATED_SHAPE = 360, 480
 _VIEW_SIZES = ((256, 320), (208, 384), (240, 352), (232, 328))  # few, since labels are compiled for each
 _RESYNC_SIZES = ((128, 128),)  # a list takes hundreds of decodings
 
@@ -50,7 +52,7 @@ class SimulatedList:
 
 def simulate(job: Job) -> Iterator[SimulatedList]:
     rng = np.random.default_rng([job.settings.seed, zlib.crc32(job.clip.name.encode()), job.intra, job.qp])
-    streams = [_brought(job)] if job.clip.bitstream else _encoded(job, rng)
+    streams = [_brought(job, rng)] if job.clip.bitstream else _encoded(job, rng)
     with Sandbox(detect_codec(streams[0][0][0])) as sandbox:
         for stream in streams:
             sandbox.reset()
@@ -79,9 +81,13 @@ def _lists(job: Job, stream: Stream, sandbox: Sandbox, rng: np.random.Generator)
         sandbox.feed(picture)
 
 
-def _originals(job: Job, count: int) -> Iterator[Frame]:
+def _originals(job: Job, count: int, rng: np.random.Generator) -> Iterator[Frame]:
     first, crop = job.clip.first_frame, job.settings.crop
-    for frame in itertools.islice(read_frames(job.clip.path, job.settings.size), first, first + count):
+    if isinstance(job.clip, GeneratedClip):
+        frames = iter(generate_video(job.clip.path.name, count, _GENERATED_SHAPE, rng))
+    else:
+        frames = read_frames(job.clip.path, job.settings.size)
+    for frame in itertools.islice(frames, first, first + count):
         width, height = map(int, crop.split("x")) if crop else frame.shape[::-1]
         yield frame.crop(0, 0, min(height, frame.shape[0]), min(width, frame.shape[1])).even()
 
@@ -90,14 +96,14 @@ def _encoded(job: Job, rng: np.random.Generator) -> list[Stream]:
     settings = job.settings
     if settings.views:
         # Neighbouring intra frames are nearly the same, so a view gives one, with a frame before it.
-        frames = list(_originals(job, _VIEWED_FRAMES))
+        frames = list(_originals(job, _VIEWED_FRAMES, rng))
         first = 0 if job.intra and len(frames) == 1 else 1
         count = first + (1 if job.intra else settings.lists_per_clip)
-        sizes = _RESYNC_SIZES if settings.flips == "resync" else _VIEW_SIZES
+        sizes = _view_sizes(settings)
         videos = [random_view(frames, count, rng.choice(sizes), rng) for _ in range(settings.views)]
     else:
         first = 0 if job.intra else 1
-        videos = [list(_originals(job, first + settings.lists_per_clip))]
+        videos = [list(_originals(job, first + settings.lists_per_clip, rng))]
     codec, options = CODECS[settings.codec], "keyint=1" if job.intra else ""
     try:
         return [(list(encode(v, job.qp, codec, options)), dict(list(enumerate(v))[first:])) for v in videos]
@@ -105,7 +111,13 @@ def _encoded(job: Job, rng: np.random.Generator) -> list[Stream]:
         raise InputError(f"{job.clip.path}: {error}") from None
 
 
-def _brought(job: Job) -> Stream:
+def _view_sizes(settings: Settings) -> Sequence[tuple[int, ...]]:
+    if settings.view_size:
+        return [tuple(map(int, settings.view_size.split("x")))[::-1]]
+    return _RESYNC_SIZES if settings.flips == "resync" else _VIEW_SIZES
+
+
+def _brought(job: Job, rng: np.random.Generator) -> Stream:
     """The user's bitstream, whose pictures may be out of display order."""
     assert job.clip.bitstream
     if job.settings.flips == "resync":
@@ -121,5 +133,5 @@ def _brought(job: Job) -> Stream:
         if place is not None and codec.is_random_access(picture) == job.intra
     ]
     shown_at = dict(wanted[: job.settings.lists_per_clip])
-    frames = enumerate(_originals(job, max(shown_at, default=0) + 1))
+    frames = enumerate(_originals(job, max(shown_at, default=0) + 1, rng))
     return pictures, {shown_at[i]: frame for i, frame in frames if i in shown_at}

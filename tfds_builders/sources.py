@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from listdec_jax.errors import InputError
 from listdec_jax.progress import progress
+from listdec_jax.video.generated import KINDS
 from listdec_jax.video.read import (
     BITSTREAM_SUFFIXES,
     RAW_SUFFIXES,
@@ -40,6 +42,18 @@ class Clip:
         paths += [self.bitstream] if self.bitstream else []
         parts = [_file_digest(path, first_release) for path in paths]
         return hashlib.sha256(repr((parts, self.first_frame)).encode()).hexdigest()
+
+
+class GeneratedClip(Clip):
+    """Has no file. Its path is its kind of picture, and each job draws its own."""
+
+    def digest(self, first_release: bool = False) -> str:
+        return "generated"
+
+
+def generated_clips(count: int) -> list[Clip]:
+    kinds = itertools.islice(itertools.cycle(KINDS), count)
+    return [GeneratedClip(f"generated/{kind}{number}", Path(kind)) for number, kind in enumerate(kinds)]
 
 
 def find_clips(sources: str, qp: int, seed: int, skip: Collection[str] = ()) -> dict[str, list[Clip]]:

@@ -4,6 +4,7 @@ As it comes, its shuffler holds a gigabyte of examples, then spills to files tha
 """
 
 import contextlib
+import io
 from collections.abc import Iterator
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -29,8 +30,11 @@ def shuffling_on_disk() -> contextlib.AbstractContextManager[Any]:
     return _borrowed(shuffle, tf=stand_in, MAX_MEM_BUFFER_SIZE=MEMORY_BYTES, BUCKETS_NUMBER=128)
 
 
-def without_progress_bars() -> contextlib.AbstractContextManager[Any]:
-    return _borrowed(tqdm_utils, _active=False)
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """TFDS draws bars of its own, and reports to standard output, which belongs to results."""
+    with contextlib.redirect_stdout(io.StringIO()), _borrowed(tqdm_utils, _active=False):
+        yield
 
 
 @contextlib.contextmanager

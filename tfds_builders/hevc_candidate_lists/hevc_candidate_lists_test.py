@@ -85,6 +85,26 @@ def test_channel_candidates_share_one_wrong_bit(folder):
     ]
 
 
+def test_several_flips_share_the_channels_and_add_as_many(folder):
+    for example in build(folder, "intra_qp22", flips="several", candidates=3, lists_per_clip=3):
+        bits = list(map(set, wrong_bits(example)))
+        errors = len(set.intersection(*bits))
+        assert 1 <= errors <= 3 and [len(own) for own in bits] == 3 * [2 * errors]
+
+
+def test_generated_clips_join_the_train_split_alone_in_views_of_the_chosen_size(folder, frames):
+    write_y4m(folder / "clips" / "train" / "b.y4m", frames[4:8])
+    settings = Settings(generated=5, views=1, view_size="96x64", flips="random", candidates=1)
+    builder = HevcCandidateLists(
+        config="intra_qp37", data_dir=folder, sources=folder / "clips", settings=settings
+    )
+    builder.download_and_prepare()
+    train, test = (list(builder.as_data_source(split)) for split in ("train", "test"))
+    lumas = [frame(example["original"]).y for example in train]
+    assert len(test) == 1 and len({luma.tobytes() for luma in lumas}) == 6
+    assert {luma.shape for luma in lumas} == {(64, 96)}
+
+
 def test_undecodable_and_harmless_flips_are_recorded(folder):
     examples = build(folder, flips="random", candidates=100, lists_per_clip=2)
     decodable, equal = (
