@@ -25,6 +25,10 @@ from tfds_builders.damage import Target
 PICTURES = 5
 
 
+def first_wins(scores: np.ndarray) -> bool:
+    return bool((scores[0] > scores[1:]).all())
+
+
 def measure(path: Path, rng: np.random.Generator) -> collections.Counter:
     codec, scorer = detect_codec(read_units(path)), ld.load_scorer("default")
     units = (unit for unit in read_units(path) if codec != HEVC or codec.nal_type(unit) != 40)
@@ -38,11 +42,11 @@ def measure(path: Path, rng: np.random.Generator) -> collections.Counter:
                 pictures = [picture, *([*target.before, c.packet, *target.after] for c in wrong + harmful)]
                 kept = validate(sandbox, pictures, target.before + target.after).survivors
                 frames = [intact, *filter(None, (candidate.frame for candidate in wrong))]
-                scores = scorer.score(frames, context_frame(sandbox, picture, intact))
-                rivals = np.flatnonzero(scores >= scores[0])[1:]
+                valid = [frame for index, frame in enumerate(frames) if index in kept]
+                previous = context_frame(sandbox, picture, intact)
                 counts["lists"] += 1
-                counts["right by pixels"] += not len(rivals)
-                counts["right with validation"] += 0 in kept and not set(rivals) & set(kept)
+                counts["right by pixels"] += first_wins(scorer.score(frames, previous))
+                counts["right with validation"] += 0 in kept and first_wins(scorer.score(valid, previous))
                 counts["harmful random flips"] += len(harmful)
                 counts["rejected"] += len(harmful) - sum(index > len(wrong) for index in kept)
             sandbox.feed(picture)

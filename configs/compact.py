@@ -1,4 +1,4 @@
-"""The shipped scorer, `load_scorer("default")`.
+"""The shipped net that judges a frame alone, `load_scorer("compact-v1")`.
 
     listdec --config=compact --config.data.sources=CLIPS
 

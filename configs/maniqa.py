@@ -38,6 +38,7 @@ def get_config(variant: str = "inter_dctt_rcpl") -> ConfigDict:
     config.train.weight_decay = 1e-5
     config.train.steps_per_draw = 256
     config.train.shuffle_lists = 64
+    config.train.candidates_per_draw = 1
     config.train.checkpoint_every = 5000
     config.train.validation_batches = 256
     return config

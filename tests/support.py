@@ -66,3 +66,9 @@ def finished(process):
     out, err = process.communicate(timeout=900)
     assert process.returncode == 0, err
     return out
+
+
+def noise_planes(seed, side):
+    """A batch of two frames."""
+    rng = np.random.default_rng(seed)
+    return tuple(rng.integers(1, 256, (2, side // step, side // step), np.uint8) for step in (1, 2, 2))

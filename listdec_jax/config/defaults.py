@@ -8,8 +8,8 @@ from ml_collections import ConfigDict, FieldReference
 from listdec_jax import components
 
 LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intra", "inter"))
-FLIP_MODES = ("paper", "random", "channel", "late", "survivors", "resync")
-MODELS = ("cnn", "maniqa", "compact")
+FLIP_MODES = ("paper", "random", "channel", "several", "late", "survivors", "resync")
+MODELS = ("cnn", "maniqa", "compact", "comparer")
 PRECISIONS = ("float32", "bfloat16")  # of scoring
 # These take a user's function or class too, and `data.also` a list.
 _OF_ANY_TYPE = ("model", "loss.function", "data.train.flips", "data.test.flips", "eval.scorer", "data.also")
@@ -21,6 +21,7 @@ _LISTS = {
     "candidates": 10,
     "lists_per_clip": 1,
     "views": 0,
+    "view_size": "",
     "codec": "hevc",
 }
 _DEFAULTS = {
@@ -33,7 +34,7 @@ _DEFAULTS = {
         "skip": (),  # names of clips to leave out
         "seed": 0,
         "beam": "",  # Beam's flags, such as "--runner=FnApiRunner"; empty to build on this machine's cores
-        "train": dict(_LISTS),
+        "train": _LISTS | {"generated": 0},  # generated clips beside the sources
         "also": "",  # more training lists, each a change to data.train: [{"codec": "h264"}, ...]
         "test": _LISTS | {"crop": ""},  # a crop of the test frames alone
     },
@@ -70,6 +71,7 @@ _DEFAULTS = {
         "remat": False,
     },
     "compact": {"window": 128, "widths": (32, 64, 96)},
+    "comparer": {"window": 64, "widths": (64, 48)},
     "label": {
         "metric": "psnr",
         "scope": "local",
@@ -93,6 +95,7 @@ _DEFAULTS = {
         "steps": 1000,
         "batch_size": 32,  # over all devices
         "accumulate": 1,  # micro-batches in a step
+        "optimiser": "adam",
         "learning_rate": 1e-3,
         "schedule": "constant",
         "weight_decay": 0.0,
@@ -101,6 +104,7 @@ _DEFAULTS = {
         "lists_per_batch": 8,
         "steps_per_draw": 32,  # batches cut from the same decoded lists
         "shuffle_lists": 0,  # lists whose pairs are shuffled together; 0 for lists_per_batch
+        "candidates_per_draw": 0,  # members of a list that a draw decodes and cuts from; 0 for all
         "validation_batches": 32,
         "checkpoint_every": 500,
         "checkpoint_minutes": 15.0,  # a checkpoint at least this often too; 0 for none by time

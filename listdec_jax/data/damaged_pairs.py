@@ -1,18 +1,36 @@
-"""The compact scorer's pairs."""
+"""Pairs for the nets that map damage."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from listdec_jax.data.lists import CandidateList
 from listdec_jax.data.pairs import Batch, damaged_patches, stack
 from listdec_jax.models.compact import BLOCK
+from listdec_jax.video.differences import PATCH, in_coding_order
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.windows import grown
 
-_PATCH = 32
+_ONSET, _ONSET_SHARE = 4, 0.4  # the first patches in coding order, and their share of the crops
+
+
+def anywhere(patches: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """The corner of a crop that holds one of the patches."""
+    return (rng.choice(patches) - rng.integers(size // PATCH, size=2)) * PATCH
+
+
+def towards_the_onset(patches: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """As a comparer looks: most often where the damage begins, and seldom with the patch at an edge."""
+    among = in_coding_order(patches)[:_ONSET] if rng.random() < _ONSET_SHARE else patches
+    return rng.choice(among) * PATCH - rng.binomial((size - PATCH) // BLOCK, 0.5, 2) * BLOCK
 
 
 def cut_damaged_pairs(
-    candidate_list: CandidateList, rng: np.random.Generator, count: int, size: int
+    candidate_list: CandidateList,
+    rng: np.random.Generator,
+    count: int,
+    size: int,
+    place: Callable[..., np.ndarray] = anywhere,
 ) -> Batch:
     """Crops around damage. Slight damage is drawn most often."""
     located = {member: damaged_patches(candidate_list, member) for member in candidate_list.decodable}
@@ -27,7 +45,7 @@ def cut_damaged_pairs(
 
     triples = []
     for member in members:
-        corner = (rng.choice(patches[member]) - rng.integers(size // _PATCH, size=2)) * _PATCH
+        corner = place(patches[member], size, rng)
         top, left = np.clip(corner, 0, np.array(blank.shape) - size)
         context = blank if rng.random() < without_previous else previous
         triples.append(

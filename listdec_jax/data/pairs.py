@@ -20,7 +20,8 @@ def cut_pairs(
     """`count` pairs as stacked 8-bit planes. Colour and labels are left to the training step."""
     original = WindowCutter(candidate_list.original, size)
     tops, lefts = (starts(side, size, _STRIDE) for side in original.shape)
-    members = rng.choice(candidate_list.decodable, count)
+    drawn, limit = candidate_list.decodable, config.train.candidates_per_draw
+    members = rng.choice(rng.permutation(drawn)[:limit] if limit else drawn, count)
     cutters = {member: WindowCutter(candidate_list.frame(member), size) for member in {0, *members}}
     places = np.stack([rng.choice(tops, count), rng.choice(lefts, count)], 1)
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,17 @@ def judge(
     scores = np.full(len(candidate_list), -np.inf)
     scores[candidate_list.decodable] = [grid.mean(dtype=np.float64) for grid in maps]
 
-    decisions = _by_pixels(candidate_list, scores)
+    def among(members: np.ndarray) -> np.ndarray:
+        """A scorer that compares must not see the members that a shorter list leaves out."""
+        kept, own = order[np.isin(order, members)], scores.copy()
+        if scorer.compares and 1 < len(kept) < len(order):
+            own[kept] = scorer.score(list(map(candidate_list.frame, kept)), previous)
+        return own
+
+    decisions = _by_pixels(candidate_list, among)
     if with_validation:
         survivors = _survivors(candidate_list)
-        decisions[f"{len(candidate_list)}, validated"] = _decide(candidate_list, scores, survivors)
+        decisions[f"{len(candidate_list)}, validated"] = _decide(candidate_list, among(survivors), survivors)
         by_chance = _decide(candidate_list, rng.random(len(candidate_list)), survivors)
         decisions[f"{len(candidate_list)}, validated, no model"] = by_chance
     targets = np.zeros(len(candidate_list)) if targets is None else targets
@@ -49,16 +57,18 @@ def judge(
         "maps": [grid.tolist() for grid in maps],
         "signs": count_signs(maps),
         "decisions": decisions,
-        "oracle": _by_pixels(candidate_list, targets),
+        "oracle": _by_pixels(candidate_list, lambda _: targets),
         "lost_pixels": [bool(candidate_list.frame(member).lost.any()) for member in wrong],
     }
 
 
-def _by_pixels(candidate_list: CandidateList, scores: np.ndarray) -> dict[str, Record]:
+def _by_pixels(
+    candidate_list: CandidateList, scores_among: Callable[[np.ndarray], np.ndarray]
+) -> dict[str, Record]:
     kinds = {str(len(candidate_list)): candidate_list.decodable}
     if len(candidate_list) > 4:
         kinds["4"] = candidate_list.short_members
-    return {kind: _decide(candidate_list, scores, members) for kind, members in kinds.items()}
+    return {kind: _decide(candidate_list, scores_among(members), members) for kind, members in kinds.items()}
 
 
 def _survivors(candidate_list: CandidateList) -> np.ndarray:

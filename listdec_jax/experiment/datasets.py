@@ -3,7 +3,6 @@
 import ast
 import contextlib
 import copy
-import io
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +21,7 @@ from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
 from tfds_builders import HevcCandidateLists, Settings
 from tfds_builders.base import Coding, fingerprint, recipe
-from tfds_builders.tfds_settings import without_progress_bars
+from tfds_builders.tfds_settings import quietly
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,7 @@ class Dataset:
 
     def prepare(self) -> str:
         if jax.process_index() == 0:
-            # TFDS reports to standard output, which belongs to results.
-            with contextlib.redirect_stdout(io.StringIO()), without_progress_bars():
+            with quietly():
                 self.builder.download_and_prepare(download_config=_on_beam(self.beam_flags))
         multihost_utils.sync_global_devices(f"built {self.name}")
         return str(self.builder.data_dir)

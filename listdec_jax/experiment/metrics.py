@@ -1,8 +1,6 @@
 """Comparing quality metrics on `hevc_corrupted_frames`."""
 
-import contextlib
 import importlib.util
-import io
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +15,7 @@ from listdec_jax.scoring.load import ScorerLike, load_scorer, scorer_digest
 from listdec_jax.tables import markdown
 from tfds_builders import HevcCorruptedFrames, Settings
 from tfds_builders import base as builders
-from tfds_builders.tfds_settings import without_progress_bars
+from tfds_builders.tfds_settings import quietly
 
 FORMAT_VERSION = 1
 _BASELINES = ("niqe", "brisque", "piqe", "paper-cnn", "default")
@@ -68,6 +66,6 @@ def build_frames(sources: str, name: str, settings: Settings, workdir: files.Pat
         raise InputError(f"{sources}: no clip for the {split} split; put the clips in a folder named {split}")
     data_dir = files.resolve(workdir) / "data" / builders.fingerprint(sources, coding, settings)
     builder = HevcCorruptedFrames(config=name, data_dir=data_dir, sources=sources, settings=settings)
-    with contextlib.redirect_stdout(io.StringIO()), without_progress_bars():
+    with quietly():
         builder.download_and_prepare()
     return str(builder.data_dir)

@@ -1,4 +1,4 @@
-"""What the compact scorer sees of each 4x4 block: (N, H / 4, W / 4, C) from 8-bit planes.
+"""What the compact net and the comparer see of each 4x4 block: (N, H / 4, W / 4, C) from 8-bit planes.
 
 Differences are compressed, so that a step of two grey levels counts beside one of fifty.
 """
@@ -30,6 +30,15 @@ def temporal_features(frame: Planes, previous: Planes) -> jax.Array:
 
     known = _written(previous)
     return _join([*describe(luma, 4), *_profiles(_slopes(luma), 4), known], describe(chroma, 2)) * known
+
+
+def edge_features(frame: Planes, previous: Planes) -> jax.Array:
+    """Only magnitudes: of edges in the frame and in its change, and the share of pixels that changed."""
+    (luma, chroma), known = _luma_and_chroma(frame), _written(previous)
+    change = luma - previous[0]
+    changed = [_pixels(1.0 * (change != 0), 4).mean(-1, keepdims=True), *_profiles(_slopes(change), 4)]
+    edges = [*_profiles(_bends(luma), 4), *_profiles(_slopes(luma), 4), ~_written(frame)]
+    return _join([*edges, *(jnp.where(known, part, 0) for part in changed)], _profiles(_bends(chroma), 2))
 
 
 def space_to_depth(x: jax.Array, size: int) -> jax.Array:

@@ -72,9 +72,8 @@ class MANIQA(WindowModel):
         for stage in (1, 2):
             width = (self.swin_width or self.width) // stage
             names = [f"stage{stage}_tab{index}" for index in range(self.tabs)]
-            x = in_turn(
-                self, tab, {name: (keys_for(name, keys),) for name in names}, transposed(x), self.remat
-            )[-1]
+            tabs = {name: (keys_for(name, keys),) for name in names}
+            x = in_turn(self, tab, tabs, transposed(x), self.remat)[-1]
             x = Linear(width, dtype, name=f"stage{stage}_reduce")(transposed(x))
             settings = self.swin_heads, self.swin_mlp, self.swin_window, self.scale, self.dropout, dtype
             sstb = SSTB(*settings, self.remat, name=f"stage{stage}_sstb")

@@ -59,21 +59,24 @@ def decode_candidates(
     if not results:
         raise InputError(f"no candidate has a picture {index} that can be decoded")
     kept = [result for result in results if result[0]] or results
-    return dict(sorted(item for _, frames, _ in kept for item in frames.items())), kept[0][2] if len(
-        kept
-    ) == 1 else None
+    frames = dict(sorted(item for _, group, _ in kept for item in group.items()))
+    return frames, kept[0][2] if len(kept) == 1 else None
 
 
 def best_first(sandbox: Sandbox, pictures: list[list[bytes]], scorer: Scorer) -> list[int]:
     """The order of candidates for the sandbox's next picture. A tie leaves them as they are."""
     scores = np.full(len(pictures), -np.inf)
+    leader: dict[int, Frame] = {}  # joins each further batch, whose scores may be relative
     for start in range(0, len(pictures), _SCORED_AT_ONCE):
         decoded = enumerate(sandbox.decode_each(pictures[start : start + _SCORED_AT_ONCE]), start)
-        if frames := {index: frame for index, frame in decoded if frame}:
+        if frames := leader | {index: frame for index, frame in decoded if frame}:
             first = min(frames)
             alike = {index: frame for index, frame in frames.items() if frame.shape == frames[first].shape}
             previous = context_frame(sandbox, pictures[first], frames[first])
-            scores[list(alike)] = scorer.score(list(alike.values()), previous)
+            found = scorer.score(list(alike.values()), previous)
+            scores[list(alike)] = found - found[0] + scores[first] if leader else found
+            if scorer.compares:
+                leader = dict([list(alike.items())[found.argmax()]])
     return np.argsort(-scores, kind="stable").tolist()
 
 

@@ -13,6 +13,8 @@ Image = Frame | np.ndarray  # an array is (H, W, 3) uint8 RGB
 
 
 class Scorer(abc.ABC):
+    compares = False  # whether a frame's score depends on the other frames of its list
+
     def score(self, frames: Sequence[Image], previous: Image | None = None) -> np.ndarray:
         """One float for each frame; higher is better. `previous` is the frame shown before them."""
         return np.array([grid.mean(dtype=np.float64) for grid in self.score_maps(frames, previous)])

@@ -15,7 +15,7 @@ class ChannelDistortion(Scorer):
         self._preset = load_preset()
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
-        observer, estimator = Observer(), Estimator(self._preset)
+        observer, estimator = Observer(), Estimator(self._preset, hedged=True)  # or most would tie
         if previous is not None:
             estimator(observer.observe(as_frame(previous)))
         return [

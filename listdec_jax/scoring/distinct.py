@@ -15,8 +15,10 @@ from listdec_jax.video.windows import Window
 
 Network = Callable[[Params, Window], jax.Array]
 
+_QUICK = {"xla_backend_optimization_level": 1}  # a small net compiles far sooner, and runs as fast
 
-def scoring_step(network: Network, mesh: Mesh, precision: str) -> Any:
+
+def scoring_step(network: Network, mesh: Mesh, precision: str, small: bool = False) -> Any:
     """Left to itself, a TPU or a recent GPU would round float32 operands."""
 
     def score(params: Params, batch: Window) -> jax.Array:
@@ -24,15 +26,19 @@ def scoring_step(network: Network, mesh: Mesh, precision: str) -> Any:
             return network(params, batch)
 
     whole, split = PartitionSpec(), PartitionSpec("batch")
-    return jax.jit(jax.shard_map(score, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False))
+    sharded = jax.shard_map(score, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False)
+    on_cpu = mesh.devices.flat[0].platform == "cpu"
+    return jax.jit(sharded, compiler_options=_QUICK if small and on_cpu else None)
 
 
 class DistinctWindows:
     """`network(params, batch)` is compiled once: short batches are filled up, whatever the frame size."""
 
-    def __init__(self, network: Network, params: Params, per_device: int, precision: str) -> None:
+    def __init__(
+        self, network: Network, params: Params, per_device: int, precision: str, small: bool = False
+    ) -> None:
         mesh = Mesh(np.array(jax.local_devices()), ("batch",))
-        self._network = scoring_step(network, mesh, precision)
+        self._network = scoring_step(network, mesh, precision, small)
         self._params = jax.device_put(params, NamedSharding(mesh, PartitionSpec()))
         self._batch_size = per_device * mesh.size
 
@@ -57,10 +63,14 @@ def find_distinct(windows: Iterable[Window]) -> tuple[list[Window], list[int]]:
     distinct: list[Window] = []
     index = []
     for window in windows:
-        digest = hashlib.sha256()
-        for plane in window:
-            digest.update(np.ascontiguousarray(plane).data)
-        index.append(places.setdefault(digest.digest(), len(places)))
+        index.append(places.setdefault(digest(window), len(places)))
         if len(places) > len(distinct):
             distinct.append(window)
     return distinct, index
+
+
+def digest(window: Window) -> bytes:
+    running = hashlib.sha256()
+    for plane in window:
+        running.update(np.ascontiguousarray(plane).data)
+    return running.digest()

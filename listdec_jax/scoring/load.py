@@ -12,10 +12,10 @@ from listdec_jax import components, files
 from listdec_jax.config.defaults import PRECISIONS
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.scoring.base import Scorer
+from listdec_jax.weights.shipped import SHIPPED
 
 ScorerLike = Scorer | Callable[..., Any] | files.PathLike
 
-_SHIPPED = {"default": Path(__file__).parent / "weights", "paper-cnn": Path(__file__).parent / "paper_cnn"}
 # Imported on use: some need an extra, and none should slow the others' start.
 _WITHOUT_WEIGHTS = {
     "niqe": "listdec_jax.scoring.classic:NIQE",
@@ -54,11 +54,11 @@ def load_scorer(
 
 
 def model_folder(name: Any) -> epath.Path:
-    root = files.resolve(_SHIPPED.get(name, name))
+    root = files.resolve(SHIPPED.get(name, name))
     for folder in (root / "model", root):
         if (folder / "model.json").exists():
             return folder
-    names = ", ".join([*_SHIPPED, *_WITHOUT_WEIGHTS])
+    names = ", ".join([*SHIPPED, *_WITHOUT_WEIGHTS])
     raise InputError(
         f"{name}: neither a trained workdir, a model folder, FILE.py:FUNCTION, nor one of {names}"
     )
@@ -97,11 +97,15 @@ def _with_weights(
     folder: files.PathLike, stride: int | None, precision: str, network: Any, trust: bool
 ) -> Scorer:
     from listdec_jax.models.compact import Compact
+    from listdec_jax.models.comparer import Comparer
+    from listdec_jax.scoring.knockout import KnockoutScorer
     from listdec_jax.scoring.tiles import TileScorer
     from listdec_jax.scoring.windows import WindowScorer
     from listdec_jax.weights.saved import load_model
 
     model, params = load_model(folder, network=network, trust=trust)
+    if isinstance(model, Comparer):
+        return KnockoutScorer((model, params), precision)
     if isinstance(model, Compact):
         return TileScorer(model, params, precision)
     return WindowScorer(model, params, stride, precision)

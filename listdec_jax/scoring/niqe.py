@@ -50,9 +50,8 @@ def _fit(patches: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each patch's asymmetric generalised Gaussian, by moments: shape, mean, left scale and right scale."""
 
     def mean(values: np.ndarray, where: np.ndarray) -> np.ndarray:
-        return (values * where).sum((1, 2), np.float64) / np.maximum(
-            where.sum((1, 2)), 1
-        ) + 1e-24  # flat patches
+        count = np.maximum(where.sum((1, 2)), 1)
+        return (values * where).sum((1, 2), np.float64) / count + 1e-24  # flat patches
 
     squares, everywhere = patches**2, np.ones_like(patches, bool)
     left, right = np.sqrt(mean(squares, patches < 0)), np.sqrt(mean(squares, patches >= 0))

@@ -30,7 +30,7 @@ class TileScorer(Scorer):
 
     def __init__(self, model: Compact, params: Params, precision: str = "float32") -> None:
         batch = tile_batch(jax.local_devices()[0])
-        self._run = DistinctWindows(tile_network(model), params, batch, precision)
+        self._run = DistinctWindows(tile_network(model), params, batch, precision, small=True)
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         padded = [grown(as_frame(frame), BLOCK) for frame in frames]

@@ -1,4 +1,4 @@
-"""The compact scorer's loss."""
+"""The compact net's loss."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,8 +13,8 @@ from listdec_jax.data.labels import same_windows
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.models.compact import BLOCK, Compact, damage
-from listdec_jax.ops.colour import Planes
 from listdec_jax.ops.patches import patch_means
+from listdec_jax.ops.symmetries import varied
 from listdec_jax.training.losses import Metrics, mean_loss
 
 _VISIBLE_MSE = 16.0  # a block with this error against the intact frame is half damaged
@@ -40,7 +40,7 @@ def damage_loss(
     training: bool,
 ) -> Metrics:
     candidate, intact, previous = (
-        _vary(batch[name], batch["seed"]) if training else batch[name]
+        varied(batch[name], batch["seed"]) if training else batch[name]
         for name in ("candidate", "intact", "previous")
     )
     wrong, right = (model.apply({"params": params}, p, previous, training) for p in (candidate, intact))
@@ -62,11 +62,3 @@ def damage_loss(
 def _lead(excess: jax.Array) -> jax.Array:
     """The summed excess of damage, relative to its own size: slight damage then teaches as much as gross."""
     return 4 * excess.sum((1, 2)) / (jnp.sqrt((excess**2).sum((1, 2)) + 1e-6) + 0.3)
-
-
-def _vary(planes: Planes, seeds: jax.Array) -> Planes:
-    """Transposes, negates and swaps chroma at random. The codec hardly cares, and clips are not memorised."""
-    transpose, swap, *negate = ((seeds >> bit & 1).astype(bool)[:, None, None] for bit in range(5))
-    turned = (jnp.where(transpose, plane.mT, plane) for plane in planes)
-    y, u, v = (jnp.where(n & (p > 0), -p, p) for n, p in zip(negate, turned))
-    return y, jnp.where(swap, v, u), jnp.where(swap, u, v)

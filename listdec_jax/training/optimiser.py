@@ -1,14 +1,18 @@
-"""Adam and its schedule."""
+"""The optimiser and its schedule."""
 
 import optax
 from ml_collections import ConfigDict
 
 
 def make_optimiser(train: ConfigDict) -> optax.GradientTransformation:
-    """Weight decay is added to the gradient, as PyTorch's Adam does."""
+    """Adam's weight decay is added to the gradient, as in PyTorch."""
     peak = train.learning_rate
     rate = cosine_schedule(peak, train.steps) if train.schedule == "cosine" else peak
     clip = optax.clip_by_global_norm(train.clip_norm) if train.clip_norm else optax.identity()
+    if train.optimiser == "muon":  # scaled so that Adam's rates suit it; its decay is AdamW's
+        return optax.chain(
+            clip, optax.contrib.muon(rate, weight_decay=train.weight_decay, consistent_rms=0.2)
+        )
     return optax.chain(clip, optax.add_decayed_weights(train.weight_decay), optax.adam(rate))
 
 

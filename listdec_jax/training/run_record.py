@@ -20,7 +20,8 @@ _DATA = "training data"
 # A run may resume with these changed; the clips are pinned by their content instead.
 _FREE_KEYS = re.compile(
     r"(data|eval)\..*|(cnn|maniqa)\.(remat|dtype|stride)"
-    r"|train\.(steps|log_every|checkpoint_every|checkpoint_minutes|accumulate|download|shuffle_lists)"
+    r"|train\.(steps|log_every|checkpoint_every|checkpoint_minutes|accumulate|download)"
+    r"|train\.(shuffle_lists|candidates_per_draw)"
 )
 
 

@@ -9,15 +9,17 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from listdec_jax.config.defaults import model_settings
-from listdec_jax.data.damaged_pairs import cut_damaged_pairs
+from listdec_jax.data.damaged_pairs import cut_damaged_pairs, towards_the_onset
 from listdec_jax.data.input_pipeline import PairCutter
 from listdec_jax.data.lists import CandidateList
 from listdec_jax.data.pairs import Batch, cut_pairs
 from listdec_jax.models.base import Params
 from listdec_jax.models.compact import Compact
+from listdec_jax.models.comparer import Comparer
 from listdec_jax.models.precision import for_device
 from listdec_jax.training.block_loss import block_loss_function, damage_loss
 from listdec_jax.training.losses import loss_function, window_loss
+from listdec_jax.training.pair_loss import pair_loss, pair_loss_function
 from listdec_jax.training.step import Loss
 from listdec_jax.weights.architectures import Model, build_model
 from listdec_jax.weights.pretrained import pretrained_part
@@ -51,6 +53,9 @@ def make_task(config: ConfigDict, device: Any = None, **inherited: Any) -> Task:
     """For `device`, or else for this host's. `inherited` settings are those of the pretrained weights."""
     model = build_model(config.model, model_settings(config).to_dict() | inherited, config.dctt)
     model = for_device(model, device or jax.local_devices()[0])
+    if isinstance(model, Comparer):
+        cut = functools.partial(cut_damaged_pairs, size=model.window, place=towards_the_onset)
+        return Task(model, cut, functools.partial(pair_loss, model, pair_loss_function(config.loss), config))
     if isinstance(model, Compact):
         cut = functools.partial(cut_damaged_pairs, size=model.window)
         loss = functools.partial(damage_loss, model, block_loss_function(config.loss), config)

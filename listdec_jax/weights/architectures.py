@@ -12,11 +12,12 @@ from listdec_jax.errors import InputError
 from listdec_jax.models.base import WindowModel
 from listdec_jax.models.cnn import CNN
 from listdec_jax.models.compact import Compact
+from listdec_jax.models.comparer import Comparer
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.user import UserNetwork
 
-ARCHITECTURES: dict[str, Any] = {"cnn": CNN, "maniqa": MANIQA, "compact": Compact}
-Model = WindowModel | Compact
+ARCHITECTURES: dict[str, Any] = {"cnn": CNN, "maniqa": MANIQA, "compact": Compact, "comparer": Comparer}
+Model = WindowModel | Compact | Comparer
 
 _OF_THE_WINDOWS = ("dctt", "window", "stride")
 _UNSAVED = ("parent", "name", "dtype", "remat", "fused_attention")  # the last three belong to the device

@@ -149,3 +149,18 @@ def test_records_do_not_outlive_a_change_in_scoring(monkeypatch):
     assert before == fingerprint(Constant(), []) != fingerprint(Constant(), ["stride 32"])
     monkeypatch.setattr(Constant, "_maps", lambda self, frames, previous: [np.ones((1, 1))] * len(frames))
     assert fingerprint(Constant(), []) != before
+
+
+def test_a_scorer_that_compares_sees_only_the_members_of_a_short_list(config, tmp_path):
+    class Counting(Scorer):
+        compares, sizes = True, []
+
+        def _maps(self, frames, previous):
+            self.sizes.append(len(frames))
+            return [np.full((1, 1), float(len(frames) == 4 and frame == intact)) for frame in frames]
+
+    candidate_list = evaluation_datasets(config, files.resolve(tmp_path))[0].lists("test")[0]
+    intact = candidate_list.frame(0)
+    decisions = judge(candidate_list, Counting())["decisions"]
+    assert Counting.sizes == [len(candidate_list.decodable), 4]
+    assert decisions["4"]["right"] and not decisions["11"]["right"]

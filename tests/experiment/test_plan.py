@@ -16,6 +16,7 @@ SMALL = {
     "cnn": {"cnn.window": 32, "cnn.filters": 8, "cnn.hidden": 8},
     "maniqa": {"maniqa.window": 32, "maniqa.taps": "0", "maniqa.tabs": 1, "maniqa.dtype": "auto"},
     "compact": {"compact.window": 64, "compact.widths": "8,8,8"},
+    "comparer": {"comparer.widths": "8,8", "train.optimiser": "muon"},
 }
 
 

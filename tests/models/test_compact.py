@@ -3,11 +3,7 @@ import numpy as np
 
 from listdec_jax.models.block_features import spatial_features, temporal_features
 from listdec_jax.models.compact import BLOCK, REACH, Compact
-
-
-def noise(seed, side):
-    rng = np.random.default_rng(seed)
-    return tuple(rng.integers(1, 256, (2, side // step, side // step), np.uint8) for step in (1, 2, 2))
+from tests.support import noise_planes
 
 
 def test_a_ramp_has_no_bend_and_a_step_has_two():
@@ -22,18 +18,18 @@ def test_a_ramp_has_no_bend_and_a_step_has_two():
 
 
 def test_frames_in_a_batch_do_not_mix():
-    frame, previous, features = noise(0, 16), noise(1, 16), jax.jit(temporal_features)
+    frame, previous, features = noise_planes(0, 16), noise_planes(1, 16), jax.jit(temporal_features)
     alone = features(*(tuple(plane[1:] for plane in planes) for planes in (frame, previous)))
     np.testing.assert_allclose(features(frame, previous)[1:], alone, atol=1e-5)
 
 
 def test_no_previous_frame_is_a_lost_one_and_far_pixels_do_not_count():
-    model, frame, place = Compact(64, (8, 8, 8)), noise(0, 112), 3
+    model, frame, place = Compact(64, (8, 8, 8)), noise_planes(0, 112), 3
     params, apply = {"params": jax.jit(model.initial_params)(jax.random.key(0))}, jax.jit(model.apply)
     lost = tuple(map(np.zeros_like, frame))
     np.testing.assert_allclose(apply(params, frame, None), apply(params, frame, lost), atol=1e-5)
 
-    other = noise(1, 112)
+    other = noise_planes(1, 112)
     for plane, source, step in zip(other, frame, (1, 2, 2)):
         near = slice((place * BLOCK - REACH) // step, ((place + 1) * BLOCK + REACH) // step)
         plane[:, near, near] = source[:, near, near]

@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 import listdec_jax as ld
+from listdec_jax.bitstream.codecs import HEVC
 from listdec_jax.candidates.flips import flip
+from listdec_jax.decoding.sandbox import Sandbox
+from listdec_jax.repair.choose import best_first
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.video.encode import encode
 from tests.support import flipped, stream_of
@@ -72,3 +75,17 @@ def test_without_fork_validation_is_refused(pictures, monkeypatch):
     monkeypatch.delattr("os.fork")
     with pytest.raises(ld.InputError, match="needs fork"):
         ld.select([stream_of(pictures)], 0, "first")
+
+
+def test_relative_scores_still_order_more_candidates_than_are_scored_at_once():
+    class BrightestOfTheList(Scorer):
+        compares = True
+
+        def _maps(self, frames, previous):
+            return [np.full((1, 1), f.y.mean() - max(other.y.mean() for other in frames)) for f in frames]
+
+    levels, grey = 30 + 5 * np.random.default_rng(0).permutation(36), np.full((32, 32), 128, np.uint8)
+    flat = [ld.Frame(np.full((64, 64), level, np.uint8), grey, grey) for level in levels]
+    pictures = list(encode(flat, 10, options="keyint=1"))
+    with Sandbox(HEVC) as sandbox:
+        assert best_first(sandbox, pictures, BrightestOfTheList()) == np.argsort(-levels).tolist()

@@ -31,9 +31,8 @@ def test_flat_lost_and_tiny_frames_get_finite_scores(name, frames):
     half_lost = ld.Frame(
         *(plane * (np.arange(len(plane))[:, None] < len(plane) // 2) for plane in half_lost.planes)
     )
-    assert np.isfinite(
-        scorer(name).score([ld.Frame.blank(50, 70), half_lost, np.full((50, 70, 3), 77, np.uint8)])
-    ).all()
+    odd_ones = [ld.Frame.blank(50, 70), half_lost, np.full((50, 70, 3), 77, np.uint8)]
+    assert np.isfinite(scorer(name).score(odd_ones)).all()
     assert np.isfinite(scorer(name).score([frames[0].crop(0, 0, 3, 5)])).all()
 
 
@@ -41,7 +40,7 @@ def test_tiles_give_the_map_that_training_computes_for_the_whole_frame():
     previous, frame = (
         f.crop(0, 0, 400, 912) for f, _ in zip(ld.read_frames(ld.sample_clip("bigbuckbunny")), range(2))
     )
-    model, params = load_model(model_folder("default"))
+    model, params = load_model(model_folder("compact-v1"))
     batches = (tuple(plane[None] for plane in f.planes) for f in (frame, previous))
     whole = model.apply({"params": params}, *batches, training=True)
     np.testing.assert_allclose(

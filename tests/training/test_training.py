@@ -107,6 +107,14 @@ def test_a_batch_depends_only_on_its_step(config, shuffled):
     assert jax.tree.all(jax.tree.map(np.array_equal, from_start, next(batches(lists, cut, config, 13))))
 
 
+def test_a_draw_cuts_from_few_members_and_favours_none(config):
+    config.train.candidates_per_draw = 2
+    listed, cut = training_lists(config)[0], make_task(config).cut_pairs
+    drawn = [np.unique(cut(listed, np.random.default_rng(seed), 16)["image_fidelity"]) for seed in range(60)]
+    assert max(map(len, drawn)) == 2
+    assert set(np.concatenate(drawn)) == set(listed.column("psnr")[listed.decodable].astype(np.float32))
+
+
 def test_the_papers_config_mixes_many_lists_and_uses_each_pair_once():
     def cut(number, rng, count):
         return {"seed": 1000 * number + np.arange(count)}
@@ -188,9 +196,8 @@ def test_the_loss_by_hand(settings, expected):
         "original": grey(153),
         "image_fidelity": np.array([30.0]),
     }
-    assert window_loss(Brightness(), loss_function(config.loss), config, {}, batch, False)[
-        "loss"
-    ] == pytest.approx(expected, abs=2e-3)
+    metrics = window_loss(Brightness(), loss_function(config.loss), config, {}, batch, False)
+    assert metrics["loss"] == pytest.approx(expected, abs=2e-3)
 
 
 def test_a_non_finite_loss_stops_the_run_and_saves_nothing(config, tmp_path):
@@ -228,10 +235,12 @@ def test_more_training_lists_are_changes_to_the_first(config):
 
 
 @pytest.mark.slow
-def test_the_compact_scorer_learns_in_the_same_loop(config, tmp_path):
-    override(
-        config, {"model": "compact", "compact.widths": "8,16,16", "compact.window": 64, "train.steps": 200}
-    )
+@pytest.mark.parametrize(
+    ("model", "widths", "optimiser"), [("compact", "8,16,16", "adam"), ("comparer", "8,8", "muon")]
+)
+def test_the_nets_that_map_damage_learn_in_the_same_loop(config, tmp_path, model, widths, optimiser):
+    override(config, {"model": model, f"{model}.widths": widths, f"{model}.window": 64})
+    config.train.update(steps=200, optimiser=optimiser)
     config.train.checkpoint_every = 100
     results = ld.train_and_evaluate(config, tmp_path)
     misranked = [entry["train/misranked"] for entry in history(tmp_path)]

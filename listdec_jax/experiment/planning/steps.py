@@ -11,8 +11,9 @@ from ml_collections import ConfigDict
 
 from listdec_jax.data.input_pipeline import check_batch
 from listdec_jax.models.base import WindowModel
+from listdec_jax.models.comparer import Comparer
 from listdec_jax.ops.patches import starts
-from listdec_jax.scoring import tiles, windows
+from listdec_jax.scoring import duel, tiles, views, windows
 from listdec_jax.scoring.distinct import scoring_step
 from listdec_jax.training.optimiser import make_optimiser
 from listdec_jax.training.step import initial_state, make_train_step, shard
@@ -46,7 +47,12 @@ def scoring(config: ConfigDict, devices: Sequence[Any]) -> Step:
     if isinstance(model := task.model, WindowModel):
         network = windows.window_network(model, devices[0], precision)
         count = windows.window_batch(model, devices[0])
-        sizes = [(side, side) for side in (model.window, model.window // 2 + 2, model.window // 2 + 2)]
+        sizes: Sequence[tuple[int, ...]] = [
+            (side, side) for side in (model.window, model.window // 2 + 2, model.window // 2 + 2)
+        ]
+    elif isinstance(model, Comparer):
+        network, count = views.view_network(model.apply), views.BATCH
+        sizes = 3 * [(model.window // part,) * 2 for part in (1, 2, 2)]
     else:
         network, count = tiles.tile_network(model), tiles.tile_batch(devices[0])
         height, width = tiles.LARGEST_TILE
@@ -61,7 +67,9 @@ def scoring(config: ConfigDict, devices: Sequence[Any]) -> Step:
 
 def windows_in(shape: tuple[int, int], config: ConfigDict) -> float:
     """How many of the scoring step's inputs cover a frame."""
-    if not isinstance(model := make_task(config).model, WindowModel):
+    if isinstance(model := make_task(config).model, Comparer):
+        return duel.STUDY
+    if not isinstance(model, WindowModel):
         return float(np.prod(shape) / np.prod(tiles.LARGEST_TILE))
     stride = config.eval.stride or min(model.stride, model.window)
     return float(np.prod([len(starts(side, model.window, stride)) for side in shape]))

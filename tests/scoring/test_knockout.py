@@ -1,0 +1,95 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import listdec_jax as ld
+from listdec_jax.scoring.duel import GLANCE, STUDY, Duel, sample
+from listdec_jax.scoring.load import model_folder
+from listdec_jax.video.differences import block_differences, in_coding_order
+from listdec_jax.weights.saved import load_model
+
+
+@pytest.fixture(scope="module")
+def default():
+    return ld.load_scorer("default")
+
+
+def stained(frame, top, left, height=16, width=16, plane=0):
+    planes = [p.copy() for p in frame.planes]
+    planes[plane][top : top + height, left : left + width] ^= 32
+    return ld.Frame(*planes)
+
+
+def test_blocks_differ_if_one_pixel_does_in_any_plane_and_more_if_all_do():
+    rng, blank = np.random.default_rng(0), ld.Frame.blank(64, 96)
+    for plane in rng.integers(3, size=30):
+        row, column = rng.integers(blank.planes[plane].shape)
+        found = np.argwhere(block_differences(blank, stained(blank, row, column, 1, 1, plane), 16))
+        assert found.tolist() == [[place // (8 if plane else 16) for place in (row, column)]]
+    assert block_differences(blank, stained(blank, 16, 32), 16)[1, 2] == 1 + 32
+
+
+def test_a_sample_has_the_first_patches_and_then_the_most_different():
+    sizes = np.kron([np.arange(12.0)], np.ones((2, 2)))
+    assert sample(sizes, 8)[:, 1].tolist() == [1, 2, 3, 11, 10, 9, 8, 7]
+
+
+def test_coding_order_finishes_a_ctu_before_the_next():
+    patches = np.array([[0, 2], [2, 0], [1, 1], [1, 3]])
+    assert in_coding_order(patches).tolist() == [[1, 1], [0, 2], [1, 3], [2, 0]]
+
+
+def test_order_never_matters_equal_frames_tie_and_the_best_scores_as_it_does_alone(default, frames):
+    members = [
+        stained(frames[1], 32, 48),
+        frames[1],
+        stained(frames[1], 64, 0, 32, 96),
+        stained(frames[1], 32, 48),
+    ]
+    scores = default.score(members, frames[0])
+    assert scores[1] > scores[0] == scores[3] > scores[2]
+    assert default.score([frames[1]], frames[0]).tolist() == [scores[1]]
+    for order in itertools.permutations(range(3)):
+        assert default.score([members[i] for i in order], frames[0]).tolist() == scores[list(order)].tolist()
+
+
+@pytest.mark.parametrize(("shape", "place"), [((144, 176), (32, 112)), ((41, 75), (32, 64))])
+def test_the_maps_part_where_the_frames_do(default, frames, shape, place):
+    frame = frames[0].crop(0, 0, *shape)
+    right, wrong = default.score_maps([frame, stained(frame, *place)])
+    assert right.shape == wrong.shape == tuple(-(-side // 16) for side in shape)
+    assert np.abs(np.unravel_index((right - wrong).argmax(), right.shape) - np.array(place) // 16).max() <= 1
+    assert not (right - wrong)[:, : place[1] // 16 - 4].any()
+
+
+@pytest.mark.parametrize(
+    ("excess", "calls", "sign"), [(1.0, [GLANCE], 1), (1e-5, [GLANCE, STUDY, STUDY], -1)]
+)
+def test_a_gross_case_takes_a_glance_and_a_close_one_the_comparer(monkeypatch, excess, calls, sign):
+    duel, counts = (
+        Duel(*(load_model(model_folder(name)) for name in ("default", "compact-v1")), "float32"),
+        [],
+    )
+
+    def constant(value):
+        return lambda views: counts.append(len(list(views))) or np.full((counts[-1], 4, 4), value)
+
+    monkeypatch.setattr(duel._excess, "_run", constant(excess))
+    monkeypatch.setattr(duel._evidence, "_run", constant(-1.0))
+    blank = ld.Frame.blank(512, 1024)
+    blame = duel.blame(blank, stained(blank, 0, 0, 512, 1024), blank)
+    assert counts == calls and blame.shape == (32, 64)
+    assert blame[0, 0] * sign > 0 and blame == pytest.approx(blame[0, 0])  # seen or not
+
+
+def test_the_first_default_scores_as_it_did(frames):
+    scores = ld.load_scorer("compact-v1").score([frames[1], stained(frames[1], 32, 48)], frames[0])
+    np.testing.assert_allclose(scores, [-0.04051, -0.10900161], rtol=1e-4)  # from release 0.1
+
+
+def test_no_frame_before_scores_as_a_lost_one(default, frames):
+    close = ld.Frame(frames[1].y ^ np.eye(*frames[1].shape, dtype=np.uint8), *frames[1].planes[1:])
+    members = [frames[1], close, stained(frames[1], 32, 48)]
+    lost = ld.Frame.blank(*frames[1].shape)
+    np.testing.assert_allclose(default.score(members), default.score(members, lost), atol=1e-5)
