@@ -6,20 +6,19 @@ python -m benchmarks.monitor
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 import listdec_jax as ld
 from benchmarks.timing import hardware, race, run_listdec
-from listdec_jax.monitor.cases import write_cases
+from listdec_jax.monitor.calibration import simulate
 from listdec_jax.monitor.estimate import monitor
 from listdec_jax.monitor.presets import load_preset
+from listdec_jax.monitor.simulate import Simulation
 from listdec_jax.video.samples import sample_clip
 
 FRAMES = 120
 
 
 def main(folder: Path) -> None:
-    write_cases(sample_clip("carphone_pristine"), folder, [0.05], FRAMES, 32, np.random.default_rng(0))
+    simulate([sample_clip("carphone_pristine")], 0, folder, [0.05], [Simulation(FRAMES)], seed=0)
     (video,), preset = folder.glob("*0.05.264"), load_preset()
     work = {
         "decode": lambda: sum(1 for _ in ld.read_frames(video)),

@@ -60,3 +60,8 @@ def test_the_frames_and_the_preset_open(released, listdec):
         assert len([example["image"] for example in source]) == builder.info.splits[split].num_examples > 0
     report = json.loads(listdec("monitor", "clips/pattern0.y4m", "--preset=preset.safetensors", "--json")[1])
     assert len(report["frames"]) == 3
+
+
+def test_a_preset_of_the_first_format_estimates_as_it_did(released, shared):
+    report = ld.monitor(shared / "faults" / "clean_pattern.mp4", preset="preset.safetensors")
+    assert report["mse"] == pytest.approx(201.3127, rel=1e-3)  # a false alarm, which exercises every term

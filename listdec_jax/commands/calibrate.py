@@ -1,75 +1,77 @@
 """`listdec calibrate`: simulate losses, fit the monitor to a decoder, evaluate it."""
 
 import json
+import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from listdec_jax.errors import InputError
-from listdec_jax.monitor.cases import LOSS_RATES, find_cases, read_case, write_cases
+from listdec_jax.monitor.calibration import cross_validate, measure, simulate
+from listdec_jax.monitor.cases import find_cases, read_case
 from listdec_jax.monitor.evaluate import evaluate
 from listdec_jax.monitor.fit import fit
 from listdec_jax.monitor.presets import load_preset, save_preset
+from listdec_jax.monitor.simulate import LOSS_RATES, Simulation
 from listdec_jax.progress import progress
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("action", choices=("simulate", "fit", "evaluate"))
+    add("action", choices=("simulate", "fit", "evaluate", "cross-validate"))
     add("paths", nargs="+", metavar="PATH", help="videos to simulate on; else folders of cases")
     add("-o", "--output", help="simulate: a folder for the cases; fit: a .safetensors preset")
     add("--rates", type=float, nargs="+", help="simulate: loss rates (default: 0.001 to 0.1)")
+    add("--repeat", type=int, default=1, help="simulate: cases for each video and rate")
     add("--qp", type=int, nargs="+", default=[32], help="simulate: taken in turn by the videos")
     add("--length", type=int, default=30, help="simulate: frames in a case")
+    add("--frame-size", default="352x288", metavar="WIDTHxHEIGHT", help="simulate: default 352x288")
     add("--hit-first", action="store_true", help="simulate: the first frame loses slices too")
     add("--views", action="store_true", help="simulate: a random view of the video in each case")
-    add("--steps", type=int, default=6000, help="fit: of the optimiser")
+    add("--varied", action="store_true", help="simulate: a random view, size, slicing and encoding in each")
+    add("--generated", type=int, default=0, metavar="N", help="simulate: N generated videos too")
+    add("--steps", type=int, default=6000, help="fit, cross-validate: of the optimiser")
+    add("--folds", type=int, default=3, help="cross-validate: groups of source videos")
     add("--preset", default="ffmpeg", help="evaluate: ffmpeg, jm or a file")
     add("--seed", type=int, default=0)
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
-    if (arguments.action == "evaluate") == bool(arguments.output):
-        raise InputError("simulate and fit need -o; evaluate takes none")
+    if (arguments.action in ("simulate", "fit")) != bool(arguments.output):
+        raise InputError("simulate and fit need -o; evaluate and cross-validate take none")
+    if arguments.steps < 1:
+        raise InputError("a fit takes at least one step")
     paths = list(map(Path, arguments.paths))
     if arguments.action == "simulate":
         return _simulate(paths, arguments)
     names = [name for folder in paths for name in find_cases(folder)]
+    if arguments.action == "fit":
+        return _fit(names, arguments)
     if arguments.action == "evaluate":
-        result = evaluate(
-            map(read_case, progress(names, "evaluating", "case")), load_preset(arguments.preset)
-        )
-        return result, json.dumps(result, indent=2)
-    if not arguments.output.endswith(".safetensors") or arguments.steps < 1:
-        raise InputError("fit writes a .safetensors file, after at least one step")
-    preset = fit(
-        [list(read_case(name)) for name in progress(names, "measuring", "case")],
-        arguments.steps,
-        arguments.seed,
-    )
+        cases = map(read_case, progress(names, "evaluating", "case"))
+        result = evaluate(cases, load_preset(arguments.preset))
+    else:
+        result = cross_validate(names, arguments.folds, arguments.steps, arguments.seed)
+    return result, json.dumps(result, indent=2)
+
+
+def _fit(names: list[str], arguments: Namespace) -> tuple[Any, str]:
+    if not arguments.output.endswith(".safetensors"):
+        raise InputError("fit writes a .safetensors file")
+    preset = fit(measure(names), arguments.steps, arguments.seed)
     save_preset(arguments.output, preset)
     decays = {kind: rates._asdict() for kind, rates in preset.decays.items()}
     return {"preset": arguments.output, "decays": decays}, f"Wrote {arguments.output}: {decays}"
 
 
 def _simulate(sources: list[Path], arguments: Namespace) -> tuple[Any, str]:
-    rates, rng = arguments.rates or list(LOSS_RATES), np.random.default_rng(abs(arguments.seed))
-    if not all(0 <= rate <= 0.5 for rate in rates) or not 2 <= arguments.length <= 1000:
-        raise InputError("loss rates must be from 0 to 0.5, and --length from 2 to 1000 frames")
-    if len({source.name for source in sources}) < len(sources):
-        raise InputError("two sources have the same file name, and would write the same cases")
-    for number, source in enumerate(progress(sources, "simulating", "clip")):
-        write_cases(
-            source,
-            Path(arguments.output),
-            rates,
-            arguments.length,
-            arguments.qp[number % len(arguments.qp)],
-            rng,
-            arguments.hit_first,
-            arguments.views,
-        )
-    count = len(sources) * len(rates)
+    rates = (arguments.rates or list(LOSS_RATES)) * arguments.repeat
+    if not rates or not all(0 <= rate <= 0.5 for rate in rates) or not 2 <= arguments.length <= 1000:
+        raise InputError("loss rates must be from 0 to 0.5, --length from 2 to 1000, and --repeat at least 1")
+    size = re.fullmatch(r"(\d*[02468])x(\d*[02468])", arguments.frame_size)
+    if not size or not all(32 <= int(side) <= 4096 for side in size.groups()):
+        raise InputError(f"--frame-size must be two even sides from 32 to 4096, not {arguments.frame_size}")
+    shape, looks = (int(size[2]), int(size[1])), (arguments.hit_first, arguments.views, arguments.varied)
+    settings = [Simulation(arguments.length, qp, shape, *looks) for qp in arguments.qp]
+    count = simulate(sources, arguments.generated, Path(arguments.output), rates, settings, arguments.seed)
     return {"cases": count}, f"Wrote {count} cases to {arguments.output}"

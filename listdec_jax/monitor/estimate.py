@@ -1,20 +1,25 @@
 """Channel-induced distortion, frame by frame (Eq. 2 to 4)."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import flax.linen as nn
 import jax
 import numpy as np
+from scipy import special
 
+from listdec_jax.monitor.cues import FIRST_CUES, REFERENCES
 from listdec_jax.monitor.features import Observation, Observer
+from listdec_jax.monitor.first_terms import FirstTermNet
 from listdec_jax.monitor.labelling import interactions, likelihoods, map_labels
 from listdec_jax.monitor.presets import Preset
-from listdec_jax.monitor.terms import TermNet, along_motion, net_inputs
+from listdec_jax.monitor.terms import TermNet, net_inputs
 from listdec_jax.video.frame import Frame
 
 _SMOOTHING = 0.5  # Eq. 22 alone does not tie together neighbours that look alike
 _CAUTION = 1.0  # nats: losses are rarer in use than in the fit, and a false alarm lingers for many frames
-_terms = jax.jit(TermNet().apply)
+_CONVINCING = 30.0  # nats in a frame: a lost slice has many blocks, and a false alarm few
+_apply = jax.jit(nn.Module.apply, static_argnums=0, static_argnames="method")
 
 
 class Estimate(NamedTuple):
@@ -24,20 +29,32 @@ class Estimate(NamedTuple):
 
 
 class Estimator:
-    def __init__(self, preset: Preset) -> None:
+    def __init__(self, preset: Preset, hedged: bool = False) -> None:
+        """If `hedged`, every block adds distortion by its chance of being lost, whatever its label."""
+        self._hedged = hedged
         self._preset, self._variables = preset, jax.device_put({"params": preset.net})
-        self._distortion = np.zeros(0)
+        self._net: nn.Module = FirstTermNet() if preset.version == 1 else TermNet()
+        self._cues = FIRST_CUES if preset.version == 1 else None
+        self._history = np.zeros(0, np.float32)
 
     def __call__(self, seen: Observation) -> Estimate:
         ratios, density = likelihoods(seen, self._preset.decays)
-        terms = jax.device_get(_terms(self._variables, net_inputs(seen, ratios)))
+        corrected, features = self._run("look", net_inputs(seen, ratios, self._cues))
         if self._preset.corrected:
-            lost = map_labels(terms.ratios - _CAUTION, *interactions(np.minimum(density, 1), _SMOOTHING))
+            ties = interactions(np.minimum(density, 1), _SMOOTHING)
+            evidence = np.asarray(corrected) - _CAUTION
+            lost = map_labels(evidence, *ties)
+            lost &= self._preset.version == 1 or evidence[lost].sum() > _CONVINCING
         else:
             lost = map_labels(ratios, *interactions(density, 0))
-        inherited = 0 if seen.first else terms.carried * along_motion(self._distortion, seen.now.vectors)
-        self._distortion = lost * terms.initial + inherited
-        return Estimate(lost, self._distortion, seen.intra)
+        history = np.zeros((*lost.shape, REFERENCES), np.float32) if seen.first else self._history
+        blamed = special.expit(np.asarray(corrected)) if self._hedged else lost
+        distortion = np.asarray(self._run("distortion", features, blamed, history, seen.now.vectors))
+        self._history = np.dstack([distortion, history[..., :-1]])
+        return Estimate(lost, distortion, seen.intra)
+
+    def _run(self, method: str, *arguments: Any) -> Any:
+        return _apply(self._net, self._variables, *arguments, method=method)
 
 
 def monitor(frames: Iterable[Frame], preset: Preset) -> Iterator[tuple[Frame, Estimate]]:

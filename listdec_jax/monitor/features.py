@@ -8,13 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from listdec_jax.monitor.cues import CENTRE, REFERENCES, block_mean, cues
+from listdec_jax.ops.colour import Planes
 from listdec_jax.ops.motion import BLOCK, search_motion, to_blocks
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.windows import grown
 
 TMD_LIMIT = 4e5 / (16 * 396)  # per macroblock; the paper's limit sums over the 4x4 blocks of a CIF frame
 _INTRA_PEAK = 0.95
-_CENTRE = 1  # the cue that is the residual in the middle of a block
 
 
 class Measures(NamedTuple):
@@ -40,18 +41,20 @@ class Observation(NamedTuple):
 
 
 class Observer:
-    """Takes a video's frames in display order, and remembers one."""
+    """Takes a video's frames in display order, and remembers a few."""
 
     def __init__(self) -> None:
-        self._last: tuple[np.ndarray, Measures] | None = None
+        self._earlier: list[Planes] = []
+        self._last: Measures | None = None
         self._recent: collections.deque[float] = collections.deque(maxlen=5)
 
     def observe(self, frame: Frame) -> Observation:
-        luma = grown(frame, BLOCK).y
-        last = self._last if self._last and self._last[0].shape == luma.shape else None
-        now = jax.device_get(_measure(luma, last[0] if last else luma))
-        before = last[1] if last else now
-        self._last = luma, now
+        planes = grown(frame, BLOCK).planes
+        last = self._last if self._earlier and self._earlier[0][0].shape == planes[0].shape else None
+        earlier = self._earlier if last else [planes] * REFERENCES
+        now = jax.device_get(_measure(planes, earlier))
+        before = last or now
+        self._earlier, self._last = [planes, *earlier[:-1]], now
         total_motion_difference = np.abs(now.vectors - before.vectors).sum(-1).mean()
         return Observation(
             now, before, not last, self._peak(now) if last else 0.0, total_motion_difference < TMD_LIMIT
@@ -59,7 +62,7 @@ class Observer:
 
     def _peak(self, now: Measures) -> float:
         """Taking logarithms first keeps a few badly predicted blocks from passing for an intra frame."""
-        level = 3 * float(now.cues[..., _CENTRE].mean())
+        level = 3 * float(now.cues[..., CENTRE].mean())
         peak = level - statistics.median(self._recent) if self._recent else 0.0
         self._recent.append(level)
         return peak
@@ -72,38 +75,15 @@ def spatial_residual(luma: jax.Array) -> jax.Array:
     left, right = to_blocks(padded[1:-1, :-2])[:, :1], to_blocks(padded[1:-1, 2:])[:, -1:]
     across = ramp.swapaxes(0, 1)
     prediction = (above * (1 - ramp) + below * ramp + left * (1 - across) + right * across) / 2
-    return _mean((to_blocks(luma) - prediction) ** 2)
-
-
-def _mean(blocks: jax.Array) -> jax.Array:
-    return blocks.reshape(-1, *blocks.shape[2:]).mean(0)
+    return block_mean((to_blocks(luma) - prediction) ** 2)
 
 
 @jax.jit
-def _measure(luma: jax.Array, reference: jax.Array) -> Measures:
-    vectors, residual = search_motion(luma, reference)
-    plane, energy = luma.astype(jnp.float32), residual**2
-    rows, columns = vectors.shape[:2]
-    padded = jnp.pad(vectors / 4, [(1, 1), (1, 1), (0, 0)], "edge")
-    neighbours = jnp.stack(
-        [padded[i : i + rows, j : j + columns] for i in range(3) for j in range(3) if (i, j) != (1, 1)]
-    )
-    steps = to_blocks(jnp.diff(plane, axis=0, prepend=plane[:1]) ** 2)
-    temporal, spatial = _mean(energy), spatial_residual(plane)
-    energies = [
-        temporal,
-        _mean(energy[4:12, 4:12]),  # out of the deblocking filter's reach
-        _mean(energy[:2]),
-        _mean(energy[-2:]),
-        _mean(to_blocks((plane - reference) ** 2)),
-        spatial,
-        _mean(steps[1:]),
-        _mean(steps[:1]),  # across the top edge, where a slice begins
-        _mean(steps[2:4]) + _mean(steps[-3:-1]),
-        _mean(to_blocks(jnp.diff(plane, axis=1, prepend=plane[:, :1]) ** 2)),
-        ((vectors / 4) ** 2).sum(-1),
-        ((neighbours[1] - vectors / 4) ** 2).sum(-1),
-        ((neighbours[3] - vectors / 4) ** 2).sum(-1),
-    ]
-    cues = jnp.stack([*(jnp.log(e + 0.05) / 3 for e in energies), _mean(residual == 0)], -1)
-    return Measures(temporal, neighbours.var(0).sum(-1), spatial, vectors, cues)  # type: ignore[arg-type]
+def _measure(frame: Planes, earlier: list[Planes]) -> Measures:
+    motion, spatial = search_motion(frame[0], earlier[0][0]), spatial_residual(frame[0].astype(jnp.float32))
+    rows, columns = spatial.shape
+    padded = jnp.pad(motion.vectors / 4, [(1, 1), (1, 1), (0, 0)], "edge")
+    shifts = [(i, j) for i in range(3) for j in range(3) if (i, j) != (1, 1)]
+    variance = jnp.stack([padded[i : i + rows, j : j + columns] for i, j in shifts]).var(0).sum(-1)
+    learned = cues(frame, earlier, motion, spatial)
+    return Measures(block_mean(motion.residual**2), variance, spatial, motion.vectors, learned)  # type: ignore[arg-type]

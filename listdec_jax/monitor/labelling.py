@@ -44,9 +44,8 @@ def likelihoods(seen: Observation, decays: dict[str, Decays]) -> tuple[np.ndarra
 
 def interactions(density: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
     """Eq. 22 between horizontal and between vertical neighbours, plus a constant of ours."""
-    return HORIZONTAL * (np.abs(np.diff(density, axis=1)) + floor), VERTICAL * (
-        np.abs(np.diff(density, axis=0)) + floor
-    )
+    across, down = (np.abs(np.diff(density, axis=axis)) + floor for axis in (1, 0))
+    return HORIZONTAL * across, VERTICAL * down
 
 
 def map_labels(ratios: np.ndarray, across: np.ndarray, down: np.ndarray) -> np.ndarray:

@@ -1,56 +1,77 @@
 """The terms that the paper leaves to NORM, and a correction to its likelihood: one small net."""
 
-from typing import NamedTuple
-
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import ndimage
+from jax.scipy import ndimage
 
 from listdec_jax.monitor.features import Observation
 from listdec_jax.ops.motion import BLOCK
 
 _RATIO_LIMIT = 3.0  # exponential tails overstate the evidence
-
-
-class Terms(NamedTuple):
-    ratios: jax.Array  # lambda of Eq. 12, corrected
-    initial: jax.Array  # d^I of Eq. 2, if the block was lost
-    carried: jax.Array  # the share of its predictor's distortion that a block inherits
+_NEARBY = 5  # blocks of a row, for slices that end within one
 
 
 class TermNet(nn.Module):
     width: int = 32
+    depth: int = 3
+
+    def __call__(self, inputs: jax.Array, history: jax.Array, vectors: jax.Array) -> jax.Array:
+        ratios, features = self.look(inputs)
+        return self.distortion(features, ratios > 0, history, vectors)
 
     @nn.compact
-    def __call__(self, inputs: jax.Array) -> Terms:
-        """(..., rows, columns, K) from `net_inputs`. Each layer sees a block, its row, and the frame."""
+    def look(self, inputs: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """lambda of Eq. 12, corrected, and features, from `net_inputs`: (..., rows, columns, K)."""
         x = nn.relu(nn.Dense(self.width)(inputs))
-        for _ in range(2):
+        for _ in range(self.depth):
             row, frame = x.mean(-2, keepdims=True), x.mean((-3, -2), keepdims=True)
-            x = x + nn.relu(
-                sum(nn.Dense(self.width)(part) for part in (_with_rows(x), _with_rows(row), frame))
-            )
-        out = nn.Dense(3, kernel_init=nn.initializers.zeros)(x)
-        initial = jnp.exp(jnp.minimum(out[..., 1] + 3, 10))
-        return Terms(inputs[..., 0] + out[..., 0] - 4, initial, nn.sigmoid(out[..., 2] + 2))
+            parts = with_rows(x), _nearby(x), with_rows(row), frame
+            x = x + nn.relu(sum(nn.Dense(self.width, kernel_init=_SMALL)(part) for part in parts))
+        ratios = nn.Dense(1, kernel_init=nn.initializers.zeros, name="ratio")(x)[..., 0] - 4
+        return ratios, jnp.concatenate([x, ratios[..., None] / 4], -1)
+
+    @nn.compact
+    def distortion(
+        self, features: jax.Array, lost: jax.Array, history: jax.Array, vectors: jax.Array
+    ) -> jax.Array:
+        """Eq. 2 to 4 for one frame. `history` is (rows, columns, K): earlier frames, the nearest first."""
+        moved = along_motion(history[..., 0], vectors)[..., None]
+        spread = _nearby(with_rows(moved).mean(-1, keepdims=True))  # by intra prediction and deblocking
+        sources = jnp.concatenate([moved, history[..., 1:], spread], -1)
+        levels = jnp.log1p(jax.lax.stop_gradient(sources)) / 4
+        x = nn.relu(nn.Dense(self.width, name="joined")(jnp.concatenate([features, levels], -1)))
+        out = nn.Dense(sources.shape[-1] + 1, kernel_init=nn.initializers.zeros, name="terms")(x)
+        initial = jnp.exp(jnp.minimum(out[..., 0] + 3, 9)) * nn.sigmoid(4 * features[..., -1])
+        # The shares add up to less than one, so that no error grows for ever.
+        shares = nn.softmax(out.at[..., 0].set(0).at[..., 1].add(3) - 3 * (jnp.arange(out.shape[-1]) > 1))
+        return lost * initial + (shares[..., 1:] * sources).sum(-1)
 
 
-def net_inputs(seen: Observation, ratios: np.ndarray) -> np.ndarray:
+_SMALL = nn.initializers.variance_scaling(0.2, "fan_in", "truncated_normal")
+
+
+def net_inputs(seen: Observation, ratios: np.ndarray, cues: int | None = None) -> np.ndarray:
     change = np.log1p(np.abs(seen.now.vectors - seen.before.vectors).sum(-1)) / 2
     flags = [np.full(change.shape, flag) for flag in (seen.first, seen.intra, min(seen.peak, 3))]
-    planes = [np.clip(ratios, -_RATIO_LIMIT, _RATIO_LIMIT), change, *flags, seen.now.cues, seen.before.cues]
-    return np.dstack(planes).astype(np.float32)
+    own = np.dstack([np.clip(ratios, -_RATIO_LIMIT, _RATIO_LIMIT), change, *flags]).astype(np.float32)
+    return np.dstack([own, seen.now.cues[..., :cues], seen.before.cues[..., :cues]])
 
 
-def along_motion(distortion: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def along_motion(distortion: jax.Array, vectors: jax.Array) -> jax.Array:
     """The distortion of each block's predictor: that of the blocks it overlaps, weighted by area."""
-    places = np.indices(distortion.shape) + np.moveaxis(vectors, -1, 0) / (4 * BLOCK)
-    return ndimage.map_coordinates(distortion, places, order=1, mode="nearest")
+    places = jnp.indices(distortion.shape) + jnp.moveaxis(vectors, -1, 0) / (4 * BLOCK)
+    return ndimage.map_coordinates(distortion, list(places), order=1, mode="nearest")
 
 
-def _with_rows(x: jax.Array) -> jax.Array:
+def with_rows(x: jax.Array) -> jax.Array:
     """Beside each block, the ones above and below it."""
     padded = jnp.pad(x, [(0, 0)] * (x.ndim - 3) + [(1, 1), (0, 0), (0, 0)])
     return jnp.concatenate([padded[..., :-2, :, :], x, padded[..., 2:, :, :]], -1)
+
+
+def _nearby(x: jax.Array) -> jax.Array:
+    """The mean over a few blocks along the row."""
+    padded = jnp.pad(x, [(0, 0)] * (x.ndim - 2) + [(_NEARBY // 2,) * 2, (0, 0)])
+    return sum(padded[..., i : i + x.shape[-2], :] for i in range(_NEARBY)) / _NEARBY  # type: ignore[return-value]

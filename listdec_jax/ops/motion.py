@@ -1,5 +1,6 @@
 """Block motion search to a quarter pixel, interpolated as in H.264 so that a copy matches exactly."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -59,7 +60,9 @@ def _offsets(radius: int) -> np.ndarray:
 
 
 def _error(blocks: jax.Array, prediction: jax.Array) -> jax.Array:
-    return ((blocks - prediction) ** 2).reshape(-1, blocks.shape[-1]).sum(0)
+    """Sums of slices fuse with the subtraction; a reduction would not."""
+    squares = (blocks - prediction) ** 2
+    return functools.reduce(jnp.add, functools.reduce(jnp.add, squares))
 
 
 def _best_shift(blocks: jax.Array, patches: jax.Array, radius: int) -> jax.Array:

@@ -1,6 +1,7 @@
 import csv
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,10 +10,13 @@ from PIL import Image
 import listdec_jax as ld
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import H264
-from listdec_jax.monitor.cases import Truth, find_cases, gilbert_losses, read_case, write_cases
+from listdec_jax.monitor import calibration
+from listdec_jax.monitor.cases import Truth, find_cases, read_case, source_of
+from listdec_jax.monitor.evaluate import Comparison
 from listdec_jax.monitor.features import Measures, Observation, Observer, spatial_residual
 from listdec_jax.monitor.fit import fit_decays
 from listdec_jax.monitor.labelling import TABLE_III, interactions, likelihoods, map_labels
+from listdec_jax.monitor.simulate import gilbert_losses
 from listdec_jax.monitor.terms import along_motion
 from listdec_jax.video.encode import encode
 from listdec_jax.video.samples import sample_clip
@@ -80,20 +84,33 @@ def test_gilbert_losses_have_their_rate_and_bursts_of_three():
     assert lost.sum() / (np.diff(1 * lost) == 1).sum() == pytest.approx(3, rel=0.05)
 
 
-def test_a_burst_longer_than_a_picture_costs_no_frame(tmp_path, monkeypatch):
-    burst = (np.arange(4 * 18) > 18) & (
-        np.arange(4 * 18) < 40
-    )  # frame 1 keeps row 0, frame 2 starts at row 4
-    monkeypatch.setattr("listdec_jax.monitor.cases.gilbert_losses", lambda *_: burst.copy())
-    write_cases(sample_clip("bikes"), tmp_path, [0.1], 4, 32, np.random.default_rng(0))
+def test_a_burst_longer_than_a_picture_costs_no_frame(listdec, tmp_path, monkeypatch):
+    burst = np.isin(np.arange(4 * 18), range(19, 40))  # frame 1 keeps row 0, frame 2 starts at row 4
+    monkeypatch.setattr("listdec_jax.monitor.simulate.gilbert_losses", lambda *_: burst.copy())
+    listdec("calibrate", "simulate", sample_clip("bikes"), "-o", tmp_path, "--rates=0.1", "--length=4")
     (case,) = find_cases(tmp_path)
+    assert [truth.lost.any(1).sum() for _, truth in read_case(case)] == [0, 17, 4, 0]
+    np.save(f"{case}.lost.npy", burst.reshape(4, 18))  # as release 0.1 stored it
     assert [truth.lost.any(1).sum() for _, truth in read_case(case)] == [0, 17, 4, 0]
 
 
-def test_views_make_each_case_another_video(tmp_path):
-    write_cases(sample_clip("bikes"), tmp_path, [0, 0], 2, 32, np.random.default_rng(0), views=True)
+def test_views_make_each_case_another_video(listdec, tmp_path):
+    flags = "--rates=0", "--repeat=2", "--length=2", "--views", "--frame-size=208x120"
+    listdec("calibrate", "simulate", sample_clip("bikes"), "-o", tmp_path, *flags)
     first, second = (played(f"{case}.264") for case in find_cases(tmp_path))
-    assert first[0].shape == second[0].shape == (288, 352) and first[0] != second[0]
+    assert first[0].shape == second[0].shape == (120, 208) and first[0] != second[0]
+
+
+def test_varied_cases_mark_the_slices_that_are_missing_from_the_stream(listdec, tmp_path):
+    flags = "--rates=0.2", "--repeat=4", "--length=4", "--varied", "--generated=2"
+    listdec("calibrate", "simulate", sample_clip("bikes"), "-o", tmp_path, *flags)
+    cases = find_cases(tmp_path)
+    assert len(cases) == 6 and len(set(map(source_of, cases))) == 3
+    for case in cases:
+        stream, lost = Path(f"{case}.264").read_bytes(), np.load(f"{case}.lost.npy")
+        first = lost.any((1, 2)).argmax()
+        unwritten = ld.decode_frame(stream, first).lost[::16, ::16]  # by a decoder that conceals nothing
+        assert lost.any() and (unwritten == lost[first]).all()
 
 
 @pytest.fixture(scope="module")
@@ -115,14 +132,11 @@ def test_it_finds_a_loss_and_follows_it_to_the_next_intra_frame(listdec, videos,
     assert np.corrcoef(truth, [frame["mse"] for frame in found])[0, 1] > 0.8
     assert [frame["index"] for frame in found if frame["intra"]] == [0, 15]
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
-    assert [float(row["mse"]) for row in rows] == [frame["mse"] for frame in found] and rows[0][
-        "video"
-    ] == "'=hit.264"
+    assert [float(row["mse"]) for row in rows] == [frame["mse"] for frame in found]
+    assert rows[0]["video"] == "'=hit.264"
     outlined = (np.asarray(Image.open(tmp_path / "map-00004.png")) == (255, 255, 0)).all(-1)
-    assert outlined[48:96].sum() > 0.7 * outlined.sum() > 0 and Image.open(tmp_path / "a.png").size == (
-        900,
-        300,
-    )
+    assert outlined[48:96].sum() > 0.7 * outlined.sum() > 0
+    assert Image.open(tmp_path / "a.png").size == (900, 300)
 
 
 def test_undamaged_and_still_video_have_next_to_no_distortion(listdec, videos, frames, tmp_path):
@@ -150,3 +164,22 @@ def test_calibrating_on_a_users_decoder(listdec, refused, tmp_path):
         own["pearson_frame"] > 0.9 and own["blocks"]["all"]["accuracy"] > shipped["blocks"]["all"]["accuracy"]
     )
     assert "not a preset" in refused("monitor", stream, "--preset", stream)
+
+
+def test_cross_validation_judges_each_case_by_a_fit_without_its_source(
+    listdec, refused, tmp_path, monkeypatch
+):
+    flags = "--rates", 0.1, 1e-5, "--length=2", "--frame-size=64x64"
+    listdec(
+        "calibrate", "simulate", *map(sample_clip, ("bikes", "carphone_pristine")), "-o", tmp_path, *flags
+    )
+    comparison, seen = Comparison(np.ones((2, 2, 2), int), np.eye(2), 2), []
+    monkeypatch.setattr(calibration, "measure", lambda names: [source_of(name) for name in names])
+    monkeypatch.setattr(calibration, "fit", lambda cases, *_: cases)
+    monkeypatch.setattr(
+        calibration, "compare", lambda case, fitted: seen.append((case, fitted)) or comparison
+    )
+    result = json.loads(listdec("calibrate", "cross-validate", tmp_path, "--folds=2")[1])
+    assert result[str(tmp_path)]["sequences"] == len(seen) == 4
+    assert all(len(fitted) == 2 and case not in fitted for case, fitted in seen)
+    assert "number of source videos, 2" in refused("calibrate", "cross-validate", tmp_path)
