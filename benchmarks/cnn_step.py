@@ -3,7 +3,7 @@
     python -m benchmarks.cnn_step
 
 Both do RCPL and Adam on 32 pairs of 64x64 patches. Ours also converts colour, applies DCTT, normalises
-and computes labels inside the step; PyTorch is handed all that ready-candidate_list.
+and computes labels inside the step; PyTorch is handed all that ready-made.
 """
 
 import jax

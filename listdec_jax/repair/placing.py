@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from listdec_jax.repair.runs import NEAR, Run, Slot
+from listdec_jax.repair.streams import wrong_bits
 
 _PLAUSIBLE_JUMP = 16
 # The costs of a place. A wrong bit in the number is likelier than a reordering.
@@ -35,7 +36,7 @@ class Doubtful:
             if other and len(theirs := other.to_bytes()) == len(ours):
                 # Short payloads resemble each other, so then the number must agree as well.
                 telling = len(ours) > 64 or other.sequence == self.slot.packet.sequence
-                if telling and _wrong_bits(int.from_bytes(ours), int.from_bytes(theirs)) < len(ours) // 2:
+                if telling and wrong_bits(ours, theirs) < len(ours) // 2:
                     return run, number
         return None
 
@@ -60,13 +61,9 @@ class Doubtful:
         place = min(free, key=costs.__getitem__, default=None)
         if place and before and not after and place[1] % 65536 not in claims:
             # No later packet shows whether some were lost before it, so its time must tell.
-            self.slot.after_gap = _wrong_bits(self.slot.packet.timestamp, before.packet.timestamp) > 2
+            self.slot.after_gap = (self.slot.packet.timestamp ^ before.packet.timestamp).bit_count() > 2
         return place
 
     @staticmethod
     def _cost(number: int, claims: set[int]) -> int:
-        return _WRONG_BIT * min(_wrong_bits(number % 65536, claim) for claim in claims)
-
-
-def _wrong_bits(a: int, b: int) -> int:
-    return (a ^ b).bit_count()
+        return _WRONG_BIT * min((number % 65536 ^ claim).bit_count() for claim in claims)

@@ -110,9 +110,5 @@ def test_lost_regions_are_zero_and_select_tells_the_codec(frames):
     pictures = list(encode(frames[:10], 27, H264))
     cut = stream_of([*pictures[:9], [pictures[9][0][:100]]])
     assert ld.decode_frame(cut, 9).lost[-16:].all() and not ld.decode_frame(cut, 9).lost[0].any()
-    assert (
-        ld.select(
-            [cut, stream_of([*pictures[:9], flipped(pictures[9], 0.001)]), stream_of(pictures)], 9, "first"
-        ).index
-        == 2
-    )
+    streams = [cut, stream_of([*pictures[:9], flipped(pictures[9], 0.001)]), stream_of(pictures)]
+    assert ld.select(streams, 9, "first").index == 2

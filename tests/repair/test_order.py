@@ -143,9 +143,8 @@ def test_the_mp4_starts_at_the_first_key_frame_and_is_hvc1(receive, frames):
     assert b"hvc1" in out.read_bytes() and "leaves out the 17 pictures" in report["notes"][-1]
     smaller = list(encode([frames[0].crop(0, 0, 64, 64)], 30))
     out, report = receive(framed(rtp(pictures[:2] + smaller)), name="out.mp4")
-    assert [frame.shape for frame in played(out)] == [(144, 176), (144, 176), (64, 64)] and "hev1" in report[
-        "notes"
-    ][0]
+    assert [frame.shape for frame in played(out)] == [(144, 176), (144, 176), (64, 64)]
+    assert "hev1" in report["notes"][0]
 
 
 @pytest.mark.parametrize("qp", [None, 30])
