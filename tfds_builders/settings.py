@@ -24,9 +24,7 @@ class Settings:
     splits: tuple[str, ...] = SPLITS
     skip: tuple[str, ...] = ()  # clips to leave out, by file name or by path within the sources
     view_size: str = ""  # WIDTHxHEIGHT of the views; empty for sizes near CIF, or 128x128 with resync flips
-    generated: int = (
-        0  # clips of text, screens, animation, dead leaves and patterns, added to the train split
-    )
+    generated: int = 0  # clips of text, screens, animation, dead leaves and patterns for the train split
 
     def __post_init__(self) -> None:
         for name in ("size", "crop", "view_size"):

@@ -15,6 +15,7 @@ from listdec_jax.ops.colour import Planes
 
 BLOCK = 16
 REACH = 32  # no pixel farther than this from a block affects its logit
+ONE_BLOCK = tuple(jax.ShapeDtypeStruct((1, BLOCK // part, BLOCK // part), jnp.uint8) for part in (1, 2, 2))
 
 
 class Compact(nn.Module):
@@ -37,10 +38,7 @@ class Compact(nn.Module):
 
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:
-        planes = tuple(
-            jax.ShapeDtypeStruct((1, side, side), jnp.uint8) for side in (BLOCK, BLOCK // 2, BLOCK // 2)
-        )
-        return dict(self.lazy_init(key, planes, planes)["params"])
+        return dict(self.lazy_init(key, ONE_BLOCK, ONE_BLOCK)["params"])
 
 
 def damage(logits: jax.Array) -> jax.Array:

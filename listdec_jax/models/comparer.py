@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from listdec_jax.models.base import Params
 from listdec_jax.models.block_features import edge_features, space_to_depth
 from listdec_jax.models.block_layers import Conv, padded, soft_norm
-from listdec_jax.models.compact import BLOCK
+from listdec_jax.models.compact import ONE_BLOCK
 from listdec_jax.models.spectra import spectra
 from listdec_jax.ops.colour import Planes
 
@@ -46,10 +46,7 @@ class Comparer(nn.Module):
 
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:
-        planes = tuple(
-            jax.ShapeDtypeStruct((1, side, side), jnp.uint8) for side in (BLOCK, BLOCK // 2, BLOCK // 2)
-        )
-        return dict(self.lazy_init(key, planes, planes, planes)["params"])
+        return dict(self.lazy_init(key, ONE_BLOCK, ONE_BLOCK, ONE_BLOCK)["params"])
 
 
 def joined(first: Planes, second: Planes) -> Planes:

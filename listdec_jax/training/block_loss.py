@@ -13,6 +13,7 @@ from listdec_jax.data.labels import same_windows
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.models.compact import BLOCK, Compact, damage
+from listdec_jax.ops.colour import Planes
 from listdec_jax.ops.patches import patch_means
 from listdec_jax.ops.symmetries import varied
 from listdec_jax.training.losses import Metrics, mean_loss
@@ -31,6 +32,12 @@ def block_loss_function(settings: ConfigDict) -> Callable[..., jax.Array]:
     return components.resolve(settings.function or "blocks", {"blocks": _ranking_and_blocks}, "loss.function")
 
 
+def frames_of(batch: Batch, training: bool) -> list[Planes]:
+    """The candidate, the intact frame and the one before. Training varies them, so no clip is memorised."""
+    frames = [batch[name] for name in ("candidate", "intact", "previous")]
+    return [varied(planes, batch["seed"]) for planes in frames] if training else frames
+
+
 def damage_loss(
     model: Compact,
     function: Callable[..., Any],
@@ -39,10 +46,7 @@ def damage_loss(
     batch: Batch,
     training: bool,
 ) -> Metrics:
-    candidate, intact, previous = (
-        varied(batch[name], batch["seed"]) if training else batch[name]
-        for name in ("candidate", "intact", "previous")
-    )
+    candidate, intact, previous = frames_of(batch, training)
     wrong, right = (model.apply({"params": params}, p, previous, training) for p in (candidate, intact))
     lead, same = _lead(damage(wrong) - damage(right)), same_windows(candidate, intact)
 

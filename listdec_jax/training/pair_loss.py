@@ -12,7 +12,7 @@ from listdec_jax.data.labels import same_windows
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.models.comparer import Comparer
-from listdec_jax.ops.symmetries import varied
+from listdec_jax.training.block_loss import frames_of
 from listdec_jax.training.losses import Metrics, mean_loss
 
 
@@ -32,10 +32,9 @@ def pair_loss(
     batch: Batch,
     training: bool,
 ) -> Metrics:
-    frames = [batch[name] for name in ("candidate", "intact", "previous")]
-    seen = [varied(planes, batch["seed"]) for planes in frames] if training else frames
+    frames = frames_of(batch, training)
     # Compressed, so that a few gross pairs cannot drown the many slight ones.
-    lead = 2 * jnp.arcsinh(model.apply({"params": params}, *seen, training).sum((1, 2)))
+    lead = 2 * jnp.arcsinh(model.apply({"params": params}, *frames, training).sum((1, 2)))
     same = same_windows(*frames[:2])
     offered = {"score": -lead / 2, "intact_score": lead / 2, "same": same, "lead": lead}
     return {"loss": mean_loss(function, offered, config.loss), "misranked": (~same & (lead <= 0)).mean()}

@@ -6,7 +6,7 @@ import numpy as np
 
 from listdec_jax.video.frame import Frame
 
-PATCH = 32
+PATCH = 32  # the datasets store labels for patches of this side
 _CTU = 64
 
 
