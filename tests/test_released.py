@@ -9,12 +9,14 @@ import tensorflow_datasets as tfds
 
 import listdec_jax as ld
 
+FIRST, SECOND = "0966e89", "a75de7b"
+first_release_only = pytest.mark.parametrize("released", [FIRST], indirect=True)
 
-@pytest.fixture
-def released(shared, tmp_path, monkeypatch):
-    folder = shutil.copytree(
-        shared / "released" / "0966e89", tmp_path / "copy", copy_function=shutil.copyfile
-    )
+
+@pytest.fixture(params=[FIRST, SECOND])
+def released(request, shared, tmp_path, monkeypatch):
+    source = shared / "released" / request.param
+    folder = shutil.copytree(source, tmp_path / "copy", copy_function=shutil.copyfile)
     for path in [folder, *folder.rglob("*")]:
         path.chmod(0o755)
     monkeypatch.chdir(folder)
@@ -41,6 +43,7 @@ def test_a_run_resumes_on_its_datasets(released, listdec, refused, model):
     assert (earlier, last["step"]) == (before, 6) and set(released.glob("data/*")) == datasets
 
 
+@first_release_only
 def test_a_cnn_of_the_first_format_keeps_its_stride(released):
     path = released / "cnn" / "model" / "model.json"
     description = json.loads(path.read_text())
@@ -49,19 +52,33 @@ def test_a_cnn_of_the_first_format_keeps_its_stride(released):
     assert ld.load_scorer("cnn").stride == 64
 
 
+@first_release_only
 def test_a_capture_and_its_soft_bits_repair(released):
     ld.repair_capture("rx.pcap", "out.265", "rx.npz")
     assert (released / "out.265").read_bytes() == (released / "sent.265").read_bytes()
 
 
-def test_the_frames_and_the_preset_open(released, listdec):
+@first_release_only
+def test_the_frames_open(released):
     builder = tfds.builder_from_directory("frames/hevc_corrupted_frames/intra_qp37/1.0.0")
     for split, source in builder.as_data_source().items():
         assert len([example["image"] for example in source]) == builder.info.splits[split].num_examples > 0
+
+
+def test_the_lists_open(released):
+    folders = list(released.glob("data/*/hevc_candidate_lists/inter_qp37/1.0.0"))
+    assert len(folders) == 2
+    for builder in map(tfds.builder_from_directory, folders):
+        for split, source in builder.as_data_source().items():
+            assert len([example["qp"] for example in source]) == builder.info.splits[split].num_examples > 0
+
+
+def test_the_preset_opens(released, listdec):
     report = json.loads(listdec("monitor", "clips/pattern0.y4m", "--preset=preset.safetensors", "--json")[1])
     assert len(report["frames"]) == 3
 
 
+@first_release_only
 def test_a_preset_of_the_first_format_estimates_as_it_did(released, shared):
     report = ld.monitor(shared / "faults" / "clean_pattern.mp4", preset="preset.safetensors")
     assert report["mse"] == pytest.approx(201.3127, rel=1e-3)  # a false alarm, which exercises every term
