@@ -1,9 +1,11 @@
 """Fixtures that the tests of both packages share."""
 
+import http.server
 import itertools
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -104,3 +106,20 @@ def refused(listdec):
         return err
 
     return run
+
+
+@pytest.fixture
+def serve():
+    """Starts a server on loopback with this handler class, and returns its address."""
+    servers = []
+
+    def start(handler):
+        handler.log_message = lambda *_: None
+        servers.append(server := http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler))
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        return f"http://127.0.0.1:{server.server_port}"
+
+    yield start
+    for server in servers:
+        server.shutdown()
+        server.server_close()

@@ -36,9 +36,11 @@ def get_config(variant: str = "inter_dctt_rcpl") -> ConfigDict:
     config.train.batch_size = 8
     config.train.learning_rate = 1e-5
     config.train.weight_decay = 1e-5
+    config.train.clip_norm = 1.0  # not in the paper; one bad batch must not undo days of training
     config.train.steps_per_draw = 256
     config.train.shuffle_lists = 64
     config.train.candidates_per_draw = 1
     config.train.checkpoint_every = 5000
+    config.train.keep_best = False  # a second copy of model/ would take 436 MB of Drive
     config.train.validation_batches = 256
     return config

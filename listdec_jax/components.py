@@ -15,7 +15,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, first_line
 from listdec_jax.files import existing_file
 
 _REFERENCE = re.compile(r"(.+\.py|[\w.]+):([A-Za-z_][\w.]*)")
@@ -111,8 +111,7 @@ def blamed_on(name: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        first_line = str(error).strip().partition("\n")[0]
-        raise InputError(f"{name} failed: {type(error).__name__}: {first_line}") from error
+        raise InputError(f"{name} failed: {type(error).__name__}: {first_line(error)}") from error
 
 
 def suggestion(name: str, known: Collection[str]) -> str:

@@ -10,3 +10,8 @@ class InputError(ValueError):
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value}")
+
+
+def first_line(error: BaseException) -> str:
+    """Shortens a library's error to what fits into a one-line message."""
+    return str(error).strip().partition("\n")[0]

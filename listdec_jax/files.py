@@ -1,8 +1,11 @@
 """Writing outputs whole or not at all, and never over an input."""
 
 import contextlib
+import fnmatch
+import glob
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -18,7 +21,36 @@ STANDARD_STREAM = "-"
 
 def resolve(path: PathLike) -> epath.Path:
     """A URL such as gs://... as it is; a local path made absolute."""
-    return epath.Path(path if "://" in str(path) else Path(path).expanduser().absolute())
+    return epath.Path(path if is_remote(path) else Path(path).expanduser().absolute())
+
+
+def is_remote(path: PathLike) -> bool:
+    return "://" in str(path)
+
+
+def cache_folder() -> Path:
+    """Gives our folder in the user's cache, which need not exist yet."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "listdec_jax").absolute()
+
+
+def matching(folder: epath.Path, pattern: str) -> list[epath.Path]:
+    """Lists a folder's entries whose names match. `epath`'s glob reads the folder's own name as a pattern."""
+    entries = folder.iterdir() if folder.is_dir() else ()
+    return sorted(entry for entry in entries if fnmatch.fnmatchcase(entry.name, pattern))
+
+
+@contextlib.contextmanager
+def plain_name(folder: epath.Path) -> Iterator[epath.Path]:
+    """Yields a name for an existing folder that no library can take for a pattern, as it would "run [v2]"."""
+    if glob.escape(str(folder)) == str(folder):
+        yield folder
+        return
+    if is_remote(folder):
+        raise InputError(f"{folder}: a folder in a bucket cannot have *, ? or [ in its name")
+    with tempfile.TemporaryDirectory() as scratch:
+        link = Path(scratch, "folder")
+        link.symlink_to(folder, target_is_directory=True)
+        yield epath.Path(link)
 
 
 def existing_file(path: PathLike) -> Path:
@@ -63,9 +95,18 @@ def write_json(path: PathLike, document: Any) -> None:
     write(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
+def read_json(path: PathLike) -> Any:
+    """Reads one of our own JSON files. Gives None if it is missing, empty or cut short."""
+    file = resolve(path)
+    try:
+        return json.loads(file.read_bytes()) if file.exists() else None
+    except ValueError:
+        return None
+
+
 def remove_for_good(folder: epath.Path) -> None:
     """Empties each file first: Google Drive keeps deleted files in a trash that counts against the quota."""
-    if "://" not in str(folder):
+    if not is_remote(folder):
         for file in Path(folder).rglob("*"):
             if file.is_file() and not file.is_symlink() and file.stat().st_nlink == 1:
                 os.truncate(file, 0)

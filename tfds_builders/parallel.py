@@ -1,7 +1,8 @@
 """Generating examples on all cores. Each clip's examples wait in a file, so a stopped build resumes."""
 
-import multiprocessing
+import os
 import pickle
+import socket
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -17,13 +18,37 @@ from tfds_builders.simulate import Job
 Example = tuple[str, dict[str, Any]]  # a key and its features
 Generate = Callable[[Job], Iterator[Example]]
 
+_END_OF_PART = pickle.dumps(None)
+
+
+class OnCpu:
+    """Wraps a generator of examples, so that a worker process leaves the accelerator to the training.
+
+    A TPU admits one process, and JAX reserves most of a GPU's memory in each. Where the wrapper runs
+    in the process that made it, as under Beam's local runner, JAX's settings are left as they are.
+    """
+
+    def __init__(self, generate: Generate) -> None:
+        self._generate = generate
+        self._launcher = _this_process()
+
+    def __call__(self, job: Job) -> Iterator[Example]:
+        if _this_process() != self._launcher:
+            jax.config.update("jax_platforms", "cpu")
+        return self._generate(job)
+
+
+def _this_process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
 
 def generate_in_parallel(
     generate: Generate, jobs: list[Job], parts: epath.Path, title: str
 ) -> Iterator[Example]:
     # Two jobs at least, or joblib would stay in this process, whose JAX may hold an accelerator.
     pool = joblib.Parallel(max(2, min(joblib.cpu_count(), len(jobs))), return_as="generator", batch_size=1)
-    tasks = (joblib.delayed(_write_part)(generate, job, parts / str(i)) for i, job in enumerate(jobs))
+    on_cpu = OnCpu(generate)
+    tasks = (joblib.delayed(_write_part)(on_cpu, job, parts / str(i)) for i, job in enumerate(jobs))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A worker stopped while")  # joblib renews workers that have grown
         written = list(progress(pool(tasks), title, "clip", total=len(jobs)))
@@ -34,11 +59,17 @@ def generate_in_parallel(
 
 
 def _write_part(generate: Generate, job: Job, part: epath.Path) -> epath.Path:
-    if multiprocessing.parent_process():
-        jax.config.update("jax_platforms", "cpu")
-    if not part.exists():
+    if not _is_whole(part):
         with files.atomic(part) as partial, partial.open("wb") as file:
             for example in generate(job):
                 pickle.dump(example, file)
-            pickle.dump(None, file)
+            file.write(_END_OF_PART)
     return part
+
+
+def _is_whole(part: epath.Path) -> bool:
+    if not part.exists() or part.stat().length < len(_END_OF_PART):
+        return False
+    with part.open("rb") as file:
+        file.seek(-len(_END_OF_PART), os.SEEK_END)
+        return file.read() == _END_OF_PART

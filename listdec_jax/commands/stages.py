@@ -1,5 +1,6 @@
 """`listdec run`, `build`, `train` and `eval`."""
 
+import ipaddress
 import re
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -27,7 +28,23 @@ def _join_hosts(description: str) -> None:
         raise InputError(
             f"--distributed takes HOST:PORT,COUNT,INDEX with INDEX below COUNT, not {description}"
         )
-    jax.distributed.initialize(match[1], int(match[2]), int(match[3]), coordinator_bind_address=match[1])
+    jax.distributed.initialize(
+        match[1], int(match[2]), int(match[3]), coordinator_bind_address=_bound(match[1])
+    )
+
+
+def _bound(coordinator: str) -> str | None:
+    """Gives the address on which the coordinator listens; None stands for all interfaces.
+
+    It must not listen on its own host name, which many systems resolve to a loopback address that no
+    other host can reach. Only a coordinator that the user puts on loopback stays there.
+    """
+    host = coordinator.rpartition(":")[0].strip("[]")
+    try:
+        is_loopback = ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        is_loopback = host == "localhost"
+    return coordinator if is_loopback else None
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:

@@ -108,6 +108,7 @@ _DEFAULTS = {
         "validation_batches": 32,
         "checkpoint_every": 500,
         "checkpoint_minutes": 15.0,  # a checkpoint at least this often too; 0 for none by time
+        "keep_best": True,  # whether checkpoints/best holds the best weights too, beside model/
         "log_every": 50,
     },
     "eval": {

@@ -23,7 +23,8 @@ def evaluate(
 ) -> dict[str, Any]:
     """Hosts share the lists, and each returns the whole result. `folder` belongs to this scorer and set."""
     ours = range(jax.process_index(), len(lists), jax.process_count())
-    for index in progress([i for i in ours if not _path(folder, i).exists()], f"evaluating {title}", "list"):
+    missing = [index for index in ours if not files.read_json(_path(folder, index))]
+    for index in progress(missing, f"evaluating {title}", "list"):
         files.write(_path(folder, index), json.dumps(assess(lists[index])))
     multihost_utils.sync_global_devices(f"evaluated {title}")
 

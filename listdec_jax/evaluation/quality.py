@@ -29,7 +29,8 @@ def open_frames(folder: files.PathLike, split: str) -> Any:
 def judge_metric(title: str, scorer: Scorer, frames: Any, folder: epath.Path) -> dict[str, Any]:
     """Each image's record is a file in `folder`, so that the work resumes."""
     paths = [folder / f"{index}.json" for index in range(len(frames))]
-    for index in progress([i for i, path in enumerate(paths) if not path.exists()], title, "image"):
+    missing = [index for index, path in enumerate(paths) if not files.read_json(path)]
+    for index in progress(missing, title, "image"):
         example = frames[index]
         scene = f"{example['source']!r}/{example['frame_number']}"
         record = scene, bool(example["damaged"]), float(example["psnr"]), scorer.score([example["image"]])[0]

@@ -88,7 +88,8 @@ def _caption(candidate_list: CandidateList, record: Record, member: int) -> str:
 
 
 def _curves(history: History) -> Figure:
-    names = [name for name in ("loss", "regression", "misranked") if f"train/{name}" in history[0]]
+    logged = {key for entry in history for key in entry}
+    names = [name for name in ("loss", "regression", "misranked") if f"train/{name}" in logged]
     figure = Figure((4 * len(names), 3), layout="constrained")
     for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names):
         for split, style in (("train", "-"), ("validation", "o-")):

@@ -20,7 +20,7 @@ from listdec_jax.config.load import override
 from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
 from tfds_builders import HevcCandidateLists, Settings
-from tfds_builders.base import Coding, fingerprint, recipe
+from tfds_builders.base import Coding, check_clips, fingerprint, recipe
 from tfds_builders.tfds_settings import quietly
 
 
@@ -31,7 +31,9 @@ class Dataset:
     name: str
     fingerprint: str
     first_release_fingerprint: str  # differs if a clip is large
-    builder: HevcCandidateLists
+    data_dir: epath.Path
+    sources: str
+    settings: Settings
     beam_flags: str
 
     @property
@@ -39,11 +41,16 @@ class Dataset:
         return [f"{self.name}/{key}" for key in (self.fingerprint, self.first_release_fingerprint)]
 
     def prepare(self) -> str:
+        """Builds the dataset, unless a whole one is there, and gives its folder."""
         if jax.process_index() == 0:
+            HevcCandidateLists.discard_if_damaged(self.data_dir, self.name)
+            builder = HevcCandidateLists(
+                config=self.name, data_dir=self.data_dir, sources=self.sources, settings=self.settings
+            )
             with quietly():
-                self.builder.download_and_prepare(download_config=_on_beam(self.beam_flags))
+                builder.download_and_prepare(download_config=_on_beam(self.beam_flags))
         multihost_utils.sync_global_devices(f"built {self.name}")
-        return str(self.builder.data_dir)
+        return str(HevcCandidateLists.folder_in(self.data_dir, self.name))
 
     def lists(self, split: str, short: bool = False) -> Lists:
         return Lists([self.prepare()], split, short)
@@ -103,10 +110,9 @@ def _datasets(
         coding = Coding.named(name)
         key, earlier = (fingerprint(data.sources, coding, settings, first) for first in (False, True))
         folder = root / (earlier if (root / earlier).exists() else key)
-        builder = HevcCandidateLists(config=name, data_dir=folder, sources=data.sources, settings=settings)
-        if not builder.is_prepared():
-            builder.check_clips()
-        datasets.append(Dataset(name, key, earlier, builder, data.beam))
+        if not HevcCandidateLists.folder_in(folder, name).exists():
+            check_clips(data.sources, coding, settings)
+        datasets.append(Dataset(name, key, earlier, folder, data.sources, settings, data.beam))
     if missing := [s for s in splits if s not in recipe(data.sources, Coding.named(name), settings)["clips"]]:
         raise InputError(
             f"{data.sources}: no clip for the {missing[0]} split; give at least three source videos, "

@@ -1,6 +1,5 @@
 """The main job: build, train, evaluate."""
 
-import json
 from typing import Any
 
 import jax
@@ -21,12 +20,15 @@ from listdec_jax.evaluation.report import illustrate, render_report
 from listdec_jax.evaluation.targets import frame_targets
 from listdec_jax.experiment.datasets import evaluation_datasets, training_datasets
 from listdec_jax.progress import warn
+from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import load_scorer, scorer_digest
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training import loop
+from listdec_jax.training.recovery import read_history
 from listdec_jax.training.run_record import claim_workdir, read_record
 from listdec_jax.training.task import make_task
 from listdec_jax.weights.pretrained import pretrained_part
+from listdec_jax.weights.saved import DamagedModel
 
 RESULTS_VERSION = 1
 
@@ -60,10 +62,10 @@ def train(config: ConfigDict, workdir: files.PathLike) -> None:
     datasets = training_datasets(config, root)
     record = read_record(root)
     inherited = record.get("inherited", {}) if record else _inherited(config)
-    claim_workdir(root, config, [dataset.aliases for dataset in datasets], inherited)
+    record = claim_workdir(root, record, config, [dataset.aliases for dataset in datasets], inherited)
     folders = [dataset.prepare() for dataset in datasets]
     task = make_task(config, **inherited)
-    loop.train(task, config, root, Lists(folders, "train"), Lists(folders, "validation"))
+    loop.train(task, config, root, record, Lists(folders, "train"), Lists(folders, "validation"))
 
 
 def _inherited(config: ConfigDict) -> dict[str, Any]:
@@ -89,8 +91,7 @@ def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, A
         "config": described(config),
     }
     if jax.process_index() == 0:
-        trained_here = not name and (root / "history.json").exists()
-        history = json.loads((root / "history.json").read_text()) if trained_here else []
+        history = [] if name else read_history(root)
         examples = {title: illustrate(*parts) for title, parts in evidence.items()}
         files.write_json(root / "results.json", results)
         files.write(root / "report.html", render_report(results, history, examples))
@@ -103,10 +104,7 @@ def evaluate_sets(
     """Each test set's result; and its lists with the folder of their records."""
     check_config(config)
     name = config.eval.scorer
-    if not name and not (workdir / "model" / "model.json").exists():
-        raise InputError(f"{workdir}: holds no trained model; run `listdec train` first")
-    network = None if name else config.model
-    scorer = load_scorer(name or workdir, config.eval.stride or None, config.eval.precision, network=network)
+    scorer = _scorer(config, workdir)
     window = window_of(config)
 
     def assess(candidate_list: CandidateList) -> Record:
@@ -124,3 +122,17 @@ def evaluate_sets(
             sets[dataset.name]["r2"] = None  # its scores are not on the labels' scale
         evidence[dataset.name] = lists, folder
     return sets, evidence
+
+
+def _scorer(config: ConfigDict, workdir: epath.Path) -> Scorer:
+    """Loads `eval.scorer`, or else the workdir's model."""
+    options = {"stride": config.eval.stride or None, "precision": config.eval.precision}
+    if config.eval.scorer:
+        return load_scorer(config.eval.scorer, **options)
+    remedy = "run `listdec train` first, which also makes a lost model again"
+    if not (workdir / "model" / "model.json").exists():
+        raise InputError(f"{workdir}: holds no trained model in model/model.json; {remedy}")
+    try:
+        return load_scorer(workdir, network=config.model, **options)
+    except DamagedModel as error:
+        raise InputError(f"{error}; {remedy}") from None

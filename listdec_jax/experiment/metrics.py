@@ -15,6 +15,7 @@ from listdec_jax.scoring.load import ScorerLike, load_scorer, scorer_digest
 from listdec_jax.tables import markdown
 from tfds_builders import HevcCorruptedFrames, Settings
 from tfds_builders import base as builders
+from tfds_builders.integrity import find_damage
 from tfds_builders.tfds_settings import quietly
 
 FORMAT_VERSION = 1
@@ -41,6 +42,8 @@ def compare_metrics(
     workdir: files.PathLike = "runs/iqa",
 ) -> Comparison:
     """`metrics`, beside NIQE, BRISQUE, PIQE and ours, on the folder of a built `hevc_corrupted_frames`."""
+    if files.matching(files.resolve(dataset), "hevc_*") and (damage := find_damage(files.resolve(dataset))):
+        raise InputError(f"{damage}; delete {dataset}, and build it again")
     frames, root = open_frames(dataset, split), files.resolve(workdir)
     missing = [name for name, module in _EXTRAS.items() if not importlib.util.find_spec(module)]
     if missing:
@@ -48,7 +51,7 @@ def compare_metrics(
     named: dict[str, ScorerLike] = dict(metrics or {})
     named |= {name: name for name in _BASELINES if name not in missing and name not in named}
     scorers = {title: load_scorer(name) for title, name in named.items()}  # a bad one is reported now
-    content = [split, *(path.read_bytes() for path in sorted(files.resolve(dataset).glob("*.json")))]
+    content = [split, *(path.read_bytes() for path in files.matching(files.resolve(dataset), "*.json"))]
     methods = {}
     for title, scorer in scorers.items():
         records = root / "evaluation" / fingerprint(scorer, [scorer_digest(named[title]), content])
@@ -65,6 +68,7 @@ def build_frames(sources: str, name: str, settings: Settings, workdir: files.Pat
     if not builders.recipe(sources, coding, settings)["clips"]:
         raise InputError(f"{sources}: no clip for the {split} split; put the clips in a folder named {split}")
     data_dir = files.resolve(workdir) / "data" / builders.fingerprint(sources, coding, settings)
+    HevcCorruptedFrames.discard_if_damaged(data_dir, name)
     builder = HevcCorruptedFrames(config=name, data_dir=data_dir, sources=sources, settings=settings)
     with quietly():
         builder.download_and_prepare()

@@ -11,11 +11,15 @@ PYTORCH_INIT = nn.initializers.variance_scaling(1 / 3, "fan_in", "uniform")
 
 
 class Linear(nn.Module):
-    """A dense layer over the last `axes` axes."""
+    """A dense layer over the last `axes` axes.
+
+    A TPU or a recent GPU rounds even float32 operands, unless the layer is `exact`.
+    """
 
     features: int
     dtype: str = "float32"
     axes: int = 1
+    exact: bool = False
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
@@ -23,7 +27,10 @@ class Linear(nn.Module):
         kernel = self.param("kernel", PYTORCH_INIT, (*inputs, self.features))
         bias = self.param("bias", nn.initializers.zeros, (self.features,))
         flat = x.reshape(*x.shape[: -self.axes], -1)
-        return product(flat, kernel.reshape(-1, self.features), self.dtype) + bias
+        matrix = kernel.reshape(-1, self.features)
+        if self.exact:
+            return jnp.matmul(flat, matrix, precision="highest") + bias
+        return product(flat, matrix, self.dtype) + bias
 
 
 def product(a: jax.Array, b: jax.Array, dtype: str) -> jax.Array:

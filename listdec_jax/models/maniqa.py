@@ -22,14 +22,17 @@ class Head(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
         def branch(name: str) -> jax.Array:
-            hidden = nn.relu(Linear(x.shape[-1], name=f"{name}_hidden")(x))
+            hidden = nn.relu(Linear(x.shape[-1], exact=True, name=f"{name}_hidden")(x))
             hidden = dropout(hidden, self.dropout, keys_for(name, keys))
             # A start at 0.5 keeps the score's ReLU open.
             kernel, bias = nn.initializers.normal(0.01), nn.initializers.constant(0.5)
-            return nn.Dense(1, kernel_init=kernel, bias_init=bias, name=f"{name}_out")(hidden)[..., 0]
+            out = nn.Dense(1, kernel_init=kernel, bias_init=bias, precision="highest", name=f"{name}_out")
+            return out(hidden)[..., 0]
 
-        scores, weights = nn.relu(branch("score")), nn.sigmoid(branch("weight"))
-        return (scores * weights).sum(-1) / weights.sum(-1)
+        scores = nn.relu(branch("score"))
+        # Each sigmoid divided by their sum. Taken in logarithms, that cannot underflow to 0 / 0.
+        weights = nn.softmax(nn.log_sigmoid(branch("weight")))
+        return (scores * weights).sum(-1)
 
 
 class MANIQA(WindowModel):
@@ -59,16 +62,31 @@ class MANIQA(WindowModel):
     def cpu_batch(self) -> int:  # type: ignore[override]
         return max(1, 1024 // (self.window // self.patch) ** 2)
 
+    def setup(self) -> None:
+        self.vit = ViT(
+            patch=self.patch,
+            width=self.width,
+            heads=self.vit_heads,
+            mlp=self.vit_mlp,
+            taps=self.taps,
+            dtype=self.dtype,
+            remat=self.remat,
+            epsilon=self.vit_epsilon,
+            fused_attention=self.fused_attention,
+        )
+
+    def features(self, pixels: jax.Array) -> jax.Array:
+        """Gives the backbone's tapped outputs, (N, tokens, width * len(taps))."""
+        return self.vit(pixels / 127.5 - 1)
+
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
         count, side, dtype = len(pixels), self.window // self.patch, self.dtype
-        sizes = self.patch, self.width, self.vit_heads, self.vit_mlp, self.taps
-        vit = ViT(*sizes, dtype, self.remat, self.vit_epsilon, self.fused_attention, name="vit")
 
         def tab(part: Part, x: jax.Array, keys: Keys) -> jax.Array:
             return part("", TAB, self.dropout, dtype)(x, keys)
 
-        x = vit(pixels / 127.5 - 1)
+        x = self.features(pixels)
         for stage in (1, 2):
             width = (self.swin_width or self.width) // stage
             names = [f"stage{stage}_tab{index}" for index in range(self.tabs)]

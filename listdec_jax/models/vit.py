@@ -44,7 +44,8 @@ class ViT(nn.Module):
         count, side = len(image), image.shape[1] // self.patch
         patches = image.reshape(count, side, self.patch, side, self.patch, 3).swapaxes(2, 3)
         # In float32 whatever the dtype: bfloat16 would lose a step of one grey level beside a bright patch.
-        x = Linear(self.width, axes=3, name="embedding")(patches).reshape(count, side * side, self.width)
+        x = Linear(self.width, axes=3, exact=True, name="embedding")(patches)
+        x = x.reshape(count, side * side, self.width)
         token = self.param("class_token", nn.initializers.zeros, (1, 1, self.width))
         positions = self.param("positions", nn.initializers.normal(0.02), (1, side * side + 1, self.width))
         x = jnp.concatenate([token.repeat(count, 0), x], 1) + positions

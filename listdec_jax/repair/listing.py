@@ -47,7 +47,7 @@ class PacketReport:
     after_crc: int = 0
     after_checksum: int = 0
     after_headers: int = 0
-    after_decoding: int | None = None
+    after_decoding: int = 0
     limit_reached: bool = False
     timed_out: bool = False
     outcome: str = "unrepaired"

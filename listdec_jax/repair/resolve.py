@@ -107,7 +107,7 @@ class Resolver:
         checked = failed is not None and (self.picture.intact or bool(failed.survivors))
         refuted = max(doubtful, key=self._odds) if checked and self.picture.intact else None
         for slot, odds in [(slot, max(self._odds(slot), len(slot.options) - 1)) for slot in doubtful]:
-            slot.report.after_decoding = 0 if checked else None
+            slot.report.after_decoding = 0
             if odds < risk.GUESSED and slot is not refuted:
                 reason = "only candidate" if slot.report.after_headers == 1 else "likelihood"
                 self._choose(slot, slot.options[0], max(odds, risk.REPAIRED * checked), reason)

@@ -1,8 +1,8 @@
-"""The training loop. It resumes by itself from the workdir's latest checkpoint."""
+"""The training loop. It resumes by itself from the workdir's newest whole checkpoint."""
 
 import contextlib
 import math
-from collections.abc import Iterable
+from typing import Any
 
 import jax
 import numpy as np
@@ -13,9 +13,8 @@ from ml_collections import ConfigDict
 
 from listdec_jax.data.input_pipeline import batches, validation_batches
 from listdec_jax.data.lists import Lists
-from listdec_jax.errors import InputError
 from listdec_jax.progress import progress, warn
-from listdec_jax.training import checkpoints
+from listdec_jax.training import recovery
 from listdec_jax.training.loss_scale import loss_scale
 from listdec_jax.training.losses import Metrics
 from listdec_jax.training.optimiser import cosine_schedule, make_optimiser
@@ -30,64 +29,107 @@ from listdec_jax.training.step import (
     shard,
 )
 from listdec_jax.training.task import Task
+from listdec_jax.training.watchdog import Watchdog
 
 
-def train(task: Task, config: ConfigDict, workdir: epath.Path, lists: Lists, validation: Lists) -> None:
-    """Leaves the weights that were best on validation in `workdir`/model."""
-    settings, optimiser = config.train, make_optimiser(config.train)
-    done = max(checkpoints.saved_steps(workdir), default=0)
-    if done >= settings.steps:
-        return
-    if done:
-        state, history = _resumed(task, optimiser, config, workdir, done)
-    else:
-        state, history = initial_state(task.initial_params(config), optimiser, task.scales_loss), []
-    state = replicate(state)
-    train_step, validation_step = make_train_step(task.loss, optimiser), make_validation_step(task.loss)
+def train(
+    task: Task,
+    config: ConfigDict,
+    workdir: epath.Path,
+    record: dict[str, Any],
+    lists: Lists,
+    validation: Lists,
+) -> None:
+    """Trains or resumes, and leaves the weights that were best on validation in `workdir`/model.
+
+    `record` is the contents of `run.json`, of which each checkpoint keeps a copy.
+    """
+    settings = config.train
+    optimiser = make_optimiser(settings)
+    resumed = recovery.resume(workdir, _blank_state(task, optimiser))
+    done = resumed.step if resumed else 0
+    model_step = None
+    if resumed and jax.process_index() == 0:
+        recovery.mend_history(workdir, resumed)
+        model_step = recovery.mend_model(workdir, task.model, resumed, finished=done >= settings.steps)
+    if done < settings.steps:
+        history = resumed.history if resumed else []
+        state = replicate(_first_state(task, optimiser, config, resumed))
+        del resumed  # its copy of the state may take gigabytes
+        with Saver(workdir, task.model, settings, record, done, model_step) as saver:
+            _take_steps(task, config, workdir, state, history, lists, validation, saver)
+    multihost_utils.sync_global_devices("trained")
+
+
+def _take_steps(
+    task: Task,
+    config: ConfigDict,
+    workdir: epath.Path,
+    state: State,
+    history: History,
+    lists: Lists,
+    validation: Lists,
+    saver: Saver,
+) -> None:
+    """Trains from the last step of `history` to `train.steps`."""
+    settings = config.train
+    done = int(history[-1]["step"]) if history else 0
+    train_step = make_train_step(task.loss, make_optimiser(settings))
+    validation_step = make_validation_step(task.loss)
     unsharded = validation_batches(validation, task.cut_pairs, config)
     held_out = [shard(batch, settings.accumulate) for batch in unsharded]
     stream = batches(lists, task.cut_pairs, config, done)
-    recent: list[Metrics] = []
+    watchdog = Watchdog(settings.steps, task.scales_loss)
+    in_flight: list[tuple[int, Metrics]] = []
+    since_last_entry: list[dict[str, float]] = []
     with (
-        Saver(workdir, task.model, settings.steps, settings.checkpoint_minutes) as saver,
         contextlib.closing(Scalars(workdir)) as scalars,
         progress(None, "training", "step", initial=done, total=settings.steps) as bar,
     ):
         for step, batch in zip(range(done + 1, settings.steps + 1), stream):
             state, metrics = train_step(state, shard(batch, settings.accumulate))
-            # Waiting for the step before this one keeps the device busy and the bar true.
-            jax.block_until_ready(recent[-1:])
-            bar.update(step - 1 - bar.n)
-            recent.append(metrics)
+            in_flight.append((step, metrics))
             validating = step % settings.checkpoint_every == 0 or step == settings.steps
-            if step % settings.log_every and not validating:
+            logging = validating or step % settings.log_every == 0
+            # Unless it must be logged, the newest step runs on while the host prepares the next one.
+            while len(in_flight) > (0 if logging else 1):
+                ended, metrics = in_flight.pop(0)
+                since_last_entry.append(_fetched(metrics))
+                watchdog.check_step(ended, since_last_entry[-1])
+                bar.update()
+            if not logging:
                 continue
-            entry, recent = _means(recent, "train"), []
-            bar.set_postfix(loss=f"{entry['train/loss']:.4f}", refresh=False)
-            bar.update()
+            entry = _training_means(since_last_entry)
+            since_last_entry.clear()
+            bar.set_postfix_str(_status(entry), refresh=False)
             if validating:
                 # One at a time: on a CPU, many independent collectives in flight can deadlock.
-                checked = (jax.device_get(validation_step(state["params"], batch)) for batch in held_out)
+                checked = [_fetched(validation_step(state["params"], batch)) for batch in held_out]
                 entry |= _means(checked, "validation")
-            _check_finite(entry, step)
+            watchdog.check_finite(step, entry)
             scalars.write(step, entry)
             history.append({"step": step, **entry})
             if validating or saver.is_due():
                 saver.save(state, history)
-    multihost_utils.sync_global_devices("trained")
 
 
-def _resumed(
-    task: Task, optimiser: optax.GradientTransformation, config: ConfigDict, workdir: epath.Path, step: int
-) -> tuple[State, History]:
+def _blank_state(task: Task, optimiser: optax.GradientTransformation) -> State:
+    """Makes arrays of the shapes that a checkpoint holds."""
     shapes = jax.eval_shape(lambda: initial_state(task.model.initial_params(jax.random.key(0)), optimiser))
-    target = jax.tree.map(lambda leaf: np.empty(leaf.shape, leaf.dtype), shapes)
-    state, notes = checkpoints.restore(workdir, step, target)
+    return jax.tree.map(lambda leaf: np.empty(leaf.shape, leaf.dtype), shapes)
+
+
+def _first_state(
+    task: Task, optimiser: optax.GradientTransformation, config: ConfigDict, resumed: recovery.Resumed | None
+) -> State:
+    if not resumed:
+        return initial_state(task.initial_params(config), optimiser, task.scales_loss)
+    planned = resumed.notes.get("steps")
+    if config.train.schedule == "cosine" and planned != config.train.steps:
+        _announce_rate(config.train, resumed.step, planned)
     if task.scales_loss:
-        state["loss_scale"] = loss_scale(**notes.get("loss_scale") or {})
-    if config.train.schedule == "cosine" and (planned := notes.get("steps")) != config.train.steps:
-        _announce_rate(config.train, step, planned)
-    return state, notes["history"]
+        return resumed.state | {"loss_scale": loss_scale(**resumed.notes.get("loss_scale") or {})}
+    return resumed.state
 
 
 def _announce_rate(train: ConfigDict, step: int, planned: int | None) -> None:
@@ -97,17 +139,25 @@ def _announce_rate(train: ConfigDict, step: int, planned: int | None) -> None:
     warn(f"the cosine now spans {train.steps} steps; at step {step} the learning rate {change} {now:.3g}")
 
 
-def _means(steps: Iterable[Metrics], prefix: str) -> dict[str, float]:
-    fetched = jax.device_get(list(steps))
-    return {
-        f"{prefix}/{name}": float(np.mean([metrics[name][0] for metrics in fetched])) for name in fetched[0]
-    }
+def _fetched(metrics: Metrics) -> dict[str, float]:
+    """Waits for a step's metrics, of which every device holds the same mean."""
+    return {name: float(values[0]) for name, values in jax.device_get(metrics).items()}
 
 
-def _check_finite(entry: dict[str, float], step: int) -> None:
-    for name, value in entry.items():
-        if not math.isfinite(value):
-            raise InputError(
-                f"training stopped at step {step}: non-finite loss ({name} is {value}); "
-                "earlier checkpoints are kept; try a lower train.learning_rate"
-            )
+def _training_means(steps: list[dict[str, float]]) -> dict[str, float]:
+    """Leaves out the values of skipped steps that overflowed, and so may lack some names."""
+    finite = [
+        {name: value for name, value in metrics.items() if math.isfinite(value) or not metrics["skipped"]}
+        for metrics in steps
+    ]
+    return _means(finite, "train")
+
+
+def _means(steps: list[dict[str, float]], prefix: str) -> dict[str, float]:
+    names = sorted({name for metrics in steps for name in metrics})
+    return {f"{prefix}/{name}": float(np.mean([m[name] for m in steps if name in m])) for name in names}
+
+
+def _status(entry: dict[str, float]) -> str:
+    status = f"loss={entry.get('train/loss', math.nan):.4f}"
+    return f"{status}, skipped={entry['train/skipped']:.0%}" if entry["train/skipped"] else status

@@ -80,6 +80,9 @@ def window_loss(
     return {
         "loss": mean_loss(function, offered, config.loss),
         "regression": regression(score, label, config.loss).mean(),
+        "score": scores.mean(),
+        "zero_scores": (scores == 0).mean(),
+        "damaged": (~same).mean(),
         **({"misranked": (~same & (score >= intact_score)).mean()} if ranks else {}),
         **(collected if training else {}),
     }

@@ -1,6 +1,5 @@
 """`run.json`: what a run's weights depend on. A run refuses to resume under anything else."""
 
-import json
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +12,8 @@ from listdec_jax import files
 from listdec_jax.components import describe, is_users
 from listdec_jax.config.defaults import OPEN_SECTIONS, default_config, described
 from listdec_jax.errors import InputError
-from listdec_jax.training.checkpoints import saved_steps
+from listdec_jax.progress import warn
+from listdec_jax.training.checkpoints import Checkpoints
 
 FORMAT_VERSION = 1
 _DATA = "training data"
@@ -21,30 +21,39 @@ _DATA = "training data"
 _FREE_KEYS = re.compile(
     r"(data|eval)\..*|(cnn|maniqa)\.(remat|dtype|stride)"
     r"|train\.(steps|log_every|checkpoint_every|checkpoint_minutes|accumulate|download)"
-    r"|train\.(shuffle_lists|candidates_per_draw)"
+    r"|train\.(shuffle_lists|candidates_per_draw|keep_best)"
 )
 
 
 def read_record(workdir: epath.Path) -> dict[str, Any] | None:
-    """None unless there is a run to resume."""
+    """Reads `run.json`, or else its copy in the checkpoints. Gives None if there is no run to resume."""
     path = workdir / "run.json"
-    if not path.exists() or not saved_steps(workdir):
+    checkpoints = Checkpoints.latest(workdir)
+    if not checkpoints.steps():
         return None
-    record = json.loads(path.read_text())
+    record = files.read_json(path) or checkpoints.newest_notes().get("record")
+    if not record:
+        warn(f"{path} is lost, so nothing can check that these are the settings with which the run began")
+        return None
     if (version := record["format_version"]) > FORMAT_VERSION:
         raise InputError(f"{path}: its format, version {version}, needs a newer listdec_jax")
     return record
 
 
 def claim_workdir(
-    workdir: epath.Path, config: ConfigDict, data: Sequence[Sequence[str]], inherited: dict[str, Any]
-) -> None:
-    """`data` gives each dataset's name, then the names that earlier releases had for it.
+    workdir: epath.Path,
+    record: dict[str, Any] | None,
+    config: ConfigDict,
+    data: Sequence[Sequence[str]],
+    inherited: dict[str, Any],
+) -> dict[str, Any]:
+    """Refuses a config that differs from the earlier `record`, if any. Writes and returns the new record.
 
+    `data` gives each dataset's name, then the names that earlier releases had for it.
     `inherited` are the model's settings that came with the pretrained weights.
     """
     settings = _pinned(config) | {_DATA: [names[0] for names in data]}
-    if record := read_record(workdir):
+    if record:
         # A key that is newer than the run had, in effect, its default.
         recorded = _pinned(default_config()) | record["settings"]
         renamed = {name: names[0] for names in data for name in names}
@@ -56,8 +65,9 @@ def claim_workdir(
                     f"{workdir}: holds a run with {key} = {was}, not {now}; choose another workdir"
                 )
     updated = {"format_version": FORMAT_VERSION, "settings": settings, "inherited": inherited}
-    if jax.process_index() == 0 and updated != record:
+    if jax.process_index() == 0 and updated != files.read_json(workdir / "run.json"):
         files.write_json(workdir / "run.json", updated)
+    return updated
 
 
 def _pinned(config: ConfigDict) -> dict[str, Any]:

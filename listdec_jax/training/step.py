@@ -57,12 +57,13 @@ def make_train_step(
         params = optax.apply_updates(params, updates)
         params |= {name: params[name] | averages for name, averages in metrics.pop(STATISTICS, {}).items()}
         stepped = {"params": params, "optimiser": optimiser_state}
-        if not scale:
-            return stepped, metrics | {"gradient_norm": norm}
-        finite = jnp.isfinite(norm)  # otherwise the step is skipped
+        # A gradient that is not finite would ruin the weights for good, so its step is skipped.
+        finite = jnp.isfinite(norm)
         kept = {name: optax.tree.where(finite, new, state[name]) for name, new in stepped.items()}
-        metrics |= {"gradient_norm": jnp.where(finite, norm, 0), "loss_scale": factor}
-        return kept | {"loss_scale": adjusted(scale, finite)}, metrics
+        metrics |= {"gradient_norm": norm, "skipped": ~finite}
+        if not scale:
+            return kept, metrics
+        return kept | {"loss_scale": adjusted(scale, finite)}, metrics | {"loss_scale": factor}
 
     axes: dict[str, Any] = {"in_axes": (None, 0), "out_axes": (None, 0)}
     return jax.pmap(train_step, "batch", **axes, donate_argnums=0, devices=devices)

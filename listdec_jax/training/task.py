@@ -22,7 +22,7 @@ from listdec_jax.training.losses import loss_function, window_loss
 from listdec_jax.training.pair_loss import pair_loss, pair_loss_function
 from listdec_jax.training.step import Loss
 from listdec_jax.weights.architectures import Model, build_model
-from listdec_jax.weights.pretrained import pretrained_part
+from listdec_jax.weights.pretrained import load_pretrained
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,9 @@ class Task:
         jax.eval_shape(lambda: self.loss(self.model.initial_params(jax.random.key(0)), batch, True))
 
     def initial_params(self, config: ConfigDict) -> Params:
-        train, params = config.train, self.model.initial_params(jax.random.key(config.seed))
-        return params | pretrained_part(self.model, train.init, train.download)[1] if train.init else params
+        if config.train.init:
+            return load_pretrained(self.model, config.train.init, config.train.download, config.seed)[1]
+        return self.model.initial_params(jax.random.key(config.seed))
 
 
 def make_task(config: ConfigDict, device: Any = None, **inherited: Any) -> Task:

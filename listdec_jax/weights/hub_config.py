@@ -16,6 +16,7 @@ class HubConfig:
     epsilon: float = 1e-6
     mean: Any = 0.5  # of the input in [0, 1]; one number, or one for each channel
     deviation: Any = 0.5
+    states_input: bool = False  # if not, the mean and deviation are those of most ViTs
 
     def for_our_input(self, embedding: Params) -> Params:
         """The patch embedding that gives for pixels in [-1, 1] what this one gives for its own input."""
@@ -27,14 +28,22 @@ class HubConfig:
 def read_hub_config(folder: Path) -> HubConfig:
     config = _read(folder / "config.json")
     if timm := config.get("pretrained_cfg"):
-        return HubConfig(mean=timm.get("mean", 0.5), deviation=timm.get("std", 0.5))
+        return HubConfig(mean=timm.get("mean", 0.5), deviation=timm.get("std", 0.5), states_input=True)
     if config.get("model_type") != "vit":
         return HubConfig()
     if (activation := config.get("hidden_act", "gelu")) != "gelu":
         raise ValueError(f"its activation is {activation}, and ours is the exact GELU")
     pixels = _read(folder / "preprocessor_config.json")
     heads, epsilon = config.get("num_attention_heads"), config.get("layer_norm_eps", 1e-12)
-    return HubConfig(heads, epsilon, pixels.get("image_mean", 0.5), pixels.get("image_std", 0.5))
+    if not pixels.get("do_normalize", True):
+        return HubConfig(heads, epsilon, mean=0.0, deviation=1.0, states_input=True)
+    mean, deviation = pixels.get("image_mean", 0.5), pixels.get("image_std", 0.5)
+    return HubConfig(heads, epsilon, mean, deviation, states_input=bool(pixels))
+
+
+def needs_preprocessor(folder: Path) -> bool:
+    """Tells whether the model is transformers', which keeps the input statistics in a second file."""
+    return _read(folder / "config.json").get("model_type") == "vit"
 
 
 def _read(path: Path) -> dict[str, Any]:

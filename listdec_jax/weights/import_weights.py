@@ -1,5 +1,6 @@
 """Published MANIQA and ViT weights, in our layout. Every key is used, ignored by name, or reported."""
 
+import functools
 import math
 import re
 from pathlib import Path
@@ -11,9 +12,10 @@ from flax import traverse_util
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
 from listdec_jax.models.maniqa import MANIQA
-from listdec_jax.weights.download import HUB_WEIGHTS
+from listdec_jax.progress import warn
+from listdec_jax.weights.hub import HUB_WEIGHTS
 from listdec_jax.weights.hub_config import HubConfig, read_hub_config
-from listdec_jax.weights.layouts import Tensors, as_timm, rename
+from listdec_jax.weights.layouts import Tensors, as_timm, is_augreg, rename
 from listdec_jax.weights.saved import check_shapes, param_shapes
 from listdec_jax.weights.tensor_files import read_tensors
 
@@ -53,6 +55,7 @@ def import_weights(path: Path, scale: float = 0.8, vit_heads: int | None = None)
     path = next((path / name for name in HUB_WEIGHTS if (path / name).is_file()), path)
     tensors = read_tensors(path)
     try:
+        has_known_input = is_augreg(tensors)
         tensors = as_timm(tensors)
         if whole := any(name.startswith(("vit.", "tablock", "swintransformer", "fc_")) for name in tensors):
             tensors = {name: t for name, t in tensors.items() if not _AFTER_THE_TAPS.fullmatch(name)}
@@ -64,9 +67,17 @@ def import_weights(path: Path, scale: float = 0.8, vit_heads: int | None = None)
         model = model.clone(scale=scale, vit_epsilon=described.epsilon)
         params = _convert(tensors, param_shapes(model, backbone_only=not whole))
         params["vit"]["embedding"] = described.for_our_input(params["vit"]["embedding"])
+        if not (whole or has_known_input or described.states_input):
+            _warn_of_assumed_input(path)
         return model, params
     except (ValueError, TypeError, ZeroDivisionError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+@functools.cache
+def _warn_of_assumed_input(path: Path) -> None:
+    """Warns once for each file, which a training reads twice."""
+    warn(f"no JSON file beside {path} gives its input's mean and deviation; both are taken to be 0.5")
 
 
 def _convert(tensors: Tensors, shapes: dict[str, tuple[int, ...]]) -> Params:

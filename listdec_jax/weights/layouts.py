@@ -43,11 +43,15 @@ _FROM_TRANSFORMERS = {
 
 def as_timm(tensors: Tensors) -> Tensors:
     """Any other layout comes back as it is."""
-    if any("encoderblock_" in name for name in tensors):
+    if is_augreg(tensors):
         return _joined({rename(name, _FROM_AUGREG): _as_pytorch(name, t) for name, t in tensors.items()})
     if any("encoder.layer." in name for name in tensors):
         return _joined({rename(name, _FROM_TRANSFORMERS): tensor for name, tensor in tensors.items()})
     return tensors
+
+
+def is_augreg(tensors: Tensors) -> bool:
+    return any("encoderblock_" in name for name in tensors)
 
 
 def rename(name: str, table: dict[str, str]) -> str:

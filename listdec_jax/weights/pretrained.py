@@ -15,6 +15,7 @@ from listdec_jax.models.vit import ViT
 from listdec_jax.weights.architectures import Model
 from listdec_jax.weights.download import local_file
 from listdec_jax.weights.import_weights import import_weights
+from listdec_jax.weights.new_layers import join_to_backbone
 from listdec_jax.weights.saved import check_shapes, load_model, param_shapes
 
 
@@ -24,7 +25,8 @@ def load_pretrained(
     """A `MANIQA`, `ViT` or `CNN` with the LayerNorm epsilon that the weights need, and all its parameters.
 
     `source` is "hf:OWNER/NAME", a weights file, its URL, or a model folder. A ViT is fitted to the model's
-    patch, window and depth, and the layers after it start from `seed`. A bare `ViT` takes 224x224 images.
+    patch, window and depth, and the layers after it are drawn from `seed` and adjusted to its features.
+    A bare `ViT` takes 224x224 images.
     """
     if isinstance(model, ViT):
         sizes = {"patch": model.patch, "width": model.width, "taps": model.taps}
@@ -32,10 +34,12 @@ def load_pretrained(
         fitted, params = pretrained_part(around, str(source), download)
         return model.clone(epsilon=fitted.vit_epsilon), params["vit"]
     model, params = pretrained_part(model, str(source), download)
-    return model, model.initial_params(jax.random.key(seed)) | params
+    if list(params) == ["vit"]:
+        params = join_to_backbone(model, model.initial_params(jax.random.key(seed)) | params)
+    return model, params
 
 
-def pretrained_part(model: Model, source: str, download: bool) -> tuple[Model, Params]:
+def pretrained_part(model: Model, source: str, download: bool) -> tuple[Any, Params]:
     """As `load_pretrained`, without the new layers."""
     if not source.startswith(("http", "hf:")) and (files.resolve(source) / "model.json").exists():
         network = getattr(model, "network", type(model))

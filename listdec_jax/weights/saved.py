@@ -17,7 +17,12 @@ from listdec_jax.weights.architectures import ARCHITECTURES, Model, build_model,
 FORMAT_VERSION = 2
 
 
-def save_model(folder: files.PathLike, model: Model, params: Params) -> None:
+class DamagedModel(InputError):
+    """A file of a model folder is missing or cut short."""
+
+
+def save_model(folder: files.PathLike, model: Model, params: Params, step: int | None = None) -> None:
+    """Writes a model folder. The weights file records the training `step`, so that a stale one shows."""
     root = files.resolve(folder)
     weights = {k: np.ascontiguousarray(v) for k, v in traverse_util.flatten_dict(params, sep="/").items()}
     architecture, settings = description_of(model)
@@ -27,7 +32,8 @@ def save_model(folder: files.PathLike, model: Model, params: Params) -> None:
         "backbone_only": list(params) == ["vit"],
         "settings": settings,
     }
-    files.write(root / "weights.safetensors", safetensors.numpy.save(weights))
+    metadata = None if step is None else {"step": str(step)}
+    files.write(root / "weights.safetensors", safetensors.numpy.save(weights, metadata))
     files.write_json(root / "model.json", description)
 
 
@@ -36,8 +42,14 @@ def load_model(
 ) -> tuple[Model, Params]:
     """A folder never makes us import anything: a user's model needs its class as `network`, or `trust`."""
     root = files.resolve(folder)
+    if (description := files.read_json(root / "model.json")) is None:
+        raise DamagedModel(f"{folder}: not a usable model: model.json is missing or cut short")
     try:
-        description = json.loads((root / "model.json").read_text())
+        weights = safetensors.numpy.load((root / "weights.safetensors").read_bytes())
+    except (OSError, KeyError, safetensors.SafetensorError) as error:
+        cause = f"weights.safetensors is missing or cut short ({error})"
+        raise DamagedModel(f"{folder}: not a usable model: {cause}") from None
+    try:
         if (version := description["format_version"]) > FORMAT_VERSION:
             raise ValueError(f"its format, version {version}, needs a newer listdec_jax")
         if (backbone_only := description.get("backbone_only", False)) and not allow_backbone:
@@ -54,13 +66,20 @@ def load_model(
             )
         ours = architecture in ARCHITECTURES
         model = build_model(architecture if ours else network or architecture, settings)
-        weights = safetensors.numpy.load((root / "weights.safetensors").read_bytes())
         check_shapes(
             {name: weight.shape for name, weight in weights.items()}, param_shapes(model, backbone_only)
         )
-    except (OSError, ValueError, KeyError, TypeError, safetensors.SafetensorError) as error:
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder}: not a usable model: {error}") from None
     return model, traverse_util.unflatten_dict(weights, sep="/")
+
+
+def training_step_of(folder: files.PathLike) -> int | None:
+    """Reads the step at which a whole model folder was saved, if its weights file says."""
+    with (files.resolve(folder) / "weights.safetensors").open("rb") as file:
+        header = json.loads(file.read(int.from_bytes(file.read(8), "little")))
+    step = header.get("__metadata__", {}).get("step")
+    return None if step is None else int(step)
 
 
 def param_shapes(model: Model, backbone_only: bool = False) -> dict[str, tuple[int, ...]]:

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +10,10 @@ import pytest
 
 import listdec_jax as ld
 from listdec_jax.experiment.planning import steps
+from listdec_jax.experiment.planning.chips import chip_of
 from listdec_jax.experiment.planning.estimate import estimate
 from listdec_jax.experiment.planning.flops import count_flops
+from tests.support import finished
 
 SMALL = {
     "cnn": {"cnn.window": 32, "cnn.filters": 8, "cnn.hidden": 8},
@@ -38,6 +41,28 @@ def test_both_steps_lower_for_cuda_with_an_accelerators_paths(model):
     assert "stablehlo.convolution" in training
     products = [line for line in scoring.splitlines() if "dot_general" in line or ".convolution" in line]
     assert products and all("HIGHEST" in line for line in products)
+
+
+@pytest.mark.slow
+@pytest.mark.lowering
+@pytest.mark.parametrize("devices", [1, 4])
+def test_the_papers_network_lowers_as_each_accelerator_would_get_it(python, devices):
+    found = json.loads(finished(python("-m", "tests.experiment.lowering", devices=devices)))
+    for name, narrow, fused in [("T4", "f16", 0), ("L4", "bf16", 1), ("A100", "bf16", 1), ("TPU", "bf16", 0)]:
+        training, in_float32, in_bfloat16 = (found[name][key] for key in ("training", "float32", "bfloat16"))
+        # A plain f32 would be a product that we call float32, and that the chip rounds.
+        assert training["operands"] == [narrow, "f32 exact"], name
+        assert (in_float32["operands"], in_bfloat16["operands"]) == (["f32 exact"], ["bf16", "f32 exact"])
+        assert [len(step["kernels"]) for step in found[name].values()] == [2 * fused, 0, fused], name
+        assert training["all_reduce"] or devices == 1
+        assert training["flops"] == pytest.approx(found["TPU"]["training"]["flops"], rel=0.03)
+        assert in_bfloat16["flops"] == pytest.approx(in_float32["flops"], rel=0.01)
+
+
+def test_a_t4_has_no_bfloat16_units():
+    t4, l4 = (chip_of(SimpleNamespace(device_kind=kind)) for kind in ("Tesla T4", "NVIDIA L4"))
+    assert (t4.rate("float16"), t4.rate("bfloat16"), t4.rate("float32")) == (65e12, 8.1e12, 8.1e12)
+    assert l4.rate("bfloat16") == l4.rate("float16") == 121e12
 
 
 @pytest.mark.tpu

@@ -119,6 +119,7 @@ def test_validation_settles_what_the_checks_leave_open(receive, pictures):
     assert units == units_of(pictures[:12]) and report["repaired"] == 12
     frames = hit(framed(rtp(pictures[:10], limit=9000), link), [2], every=4, seed=1)[1:]
     units, report = receive([framed(rtp(pictures[:1]), link)[0], *frames], link, max_errors=2, seconds=300)
+    assert all(type(p["after_decoding"]) is int for p in report["packets"])
     assert any(p["after_headers"] > 5 * p["after_decoding"] > 0 for p in report["packets"])
 
 

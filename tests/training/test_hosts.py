@@ -8,6 +8,7 @@ import time
 
 import pytest
 
+from listdec_jax.commands.stages import _join_hosts
 from listdec_jax.experiment.job import build, train
 from tests.support import finished, flags
 
@@ -118,3 +119,16 @@ def test_a_checkpoint_that_does_not_fit_on_the_disk_leaves_the_last_one(config, 
     assert "Traceback" not in errors
     train(config, tmp_path)
     assert losses(tmp_path) == losses(workdir)[:6]
+
+
+@pytest.mark.parametrize(
+    ("coordinator", "bound"),
+    [("host0:1234", None), ("10.0.0.2:1234", None), ("localhost:9", "localhost:9"), ("[::1]:9", "[::1]:9")],
+)
+def test_the_coordinator_listens_where_other_hosts_can_reach_it(monkeypatch, coordinator, bound):
+    calls = []
+    monkeypatch.setattr(
+        "jax.distributed.initialize", lambda *given, **options: calls.append((given, options))
+    )
+    _join_hosts(f"{coordinator},2,0")
+    assert calls == [((coordinator, 2, 0), {"coordinator_bind_address": bound})]

@@ -12,7 +12,8 @@ import pytest
 
 from listdec_jax.experiment.datasets import training_datasets
 from listdec_jax.experiment.job import train
-from listdec_jax.training import checkpoints, loop
+from listdec_jax.training import loop
+from listdec_jax.training.checkpoints import Checkpoints
 from tfds_builders import sources
 
 
@@ -26,15 +27,15 @@ def test_the_step_compiles_once_in_a_new_run_and_in_a_resumed_one(config, tmp_pa
 
 
 def test_saves_follow_the_clock_and_do_not_hold_up_the_steps(config, workdir, tmp_path, monkeypatch):
-    saved, stepped_on, save, write = [], threading.Event(), checkpoints.save, loop.Scalars.write
+    saved, stepped_on, save, write = [], threading.Event(), Checkpoints.save, loop.Scalars.write
 
-    def slow_save(folder, step, *rest):
+    def slow_save(folder, step, *rest, **options):
         saved.append((step, stepped_on.wait(60)))
-        save(folder, step, *rest)
+        save(folder, step, *rest, **options)
 
-    monkeypatch.setattr(checkpoints, "save", slow_save)
+    monkeypatch.setattr(Checkpoints, "save", slow_save)
     monkeypatch.setattr(loop.Scalars, "write", lambda *a: (a[1] > 2 and stepped_on.set(), write(*a)))
-    config.train.update(checkpoint_every=1000, checkpoint_minutes=1e-9)
+    config.train.update(checkpoint_every=1000, checkpoint_minutes=1e-9, keep_best=False)
     train(config, tmp_path)
     assert saved == [(2, True), (4, True), (6, True)]
     timed, untimed = (json.loads((folder / "history.json").read_text()) for folder in (tmp_path, workdir))
@@ -43,7 +44,7 @@ def test_saves_follow_the_clock_and_do_not_hold_up_the_steps(config, workdir, tm
 
 def test_a_checkpoint_is_emptied_before_it_is_deleted(config, tmp_path):
     train(config, tmp_path)
-    files = [path for path in (tmp_path / "checkpoints").rglob("*") if path.is_file()]
+    files = [path for path in (tmp_path / "checkpoints" / "latest" / "4").rglob("*") if path.is_file()]
     with max(files, key=lambda path: path.stat().st_size).open("rb") as in_the_trash:
         config.train.steps = 8
         train(config, tmp_path)

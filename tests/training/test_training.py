@@ -51,10 +51,10 @@ def test_training_learns(workdir):
     assert intra["lists"]["4"]["right"] >= 3 and intra["srocc"] > 0.5  # of 4 held-out lists
 
 
-def test_the_latest_checkpoint_and_the_scalars_are_kept(workdir):
+def test_two_checkpoints_the_best_weights_and_the_scalars_are_kept(workdir):
     best = min((e for e in history(workdir) if "validation/loss" in e), key=lambda e: e["validation/loss"])
-    assert [p.name for p in (workdir / "checkpoints").iterdir()] == ["latest"]
-    assert [p.name for p in (workdir / "checkpoints" / "latest").iterdir()] == ["150"]
+    assert [p.name for p in (workdir / "checkpoints" / "best").iterdir()] == [str(best["step"])]
+    assert sorted(p.name for p in (workdir / "checkpoints" / "latest").iterdir()) == ["100", "150"]
     data, logged = b"".join(path.read_bytes() for path in (workdir / "tensorboard").iterdir()), {}
     while data:
         size = int.from_bytes(data[:8], "little")

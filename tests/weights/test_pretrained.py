@@ -8,6 +8,7 @@ import pytest
 from safetensors.numpy import save_file
 
 import listdec_jax as ld
+from benchmarks.first_steps import first_gradients, norm
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.vit import ViT
 from listdec_jax.weights.download import local_file
@@ -90,6 +91,37 @@ def test_positions_follow_the_window_and_what_cannot_be_fitted_is_named(tmp_path
     ]:
         with pytest.raises(ld.InputError, match=cause):
             pretrained_part(model.clone(**change), source, False)
+
+
+@pytest.mark.parametrize("gain", [1, 1000])
+def test_new_layers_start_alike_on_small_and_on_huge_features(frames, tmp_path, gain):
+    timm = timm_backbone()
+    timm["blocks.0.mlp.fc2.weight"] *= gain
+    save_file(timm, source := str(tmp_path / "vit"))
+    model = MANIQA(window=32, width=16, vit_heads=2, vit_mlp=32, taps=(0, 1), swin_mlp=16)
+    model, params = ld.load_pretrained(model, source)
+    pixels = ld.to_rgb(frames[0])[None, 40:72, 40:72]
+    score, seen = jax.jit(lambda p: model.apply({"params": p}, pixels, capture_intermediates=True))(params)
+    outputs = {
+        name: layer["__call__"][0] for name, layer in seen["intermediates"].items() if "__call__" in layer
+    }
+    np.testing.assert_array_equal(outputs["stage1_tab1"], outputs["vit"].mT)
+    np.testing.assert_array_equal(outputs["stage2_tab1"], outputs["stage1_sstb"].reshape(1, 16, 16).mT)
+    # PyTorch's start has a variance of a third of its input's mean square.
+    assert np.sqrt(np.mean(outputs["stage1_reduce"] ** 2)) == pytest.approx(3**-0.5, rel=0.5)
+    assert score[0] == pytest.approx(0.5, abs=0.1)
+    assert jax.tree.all(
+        jax.tree.map(np.array_equal, params["vit"], pretrained_part(model, source, False)[1]["vit"])
+    )
+
+
+@pytest.mark.slow
+def test_on_the_real_backbone_the_first_gradient_is_small_and_survives_each_type_that_auto_chooses():
+    gradients = first_gradients(window=64)
+    exact = gradients.pop("float32")
+    assert 1 < norm(exact) < 100
+    for dtype, gradient in gradients.items():
+        assert 0 < norm(gradient - exact) < 0.1 * norm(exact), dtype
 
 
 def test_the_hub_is_asked_only_on_request(monkeypatch, tmp_path):

@@ -9,6 +9,12 @@ class Chip(NamedTuple):
     narrow_flops: float  # a second, for dense products in bfloat16 or float16
     float32_flops: float  # a TPU takes six passes in bfloat16
     memory: float = 0  # the bytes that XLA lets a program have
+    has_bfloat16: bool = True
+
+    def rate(self, dtype: str) -> float:
+        """Gives the peak rate of products whose operands have this type."""
+        is_narrow = dtype == "float16" or (dtype == "bfloat16" and self.has_bfloat16)
+        return self.narrow_flops if is_narrow else self.float32_flops
 
 
 class Target(NamedTuple):
@@ -37,9 +43,10 @@ _KINDS = {
     "H100": Chip(756e12, 51e12),
     "A100": Chip(312e12, 19.5e12),
     "L4": Chip(121e12, 30e12),
+    "V100": Chip(112e12, 14e12, has_bfloat16=False),
     "cpu": Chip(0.5e12, 0.5e12),
 }
-_T4 = Chip(65e12, 8.1e12)
+_T4 = Chip(65e12, 8.1e12, has_bfloat16=False)
 
 
 def chip_of(device: Any) -> Chip:

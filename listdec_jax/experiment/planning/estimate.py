@@ -25,8 +25,8 @@ def estimate(config: ConfigDict, devices: Sequence[Any] | None = None) -> dict[s
     chip, on_a_tpu = chip_of(devices[0]), devices[0].platform == "tpu"
     dtype = getattr(make_task(config, devices[0]).model, "dtype", "float32")
     # In training, a TPU rounds float32 operands too.
-    training_rate = chip.narrow_flops if dtype != "float32" or on_a_tpu else chip.float32_flops
-    scoring_rate = chip.float32_flops if config.eval.precision == "float32" else chip.narrow_flops
+    training_rate = chip.rate("bfloat16" if on_a_tpu else dtype)
+    scoring_rate = chip.rate(config.eval.precision)
 
     # A step's jaxpr is the work of one device.
     step_flops = count_flops(steps.training_step(config, devices).jaxpr)

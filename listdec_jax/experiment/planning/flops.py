@@ -3,6 +3,9 @@
 import math
 from typing import Any
 
+# cuDNN's kernels, and how many products of tokens x tokens each one holds.
+_FUSED_ATTENTION = {"dot_product_attention_fwd_wrapper": 2, "dot_product_attention_bwd_wrapper": 5}
+
 
 def count_flops(jaxpr: Any) -> float:
     """Of its matrix products and convolutions, where a multiplication and its addition make two."""
@@ -18,6 +21,9 @@ def _of_equation(equation: Any) -> float:
     if name == "conv_general_dilated":
         kernel, outputs = equation.invars[1].aval, options["dimension_numbers"].rhs_spec[0]
         return 2 * equation.outvars[0].aval.size * kernel.size / kernel.shape[outputs]
+    if name in _FUSED_ATTENTION:
+        query, key = (operand.aval for operand in equation.invars[:2])
+        return _FUSED_ATTENTION[name] * 2 * query.size * key.shape[1]
     values = (item for value in options.values() for item in (value if isinstance(value, tuple) else [value]))
     inner = [count_flops(value) for value in values if hasattr(value, "eqns")]
     # Of the paths for each platform, the last is an accelerator's.

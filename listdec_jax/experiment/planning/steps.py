@@ -33,20 +33,23 @@ class Step:
         return self.function.lower(*self.arguments).compile()
 
 
-def training_step(config: ConfigDict, devices: Sequence[Any]) -> Step:
+def training_step(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Step:
+    """Makes the training step for `devices`, with the arithmetic that suits them, or the device `like`."""
     check_batch(config, len(devices))
-    task, optimiser = make_task(config, devices[0]), make_optimiser(config.train)
+    task, optimiser = make_task(config, like or devices[0]), make_optimiser(config.train)
     state = jax.eval_shape(lambda: initial_state(_params(task), optimiser, task.scales_loss))
     batch = shard(task.example_batch(config.train.batch_size), config.train.accumulate, len(devices))
     return Step(make_train_step(task.loss, optimiser, devices), (state, jax.eval_shape(lambda: batch)))
 
 
-def scoring(config: ConfigDict, devices: Sequence[Any]) -> Step:
-    task, precision = make_task(config, devices[0]), config.eval.precision
+def scoring(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Step:
+    """Makes the scoring step for `devices`, with the arithmetic that suits them, or the device `like`."""
+    device = like or devices[0]
+    task, precision = make_task(config, device), config.eval.precision
     mesh = Mesh(np.array(devices), ("batch",))
     if isinstance(model := task.model, WindowModel):
-        network = windows.window_network(model, devices[0], precision)
-        count = windows.window_batch(model, devices[0])
+        network = windows.window_network(model, device, precision)
+        count = windows.window_batch(model, device)
         sizes: Sequence[tuple[int, ...]] = [
             (side, side) for side in (model.window, model.window // 2 + 2, model.window // 2 + 2)
         ]
@@ -54,7 +57,7 @@ def scoring(config: ConfigDict, devices: Sequence[Any]) -> Step:
         network, count = views.view_network(model.apply), views.BATCH
         sizes = 3 * [(model.window // part,) * 2 for part in (1, 2, 2)]
     else:
-        network, count = tiles.tile_network(model), tiles.tile_batch(devices[0])
+        network, count = tiles.tile_network(model), tiles.tile_batch(device)
         height, width = tiles.LARGEST_TILE
         sizes = 2 * [(height // part, width // part) for part in (1, 2, 2)]
     whole, split = NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("batch"))

@@ -1,0 +1,108 @@
+"""Resuming from a workdir that may have lost files.
+
+Google Drive uploads late, so a disconnect can leave any file missing, empty or out of date.
+"""
+
+from dataclasses import dataclass
+
+from etils import epath
+
+from listdec_jax import files
+from listdec_jax.errors import InputError
+from listdec_jax.models.base import Params
+from listdec_jax.progress import warn
+from listdec_jax.training.checkpoints import Checkpoints, DamagedCheckpoint, Notes
+from listdec_jax.training.saving import History, validation_losses
+from listdec_jax.training.step import State
+from listdec_jax.weights.architectures import Model
+from listdec_jax.weights.saved import load_model, save_model, training_step_of
+
+
+@dataclass(frozen=True)
+class Resumed:
+    """The contents of the checkpoint from which a run goes on."""
+
+    step: int
+    state: State
+    notes: Notes
+
+    @property
+    def history(self) -> History:
+        return self.notes["history"]
+
+
+def resume(workdir: epath.Path, target: State) -> Resumed | None:
+    """Restores the newest checkpoint that is whole. Gives None if the run has not saved any."""
+    latest = Checkpoints.latest(workdir)
+    faults: list[str] = []
+    for step in latest.steps():
+        try:
+            resumed = Resumed(step, *latest.restore(step, target))
+        except DamagedCheckpoint as damage:
+            faults.append(f"{latest.folder / str(step)} is damaged ({damage})")
+            continue
+        for fault in faults:
+            warn(f"{fault}; resuming from step {step}")
+        return resumed
+    if faults:
+        raise InputError(
+            f"{faults[0]}, and no other checkpoint is whole; delete {latest.folder} to train from the "
+            f"start, or go on in another workdir with train.init={workdir / 'model'}"
+        )
+    if (workdir / "history.json").exists():
+        warn(f"{latest.folder} holds no checkpoint, so the training starts again from step 0")
+    return None
+
+
+def read_history(workdir: epath.Path) -> History:
+    """Reads `history.json`, or else the copy in the checkpoints."""
+    history = files.read_json(workdir / "history.json")
+    return history or Checkpoints.latest(workdir).newest_notes().get("history", [])
+
+
+def mend_history(workdir: epath.Path, resumed: Resumed) -> None:
+    if files.read_json(workdir / "history.json") != resumed.history:
+        files.write_json(workdir / "history.json", resumed.history)
+
+
+def mend_model(workdir: epath.Path, model: Model, resumed: Resumed, finished: bool) -> int | None:
+    """Makes `model/` again if it is lost or out of date, and gives the step whose weights it then holds."""
+    losses = validation_losses(resumed.history)
+    if not losses and not finished:
+        return None
+    best_step = min(reversed(losses), key=losses.__getitem__, default=resumed.step)
+    folder = workdir / "model"
+    if _is_usable(folder, model):
+        # Earlier releases did not record the step. A later step is from after the checkpoint.
+        held_step = training_step_of(folder) or best_step
+        if held_step >= best_step:
+            return held_step
+    if params := _weights_of(workdir, best_step, resumed):
+        warn(f"{folder} was lost or out of date, and is made again from the checkpoint of step {best_step}")
+        save_model(folder, model, params, best_step)
+        return best_step
+    warn(f"the best weights, of step {best_step}, are lost; {folder} now holds those of step {resumed.step}")
+    save_model(folder, model, resumed.state["params"], resumed.step)
+    return resumed.step
+
+
+def _is_usable(folder: epath.Path, model: Model) -> bool:
+    try:
+        load_model(folder, network=getattr(model, "network", type(model)))
+    except InputError:
+        return False
+    return True
+
+
+def _weights_of(workdir: epath.Path, step: int, resumed: Resumed) -> Params | None:
+    """Finds a step's weights in any checkpoint that still has them."""
+    if step == resumed.step:
+        return resumed.state["params"]
+    try:
+        return Checkpoints.best(workdir).restore(step, resumed.state["params"])[0]
+    except DamagedCheckpoint:
+        pass
+    try:
+        return Checkpoints.latest(workdir).restore(step, resumed.state)[0]["params"]
+    except DamagedCheckpoint:
+        return None

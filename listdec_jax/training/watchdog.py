@@ -1,0 +1,54 @@
+"""Stopping a run that has ceased to learn, before it wastes hours."""
+
+import collections
+import math
+
+from listdec_jax.errors import InputError
+
+# Loss scaling may need 24 skipped steps to come down from its largest factor, and skips few after that.
+_SKIPS_TO_STOP = 30
+_SKIPS_WINDOW = 60
+_ZERO_STEPS_TO_STOP = 100
+
+
+class Watchdog:
+    """Looks at the metrics of each training step, and raises an error that names the cause.
+
+    Args:
+      steps: The length of the run. One that is shorter than a limit stops if all its steps went wrong.
+      in_float16: Whether the network computes in float16, where an overflow is no sign of divergence.
+    """
+
+    def __init__(self, steps: int, in_float16: bool) -> None:
+        self._steps = steps
+        self._in_float16 = in_float16
+        self._skipped: collections.deque[bool] = collections.deque(maxlen=_SKIPS_WINDOW)
+        self._zero_steps = 0
+
+    def check_step(self, step: int, metrics: dict[str, float]) -> None:
+        self._skipped.append(bool(metrics["skipped"]))
+        if not self._in_float16:
+            self.check_finite(step, {"train/loss": metrics["loss"]})
+        if (skips := sum(self._skipped)) >= min(_SKIPS_TO_STOP, self._steps):
+            cause = f"{skips} of the last {len(self._skipped)} steps were skipped for a non-finite gradient"
+            raise _stopped(step, cause, self._overflow_remedy)
+
+        self._zero_steps = self._zero_steps + 1 if metrics.get("zero_scores") == 1 else 0
+        if self._zero_steps >= min(_ZERO_STEPS_TO_STOP, self._steps) > 1:
+            cause = f"every score has been 0 for {self._zero_steps} steps, so the network no longer learns"
+            raise _stopped(step, cause, "try a lower train.learning_rate, or train.clip_norm")
+
+    def check_finite(self, step: int, values: dict[str, float]) -> None:
+        for name, value in values.items():
+            if not math.isfinite(value):
+                raise _stopped(step, f"non-finite loss ({name} is {value})", self._overflow_remedy)
+
+    @property
+    def _overflow_remedy(self) -> str:
+        if self._in_float16:
+            return "float16 overflows, so resume with the dtype float32 or bfloat16"
+        return "try a lower train.learning_rate"
+
+
+def _stopped(step: int, cause: str, remedy: str) -> InputError:
+    return InputError(f"training stopped at step {step}: {cause}; earlier checkpoints are kept; {remedy}")
