@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from listdec_jax.experiment.planning.estimate import estimate
     from listdec_jax.link.send import transmit
     from listdec_jax.pictures import to_rgb
-    from listdec_jax.repair.choose import select
     from listdec_jax.repair.receive import repair_capture
+    from listdec_jax.repair.select import select
     from listdec_jax.scoring.load import load_scorer
     from listdec_jax.video.frame import Frame
     from listdec_jax.video.read import read_frames
@@ -62,7 +62,7 @@ _HOMES = {
     "sample_clip": "video.samples",
     "transmit": "link.send",
     "to_rgb": "pictures",
-    "select": "repair.choose",
+    "select": "repair.select",
     "train_and_evaluate": "experiment.job",
 }
 

@@ -11,6 +11,8 @@ import inspect
 import re
 import runpy
 import sys
+import sysconfig
+import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from typing import Any
 from listdec_jax.errors import InputError, first_line
 from listdec_jax.files import existing_file
 
+_OUR_FOLDER = f"{Path(__file__).parent}/"
 _REFERENCE = re.compile(r"(.+\.py|[\w.]+):([A-Za-z_][\w.]*)")
 
 
@@ -111,7 +114,20 @@ def blamed_on(name: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{name} failed: {type(error).__name__}: {first_line(error)}") from error
+        cause = f"{type(error).__name__}: {first_line(error)}"
+        raise InputError(f"{name} failed: {cause}{_place_of(error)}") from error
+
+
+def _place_of(error: Exception) -> str:
+    """Gives the innermost line of the user's own code that led to an error, or else of a library's."""
+    frames = traceback.extract_tb(error.__traceback__)
+    called = [frame for frame in frames if not frame.filename.startswith(("<frozen", _OUR_FOLDER))]
+    libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+    own = [frame for frame in called if not frame.filename.startswith(libraries)]
+    if isinstance(error, SyntaxError) or not called:  # a SyntaxError names its place itself
+        return ""
+    frame = (own or called)[-1]
+    return f" ({frame.filename}, line {frame.lineno})"
 
 
 def suggestion(name: str, known: Collection[str]) -> str:

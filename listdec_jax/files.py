@@ -2,7 +2,9 @@
 
 import contextlib
 import fnmatch
+import functools
 import glob
+import hashlib
 import json
 import os
 import tempfile
@@ -14,6 +16,7 @@ from typing import Any
 from etils import epath
 
 from listdec_jax.errors import InputError
+from listdec_jax.progress import progress
 
 PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"
@@ -102,6 +105,25 @@ def read_json(path: PathLike) -> Any:
         return json.loads(file.read_bytes()) if file.exists() else None
     except ValueError:
         return None
+
+
+def sha256(path: Path) -> str:
+    """Hashes a local file. It is read again only if it has changed."""
+    status = path.stat()
+    return _sha256(path.absolute(), status.st_size, status.st_ctime_ns, status.st_ino)
+
+
+@functools.cache
+def _sha256(path: Path, size: int, *_identity: int) -> str:
+    digest = hashlib.sha256()
+    with (
+        path.open("rb") as file,
+        progress(None, f"hashing {path.name}", "B", total=size, unit_scale=True, leave=False) as bar,
+    ):
+        while chunk := file.read(1 << 20):
+            digest.update(chunk)
+            bar.update(len(chunk))
+    return digest.hexdigest()
 
 
 def remove_for_good(folder: epath.Path) -> None:

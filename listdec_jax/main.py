@@ -1,10 +1,13 @@
 """The command line: picks the command, and gives errors out as one line."""
 
 import argparse
+import contextlib
+import ctypes
 import importlib
 import json
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 import listdec_jax
@@ -19,6 +22,7 @@ _COMMANDS = {
     "plan": ("plan", "compile the job for a TPU, without one; give its memory and estimated time"),
     "sweep": ("sweep", "run many methods and write the papers' tables"),
     "rank": ("rank", "score candidates and name the best"),
+    "corpus": ("corpus", "fetch a corpus of real clips into the cache"),
     "iqa": ("iqa", "judge quality metrics on hevc_corrupted_frames"),
     "convert": ("convert", "import MANIQA or ViT weights"),
     "transmit": ("transmit", "send a video through a simulated channel into a pcap file"),
@@ -69,17 +73,35 @@ def _parse(words: list[str]) -> argparse.Namespace:
     return arguments
 
 
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Keeps out of the JSON document whatever a user's code prints, from Python, C or a child process."""
+    sys.stdout.flush()
+    standard_output = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(standard_output, 1)
+        os.close(standard_output)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-        document, text = arguments.run(arguments)
+        carries_video = getattr(arguments, "output", None) == "-" and arguments.command == "repair"
+        with _printing_to_stderr() if arguments.json and not carries_video else contextlib.nullcontext():
+            document, text = arguments.run(arguments)
     except (InputError, OSError) as error:
         print("listdec: error:", " ".join(str(error).splitlines()), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("listdec: stopped", file=sys.stderr)
         return 130
-    carries_video = getattr(arguments, "output", None) == "-" and arguments.command == "repair"
     result = json.dumps(document, allow_nan=False) if arguments.json else text
     print(result, file=sys.stderr if carries_video else sys.stdout)
     return 0

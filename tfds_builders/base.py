@@ -1,9 +1,7 @@
-"""What the datasets share: configs, sources, and the guard against reusing a stale build."""
+"""What the datasets share: their features, and the way from clips to a built folder."""
 
 import dataclasses
 import functools
-import hashlib
-import json
 import shutil
 from typing import Any, ClassVar
 
@@ -13,31 +11,20 @@ from etils import epath
 
 from listdec_jax import files
 from listdec_jax.components import is_users
-from listdec_jax.config.defaults import LIST_SETS
+from listdec_jax.corpora.cache import take_from
+from listdec_jax.corpora.catalogue import corpus_clips
 from listdec_jax.errors import InputError
-from listdec_jax.files import PathLike
 from listdec_jax.progress import progress, warn
-from listdec_jax.video.read import read_frames
+from tfds_builders.codings import all_codings
 from tfds_builders.integrity import find_damage
 from tfds_builders.parallel import Generate, OnCpu, generate_in_parallel
+from tfds_builders.recipe import fingerprint, recipe
 from tfds_builders.settings import Settings
 from tfds_builders.simulate import Job, SimulatedList
-from tfds_builders.sources import Clip, GeneratedClip, find_clips, generated_clips
+from tfds_builders.sources import check_clips, chosen_clips
+from tfds_builders.tf_data import from_array_record
 from tfds_builders.tfds_settings import shuffling_on_disk
-from tfds_builders.user_damage import Portable, damage_digest
-
-
-@dataclasses.dataclass(eq=False)
-class Coding(tfds.core.BuilderConfig):
-    intra: bool = True
-    qp: int = 37
-
-    @classmethod
-    def named(cls, name: str) -> "Coding":
-        kind, qp = name.split("_qp")
-        return cls(
-            name=name, description=f"Damaged {kind} frames at QP {qp}.", intra=kind == "intra", qp=int(qp)
-        )
+from tfds_builders.user_damage import Portable
 
 
 def origin_features() -> dict[str, Any]:
@@ -59,53 +46,18 @@ def label_features() -> dict[str, Any]:
     }
 
 
-def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool = False) -> dict[str, Any]:
-    """All that decides a build's content, as JSON."""
-    clips = _clips(sources, coding, settings)
-    digests = {split: {clip.name: clip.digest(first_release) for clip in clips[split]} for split in clips}
-    # Defaults are left out, so that a release which adds a setting outdates no build.
-    chosen = {key: value for key, value in vars(settings).items() if value != getattr(Settings, key)}
-    chosen.pop("skip", None)  # the clips say it
-    if is_users(settings.flips):
-        chosen["flips"] = damage_digest(settings.flips)
-    return json.loads(json.dumps({"settings": chosen, "clips": digests}))
-
-
-def fingerprint(sources: str, coding: Coding, settings: Settings, first_release: bool = False) -> str:
-    text = json.dumps(recipe(sources, coding, settings, first_release), sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
-
-
-def _clips(sources: str, coding: Coding, settings: Settings) -> dict[str, list[Clip]]:
-    found = find_clips(sources, coding.qp, settings.seed, settings.skip)
-    if found.get("train"):
-        found["train"] += generated_clips(settings.generated)
-    return {split: found[split] for split in settings.splits if found.get(split)}
-
-
-def check_clips(sources: str, coding: Coding, settings: Settings) -> None:
-    """Finds a bad file before any long work, and before anything is written."""
-    for split, clips in _clips(sources, coding, settings).items():
-        moving = False
-        for clip in (clip for clip in clips if not isinstance(clip, GeneratedClip)):
-            frames = read_frames(clip.path, settings.size)
-            try:
-                next(frames)
-                moving = moving or next(frames, None) is not None
-            except InputError as error:
-                raise InputError(f"{error}; --config.data.skip={clip.name} leaves it out") from None
-        if not moving and not coding.intra:
-            raise InputError(f"{sources}: inter lists need clips of two frames; the {split} split has none")
-
-
 class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
-    """Clips come from `sources`, or else from TFDS's manual folder, or else are the sample clips."""
+    """Builds a dataset from clips.
 
-    BUILDER_CONFIGS: ClassVar = [Coding.named(name) for name in LIST_SETS]
+    They are those of the config's corpus, or `sources`, or TFDS's manual folder, or else the sample clips.
+    """
+
+    BUILDER_CONFIGS: ClassVar = all_codings()
+    STARTS: ClassVar[int]  # how many frames of each clip a corpus's config damages
     generate: ClassVar[Generate]
 
     def __init__(
-        self, *, sources: PathLike | None = None, settings: Settings | None = None, **kwargs: Any
+        self, *, sources: files.PathLike | None = None, settings: Settings | None = None, **kwargs: Any
     ) -> None:
         self._sources = None if sources is None else str(sources)
         self._settings = settings
@@ -134,29 +86,27 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         self, *, download_config: Any = None, file_format: Any = None, **kwargs: Any
     ) -> None:
         options = download_config or tfds.download.DownloadConfig()
-        sources = self._sources if self._sources is not None else options.manual_dir
-        reusing = self.data_path.exists() and not options.download_mode.overwrite_dataset
-        if reusing and (damage := find_damage(self.data_path)):
-            raise InputError(f"{damage}; delete {self.data_dir}, and build it again")
-        if reusing and sources is None and self._settings is None:
-            return  # the caller names no recipe, and only wants to read
-        self._sources, self._settings = str(sources or ""), self._settings or Settings()
-        wanted = recipe(self._sources, self.builder_config, self._settings)
-        if reusing:
-            earlier = recipe(self._sources, self.builder_config, self._settings, first_release=True)
-            stored = self.info.metadata
-            if changed := [key for key in wanted if stored.get(key) not in (wanted[key], earlier[key])]:
-                raise InputError(
-                    f"{self.data_dir}: was built from other {' and '.join(changed)}; "
-                    "choose another data_dir, or delete that folder"
-                )
+        if self.data_path.exists() and not options.download_mode.overwrite_dataset:
+            self._check_reusable(options.manual_dir)
             return
-        check_clips(self._sources, self.builder_config, self._settings)
-        name = fingerprint(self._sources, self.builder_config, self._settings)
+        sources, settings = self._sources_and_settings(options.manual_dir)
+        coding = self.builder_config
+        if coding.corpus and options.manual_dir:
+            take_from(options.manual_dir, corpus_clips(coding.corpus, settings.skip))
+        check_clips(sources, coding.qp, coding.intra, settings)
+        if not sources:
+            warn(
+                f"no clips were given, so {self.data_dir} is built from the few sample clips; for real data "
+                f"pass sources=FOLDER, or use the config open_{coding.name}"
+            )
+        name = fingerprint(sources, coding, settings)
         if files.is_remote(self.data_dir):
             self._build_locally_and_copy(name, options, file_format or self.info.file_format)
             return
-        self.info.metadata.update(wanted)
+        self.info.metadata.update(
+            recipe(sources, coding, settings), skipped=sorted(filter(None, settings.skip))
+        )
+        self._jobs = self._make_jobs(sources, settings)
         self._parts = self.data_path.parent / f".parts-{self.version}-{name}"
         self._on_beam = bool(options.beam_runner or options.beam_options)
         with shuffling_on_disk():
@@ -164,12 +114,38 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         for leftover in [self._parts, *files.matching(self.data_path.parent, f"incomplete.*_{self.version}")]:
             leftover.rmtree(missing_ok=True)
 
+    def _sources_and_settings(self, manual_dir: Any) -> tuple[str, Settings]:
+        if self.builder_config.corpus:
+            return self.builder_config.fixed_recipe(self._sources, self._settings, self.STARTS)
+        sources = str(manual_dir or "") if self._sources is None else self._sources
+        return sources, self._settings or Settings()
+
+    def _check_reusable(self, manual_dir: Any) -> None:
+        """Refuses the existing build if it is damaged, or is not what the caller describes."""
+        if damage := find_damage(self.data_path):
+            raise InputError(f"{damage}; delete {self.data_dir}, and build it again")
+        stored = self.info.metadata
+        if self.builder_config.corpus and stored.get("skipped"):
+            warn(f"{self.data_dir} was built without {', '.join(stored['skipped'])}; say so if you cite it")
+        if (
+            self._sources is None
+            and self._settings is None
+            and (self.builder_config.corpus or not manual_dir)
+        ):
+            return  # the caller only wants to read
+        sources, settings = self._sources_and_settings(manual_dir)
+        wanted, earlier = (recipe(sources, self.builder_config, settings, first) for first in (False, True))
+        if changed := [key for key in wanted if stored.get(key) not in (wanted[key], earlier[key])]:
+            raise InputError(
+                f"{self.data_dir}: was built from other {' and '.join(changed)}; "
+                "choose another data_dir, or delete that folder"
+            )
+
     def _build_locally_and_copy(self, name: str, options: Any, file_format: Any) -> None:
         """ArrayRecord reads from a bucket, but cannot write to one."""
-        staging = files.resolve(
-            files.cache_folder() / "builds" / f"{self.name}-{self.builder_config.name}-{name}"
-        )
-        self.discard_if_damaged(staging, self.builder_config.name)
+        config = self.builder_config.name
+        staging = files.resolve(files.cache_folder() / "builds" / f"{self.name}-{config}-{name}")
+        self.discard_if_damaged(staging, config)
         local = type(self)(
             config=self.builder_config,
             data_dir=staging,
@@ -188,18 +164,18 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         self.info.read_from_directory(self.data_dir)
         staging.rmtree()
 
-    def _jobs(self) -> dict[str, list[Job]]:
-        assert self._sources is not None and self._settings
-        coding, settings = self.builder_config, self._settings
+    def _make_jobs(self, sources: str, settings: Settings) -> dict[str, list[Job]]:
+        coding = self.builder_config
+        splits = chosen_clips(sources, coding.qp, settings)
         if is_users(settings.flips):
             settings = dataclasses.replace(settings, flips=Portable(settings.flips))
         return {
             split: [Job(clip, coding.intra, coding.qp, settings) for clip in clips]
-            for split, clips in _clips(self._sources, coding, self._settings).items()
+            for split, clips in splits.items()
         }
 
     def _split_generators(self, dl_manager: tfds.download.DownloadManager) -> dict[str, Any]:
-        return {split: self._generate_examples(split, jobs) for split, jobs in self._jobs().items()}
+        return {split: self._generate_examples(split, jobs) for split, jobs in self._jobs.items()}
 
     def _generate_examples(self, split: str, jobs: list[Job]) -> Any:
         if self._on_beam:
@@ -207,3 +183,11 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
             return beam.Create(jobs) | beam.FlatMap(OnCpu(type(self).generate))
         title = f"building {self.builder_config.name} {split}"
         return generate_in_parallel(type(self).generate, jobs, self._parts / split, title)
+
+    def _as_dataset(
+        self, split: Any, decoders: Any = None, read_config: Any = None, shuffle_files: bool = False
+    ) -> Any:
+        """Lets `tfds.load` read the same build as `tfds.data_source`, which TFDS alone cannot."""
+        if self.info.file_format != tfds.core.FileFormat.ARRAY_RECORD:
+            return super()._as_dataset(split, decoders, read_config, shuffle_files)
+        return from_array_record(self, split, decoders, read_config or tfds.ReadConfig(), shuffle_files)

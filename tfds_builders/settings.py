@@ -14,7 +14,7 @@ SPLITS = ("train", "validation", "test")
 @dataclass(frozen=True)
 class Settings:
     size: str = ""  # of raw YUV, if not in the file names
-    crop: str = ""  # keeps at most WIDTHxHEIGHT, from the top left
+    crop: str = ""  # keeps at most WIDTHxHEIGHT, from the top left or the centre
     flips: Any = "paper"  # or a user's function, which docs/extending.md describes
     candidates: int = 10  # wrong ones in a list, unless the flips are the paper's ten
     lists_per_clip: int = 1
@@ -25,6 +25,8 @@ class Settings:
     skip: tuple[str, ...] = ()  # clips to leave out, by file name or by path within the sources
     view_size: str = ""  # WIDTHxHEIGHT of the views; empty for sizes near CIF, or 128x128 with resync flips
     generated: int = 0  # clips of text, screens, animation, dead leaves and patterns for the train split
+    centre: bool = False  # whether `crop` keeps the centre, as the paper's authors do
+    fresh_starts: bool = False  # whether each list has an IDR picture of its own, as in the paper
 
     def __post_init__(self) -> None:
         for name in ("size", "crop", "view_size"):
@@ -34,6 +36,10 @@ class Settings:
             raise InputError(
                 f"flips must be one of {', '.join(FLIP_MODES)}, or FILE.py:NAME, not {self.flips!r}"
             )
+        if isinstance(self.skip, str):
+            raise InputError(f"skip takes a list of names, such as [{self.skip!r}]")
+        if self.fresh_starts and self.views:
+            raise InputError("fresh_starts is for whole clips; each of the views starts afresh already")
         if self.flips == "resync" and not (self.views and self.codec == "hevc"):
             raise InputError("resync flips need views, and the codec hevc")
         if not 0 <= self.generated <= 10_000:

@@ -11,21 +11,22 @@ from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import CODECS, detect_codec
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.errors import InputError
+from listdec_jax.video.clip import Clip
 from listdec_jax.video.coded import display_places
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.generated import generate_video
-from listdec_jax.video.read import read_frames
 from listdec_jax.video.views import random_view
 from tfds_builders.damage import Candidate, Target
 from tfds_builders.settings import Settings
-from tfds_builders.sources import Clip, GeneratedClip
+from tfds_builders.sources import GeneratedClip
 
 _PICTURES_BROUGHT = 256  # how far into a user's bitstream we look
 _VIEWED_FRAMES = 10
 _GENERATED_SHAPE = 360, 480
 _VIEW_SIZES = ((256, 320), (208, 384), (240, 352), (232, 328))  # few, since labels are compiled for each
 _RESYNC_SIZES = ((128, 128),)  # a list takes hundreds of decodings
+_IDR_THEN_P = {"hevc": "keyint=2:min-keyint=2:open-gop=0", "h264": "keyint=2"}
 
 Stream = tuple[list[list[bytes]], dict[int, Frame]]  # the pictures, and the original of each one to damage
 
@@ -82,18 +83,27 @@ def _lists(job: Job, stream: Stream, sandbox: Sandbox, rng: np.random.Generator)
 
 
 def _originals(job: Job, count: int, rng: np.random.Generator) -> Iterator[Frame]:
-    first, crop = job.clip.first_frame, job.settings.crop
     if isinstance(job.clip, GeneratedClip):
         frames = iter(generate_video(job.clip.path.name, count, _GENERATED_SHAPE, rng))
     else:
-        frames = read_frames(job.clip.path, job.settings.size)
-    for frame in itertools.islice(frames, first, first + count):
-        width, height = map(int, crop.split("x")) if crop else frame.shape[::-1]
-        yield frame.crop(0, 0, min(height, frame.shape[0]), min(width, frame.shape[1])).even()
+        frames = job.clip.frames(job.settings.size)
+    return (_cropped(frame, job.settings).even() for frame in itertools.islice(frames, count))
+
+
+def _cropped(frame: Frame, settings: Settings) -> Frame:
+    if not settings.crop:
+        return frame
+    largest = [int(side) for side in reversed(settings.crop.split("x"))]
+    size = np.minimum(frame.shape, largest)
+    # The corner is even, so that the chroma stays in its place.
+    top, left = (frame.shape - size) // 4 * 2 if settings.centre else (0, 0)
+    return frame.crop(top, left, *size)
 
 
 def _encoded(job: Job, rng: np.random.Generator) -> list[Stream]:
     settings = job.settings
+    step = 1  # between the frames that are damaged
+    options = "keyint=1" if job.intra else ""
     if settings.views:
         # Neighbouring intra frames are nearly the same, so a view gives one, with a frame before it.
         frames = list(_originals(job, _VIEWED_FRAMES, rng))
@@ -101,12 +111,19 @@ def _encoded(job: Job, rng: np.random.Generator) -> list[Stream]:
         count = first + (1 if job.intra else settings.lists_per_clip)
         sizes = _view_sizes(settings)
         videos = [random_view(frames, count, rng.choice(sizes), rng) for _ in range(settings.views)]
+    elif settings.fresh_starts:
+        first = 0 if job.intra else 1
+        step = 2
+        options = _IDR_THEN_P[settings.codec]
+        videos = [list(_originals(job, step * settings.lists_per_clip, rng))]
     else:
         first = 0 if job.intra else 1
         videos = [list(_originals(job, first + settings.lists_per_clip, rng))]
-    codec, options = CODECS[settings.codec], "keyint=1" if job.intra else ""
+    codec = CODECS[settings.codec]
     try:
-        return [(list(encode(v, job.qp, codec, options)), dict(list(enumerate(v))[first:])) for v in videos]
+        return [
+            (list(encode(v, job.qp, codec, options)), dict(list(enumerate(v))[first::step])) for v in videos
+        ]
     except InputError as error:
         raise InputError(f"{job.clip.path}: {error}") from None
 
@@ -122,6 +139,8 @@ def _brought(job: Job, rng: np.random.Generator) -> Stream:
     assert job.clip.bitstream
     if job.settings.flips == "resync":
         raise InputError(f"{job.clip.bitstream}: resync flips need views, which a bitstream cannot give")
+    if job.settings.fresh_starts:
+        raise InputError(f"{job.clip.bitstream}: fresh_starts needs a clip that we encode, not a bitstream")
     try:
         codec = detect_codec(units := annexb.split(job.clip.bitstream.read_bytes()))
     except InputError as error:

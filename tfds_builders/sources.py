@@ -1,28 +1,29 @@
 """Finding clips, and splitting them by source video."""
 
-import functools
 import hashlib
 import itertools
 import re
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
+from listdec_jax.corpora.cache import download
+from listdec_jax.corpora.catalogue import CorpusClip, corpus_clips, is_corpus
 from listdec_jax.errors import InputError
-from listdec_jax.progress import progress
+from listdec_jax.video.clip import Clip
 from listdec_jax.video.generated import KINDS
 from listdec_jax.video.read import (
     BITSTREAM_SUFFIXES,
     RAW_SUFFIXES,
     VIDEO_SUFFIXES,
     images_in,
+    read_frames,
     visible_entries,
 )
 from listdec_jax.video.samples import sample_clip
-from tfds_builders.settings import SPLITS
+from tfds_builders.settings import SPLITS, Settings
 
+SAMPLES = "sample:"  # asks for the sample clips by name, where no sources at all would be warned of
 _SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
-_LARGE_FILE = 256 << 20
 _SAMPLE_SHOTS = {
     "train": [("bikes", 0), ("bikes", 30), ("bikes", 137), ("bikes", 187), ("bigbuckbunny", 0)],
     "validation": [("bikes", 242)],
@@ -30,25 +31,35 @@ _SAMPLE_SHOTS = {
 }
 
 
-@dataclass(frozen=True)
-class Clip:
-    name: str
-    path: Path
-    first_frame: int = 0
-    bitstream: Path | None = None  # the user's own encoding of it
-
-    def digest(self, first_release: bool = False) -> str:
-        paths = images_in(self.path) if self.path.is_dir() else [self.path]
-        paths += [self.bitstream] if self.bitstream else []
-        parts = [_file_digest(path, first_release) for path in paths]
-        return hashlib.sha256(repr((parts, self.first_frame)).encode()).hexdigest()
-
-
 class GeneratedClip(Clip):
     """Has no file. Its path is its kind of picture, and each job draws its own."""
 
-    def digest(self, first_release: bool = False) -> str:
-        return "generated"
+
+def chosen_clips(sources: str, qp: int, settings: Settings) -> dict[str, list[Clip]]:
+    """Gives the clips of each split that a build with these settings holds."""
+    found = find_clips(sources, qp, settings.seed, settings.skip)
+    if found.get("train"):
+        found["train"] += generated_clips(settings.generated)
+    return {split: found[split] for split in settings.splits if found.get(split)}
+
+
+def check_clips(sources: str, qp: int, intra: bool, settings: Settings) -> None:
+    """Fetches a corpus's clips, and finds a bad file before any long work and before anything is written."""
+    splits = chosen_clips(sources, qp, settings)
+    if is_corpus(sources):
+        download([clip for clips in splits.values() for clip in clips if isinstance(clip, CorpusClip)])
+        return
+    for split, clips in splits.items():
+        moving = False
+        for clip in (clip for clip in clips if not isinstance(clip, GeneratedClip)):
+            frames = read_frames(clip.path, settings.size)
+            try:
+                next(frames)
+                moving = moving or next(frames, None) is not None
+            except InputError as error:
+                raise InputError(f"{error}; --config.data.skip={clip.name} leaves it out") from None
+        if not moving and not intra:
+            raise InputError(f"{sources}: inter lists need clips of two frames; the {split} split has none")
 
 
 def generated_clips(count: int) -> list[Clip]:
@@ -58,7 +69,10 @@ def generated_clips(count: int) -> list[Clip]:
 
 def find_clips(sources: str, qp: int, seed: int, skip: Collection[str] = ()) -> dict[str, list[Clip]]:
     """The clips of each split: the user's split folders, or else 60:40 with a fifth of the 60 to validate."""
-    if not sources:
+    if is_corpus(sources):
+        listed = corpus_clips(sources, skip)
+        return {split: [clip for clip in listed if clip.split == split] for split in SPLITS}
+    if sources in ("", SAMPLES):
         return {
             split: [Clip(f"{name}@{first}", sample_clip(name), first) for name, first in shots]
             for split, shots in _SAMPLE_SHOTS.items()
@@ -87,10 +101,12 @@ def _divide(clips: list[Clip], share: float, seed: int) -> tuple[list[Clip], lis
 
 
 def _clips_in(folder: Path, root: Path, qp: int, skip: Collection[str]) -> list[Clip]:
-    names = {path: {path.name, path.relative_to(root).as_posix()} for path in _videos_under(folder)}
+    """Lists the videos under a folder. In a folder that has only still images, each image is a clip."""
+    found = list(_videos_under(folder)) or images_in(folder)
+    names = {path: {path.name, path.relative_to(root).as_posix()} for path in found}
     paths = [path for path in names if names[path].isdisjoint(skip)]
     if not paths:
-        raise InputError(f"{folder}: the folder holds no video file and no folder of images")
+        raise InputError(f"{folder}: the folder holds no video file and no image")
     stems = {
         (path.parent, path.stem): path for path in paths if path.suffix.lower() not in BITSTREAM_SUFFIXES
     }
@@ -117,25 +133,3 @@ def _videos_under(folder: Path) -> Iterator[Path]:
             yield from list(_videos_under(entry)) or ([entry] if images_in(entry) else [])
         elif entry.suffix.lower() in VIDEO_SUFFIXES:
             yield entry
-
-
-def _file_digest(path: Path, first_release: bool) -> str:
-    """By content, so that a copy counts as the same. The first release knew a large file by its ctime."""
-    size, changed = path.stat().st_size, path.stat().st_ctime_ns
-    of_start, of_all = _hashes(path, size, changed)
-    return f"{of_start}/{size}/{changed}" if first_release and size > _LARGE_FILE else f"{of_all}/{size}/"
-
-
-@functools.cache
-def _hashes(path: Path, size: int, changed: int) -> tuple[str, str]:
-    """Of the first 256 MB, and of all. The other arguments only tell the cache when to read again."""
-    digest, of_start = hashlib.sha256(), ""
-    with (
-        path.open("rb") as file,
-        progress(None, f"hashing {path.name}", "B", total=size, unit_scale=True, leave=False) as bar,
-    ):
-        while chunk := file.read(1 << 20):
-            digest.update(chunk)
-            bar.update(len(chunk))
-            of_start = digest.hexdigest() if file.tell() == _LARGE_FILE else of_start
-    return of_start, digest.hexdigest()

@@ -6,6 +6,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+from listdec_jax.commands import flags
+from listdec_jax.corpora.cache import download
+from listdec_jax.corpora.catalogue import corpus_clips, is_corpus
 from listdec_jax.errors import InputError
 from listdec_jax.monitor.calibration import cross_validate, measure, simulate
 from listdec_jax.monitor.cases import find_cases, read_case
@@ -14,12 +17,17 @@ from listdec_jax.monitor.fit import fit
 from listdec_jax.monitor.presets import load_preset, save_preset
 from listdec_jax.monitor.simulate import LOSS_RATES, Simulation
 from listdec_jax.progress import progress
+from listdec_jax.video.clip import Clip
+
+_SPLITS = ("train", "validation", "test")
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("action", choices=("simulate", "fit", "evaluate", "cross-validate"))
-    add("paths", nargs="+", metavar="PATH", help="videos to simulate on; else folders of cases")
+    add(
+        "paths", nargs="+", metavar="PATH", help="videos or corpus:NAME to simulate on; else folders of cases"
+    )
     add("-o", "--output", help="simulate: a folder for the cases; fit: a .safetensors preset")
     add("--rates", type=float, nargs="+", help="simulate: loss rates (default: 0.001 to 0.1)")
     add("--repeat", type=int, default=1, help="simulate: cases for each video and rate")
@@ -29,6 +37,8 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--hit-first", action="store_true", help="simulate: the first frame loses slices too")
     add("--views", action="store_true", help="simulate: a random view of the video in each case")
     add("--varied", action="store_true", help="simulate: a random view, size, slicing and encoding in each")
+    add("--split", choices=_SPLITS, help="simulate: only this split of a corpus (default: a folder for each)")
+    flags.add_skip(parser)
     add("--generated", type=int, default=0, metavar="N", help="simulate: N generated videos too")
     add("--steps", type=int, default=6000, help="fit, cross-validate: of the optimiser")
     add("--folds", type=int, default=3, help="cross-validate: groups of source videos")
@@ -41,10 +51,9 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         raise InputError("simulate and fit need -o; evaluate and cross-validate take none")
     if arguments.steps < 1:
         raise InputError("a fit takes at least one step")
-    paths = list(map(Path, arguments.paths))
     if arguments.action == "simulate":
-        return _simulate(paths, arguments)
-    names = [name for folder in paths for name in find_cases(folder)]
+        return _simulate(arguments)
+    names = [name for folder in arguments.paths for name in find_cases(Path(folder))]
     if arguments.action == "fit":
         return _fit(names, arguments)
     if arguments.action == "evaluate":
@@ -64,7 +73,7 @@ def _fit(names: list[str], arguments: Namespace) -> tuple[Any, str]:
     return {"preset": arguments.output, "decays": decays}, f"Wrote {arguments.output}: {decays}"
 
 
-def _simulate(sources: list[Path], arguments: Namespace) -> tuple[Any, str]:
+def _simulate(arguments: Namespace) -> tuple[Any, str]:
     rates = (arguments.rates or list(LOSS_RATES)) * arguments.repeat
     if not rates or not all(0 <= rate <= 0.5 for rate in rates) or not 2 <= arguments.length <= 1000:
         raise InputError("loss rates must be from 0 to 0.5, --length from 2 to 1000, and --repeat at least 1")
@@ -73,5 +82,26 @@ def _simulate(sources: list[Path], arguments: Namespace) -> tuple[Any, str]:
         raise InputError(f"--frame-size must be two even sides from 32 to 4096, not {arguments.frame_size}")
     shape, looks = (int(size[2]), int(size[1])), (arguments.hit_first, arguments.views, arguments.varied)
     settings = [Simulation(arguments.length, qp, shape, *looks) for qp in arguments.qp]
-    count = simulate(sources, arguments.generated, Path(arguments.output), rates, settings, arguments.seed)
+    count = 0
+    for number, (folder, clips) in enumerate(_clips_by_folder(arguments).items()):
+        generated = 0 if number else arguments.generated
+        count += simulate(clips, generated, folder, rates, settings, arguments.seed)
     return {"cases": count}, f"Wrote {count} cases to {arguments.output}"
+
+
+def _clips_by_folder(arguments: Namespace) -> dict[Path, list[Clip]]:
+    """Gives each split of a corpus its own folder of cases, so that a fit never meets a test clip."""
+    output = Path(arguments.output)
+    if not any(map(is_corpus, arguments.paths)):
+        if arguments.split or arguments.skip:
+            raise InputError("--split and --skip are for a corpus")
+        return {output: [Clip(path.name, path) for path in map(Path, arguments.paths)]}
+    if len(arguments.paths) > 1:
+        raise InputError("simulate takes videos, or one corpus")
+    clips = [
+        c for c in corpus_clips(arguments.paths[0], arguments.skip) if arguments.split in (None, c.split)
+    ]
+    download(clips)
+    if arguments.split:
+        return {output: list(clips)}
+    return {output / split: [clip for clip in clips if clip.split == split] for split in _SPLITS}

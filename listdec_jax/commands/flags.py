@@ -22,11 +22,22 @@ def add_size(parser: ArgumentParser) -> None:
     parser.add_argument("--size", default="", help="WIDTHxHEIGHT of raw YUV, if not in the file name")
 
 
+def add_skip(parser: ArgumentParser) -> None:
+    def names(text: str) -> tuple[str, ...]:
+        return tuple(filter(None, text.split(",")))
+
+    parser.add_argument("--skip", type=names, default=(), metavar="NAME,...", help="clips to leave out")
+
+
+def add_own_network(parser: ArgumentParser) -> None:
+    parser.add_argument("--network", metavar="FILE.py:CLASS", help="the class of a model of your own")
+    parser.add_argument("--trust", action="store_true", help="or else run the file that such a model names")
+
+
 def add_scorer(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", default="default", help="a shipped name, a workdir, a model folder or FILE.py:FUNCTION")
-    add("--network", metavar="FILE.py:CLASS", help="the class of a model of your own")
-    add("--trust", action="store_true", help="or else run the file that such a model names")
+    add_own_network(parser)
     add("--precision", default="float32", help="of a network: float32 (default) or bfloat16")
 
 

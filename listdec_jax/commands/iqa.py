@@ -5,28 +5,44 @@ from typing import Any
 
 import listdec_jax as ld
 from listdec_jax.commands import flags
+from listdec_jax.errors import InputError
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", action="append", default=[], help="FILE.py:FUNCTION or a model; may be repeated")
     given = parser.add_mutually_exclusive_group()
-    given.add_argument("--sources", default="", metavar="CLIPS", help="to build from (default: the samples)")
+    text = "to build from: a folder of clips or images, or corpus:NAME (default: the samples)"
+    given.add_argument("--sources", default="", metavar="CLIPS", help=text)
     given.add_argument("--dataset", metavar="DIR", help="a built one, such as .../intra_qp37/1.0.0")
     add("--set", default="intra_qp37", help="to build (default: intra_qp37)")
     add("--crop", default="", metavar="WIDTHxHEIGHT", help="to build: keeps at most that much of a frame")
-    add("--split", default="test", choices=("train", "validation", "test"))
+    add("--frames", type=int, default=1, metavar="N", help="to build: frames of each clip (default: 1)")
+    add("--split", default="test", choices=("train", "validation", "test", "all"))
     add("--workdir", default="runs/iqa", help="default: runs/iqa")
+    flags.add_skip(parser)
     flags.add_size(parser)
+    flags.add_own_network(parser)
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
-    from listdec_jax.experiment.metrics import Settings, build_frames, compare_metrics
+    from listdec_jax.experiment.metrics import build_frames, compare_metrics
+    from tfds_builders.settings import SPLITS, Settings
 
+    if arguments.frames < 1:
+        raise InputError(f"--frames must be 1 or more, not {arguments.frames}")
+    own = {"network": arguments.network, "trust": arguments.trust}
     for name in arguments.model:
-        ld.load_scorer(name)  # a bad one should not wait for the build
-    settings = Settings(size=arguments.size, crop=arguments.crop, splits=(arguments.split,))
-    dataset = arguments.dataset or build_frames(arguments.sources, arguments.set, settings, arguments.workdir)
+        ld.load_scorer(name, **own)  # a bad one should not wait for the build
+    settings = Settings(
+        size=arguments.size,
+        crop=arguments.crop,
+        lists_per_clip=arguments.frames,
+        splits=SPLITS if arguments.split == "all" else (arguments.split,),
+        skip=arguments.skip,
+    )
+    workdir = arguments.workdir
+    dataset = arguments.dataset or build_frames(arguments.sources, arguments.set, settings, workdir)
     metrics = {name: name for name in arguments.model}
-    comparison = compare_metrics(dataset, metrics, arguments.split, arguments.workdir)
-    return comparison.results, f"{comparison}\nWrote {arguments.workdir}/results.json"
+    comparison = compare_metrics(dataset, metrics, arguments.split, workdir, **own)
+    return comparison.results, f"{comparison}\nWrote {workdir}/results.json and {workdir}/scores.csv"

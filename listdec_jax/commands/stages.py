@@ -5,6 +5,8 @@ import re
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from etils import epath
+
 from listdec_jax.commands import flags
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import load_config
@@ -67,4 +69,5 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     stage = job.evaluate_workdir if arguments.command == "eval" else job.train_and_evaluate
     results = stage(config, workdir)
     tables = [f"{title}\n{markdown(table)}" for title, table in all_tables(results["sets"]).items()]
-    return results, "\n\n".join([*tables, f"Wrote {workdir}/results.json and {workdir}/report.html"])
+    folder = job.results_folders(config, epath.Path(workdir).expanduser())[0]
+    return results, "\n\n".join([*tables, f"Wrote {folder}/results.json and {folder}/report.html"])

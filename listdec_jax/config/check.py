@@ -66,7 +66,7 @@ _FRACTIONS = ("alpha", "dropout", "damaged_share")
 
 def check_config(config: ConfigDict) -> None:
     for key, setting in flatten(config).items():
-        checked_where_used = key.startswith((*OPEN_SECTIONS, "data.also", "data.skip"))
+        checked_where_used = key.startswith((*OPEN_SECTIONS, "data.also", "data.test.also", "data.skip"))
         if checked_where_used or (key in _COMPONENTS and is_users(setting)):
             continue
         if setting == ():

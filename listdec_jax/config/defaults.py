@@ -11,8 +11,18 @@ LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intr
 FLIP_MODES = ("paper", "random", "channel", "several", "late", "survivors", "resync")
 MODELS = ("cnn", "maniqa", "compact", "comparer")
 PRECISIONS = ("float32", "bfloat16")  # of scoring
-# These take a user's function or class too, and `data.also` a list.
-_OF_ANY_TYPE = ("model", "loss.function", "data.train.flips", "data.test.flips", "eval.scorer", "data.also")
+PAPER_CROP = "1920x1024"
+PAPER_STARTS = 4  # of each clip, in our version of the paper's test
+# These take a user's function or class too, and those named `also` a list.
+_OF_ANY_TYPE = (
+    "model",
+    "loss.function",
+    "data.train.flips",
+    "data.test.flips",
+    "eval.scorer",
+    "data.also",
+    "data.test.also",
+)
 OPEN_SECTIONS = ("model_options.", "loss.options.")  # any key may be added there
 
 _LISTS = {
@@ -20,6 +30,7 @@ _LISTS = {
     "flips": "paper",
     "candidates": 10,
     "lists_per_clip": 1,
+    "fresh_starts": False,
     "views": 0,
     "view_size": "",
     "codec": "hevc",
@@ -27,16 +38,18 @@ _LISTS = {
 _DEFAULTS = {
     "seed": 0,
     "data": {
-        "sources": "",  # a folder of clips; empty for the sample clips
+        "sources": "",  # a folder of clips, or a corpus such as "corpus:open"; empty for the sample clips
         "dir": "",  # where datasets are kept; empty for WORKDIR/data
         "size": "",  # of raw YUV, if not in the file names
         "crop": "",  # "1920x1024" in the paper
+        "centre": False,  # whether a crop keeps the centre of a frame, or its top left
         "skip": (),  # names of clips to leave out
         "seed": 0,
         "beam": "",  # Beam's flags, such as "--runner=FnApiRunner"; empty to build on this machine's cores
         "train": _LISTS | {"generated": 0},  # generated clips beside the sources
         "also": "",  # more training lists, each a change to data.train: [{"codec": "h264"}, ...]
-        "test": _LISTS | {"crop": ""},  # a crop of the test frames alone
+        # A crop of the test frames alone; and more test sets, each a change to data.test with a "name".
+        "test": _LISTS | {"crop": "", "also": ""},
     },
     "model": "cnn",
     "model_options": {},  # of a user's model, whose window and stride are there too

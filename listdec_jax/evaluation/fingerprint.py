@@ -31,4 +31,6 @@ def _probe(scorer: Scorer) -> list[str]:
     walks = (rng.integers(-3, 4, (side, side)).cumsum(0) for side in (224, 112, 112))
     planes = [(128 + walk).astype(np.uint8) for walk in walks]
     half_lost = [plane * (np.arange(len(plane)) < len(plane) // 2)[:, None] for plane in planes]
-    return [f"{score:.5g}" for score in scorer.score([Frame(*planes), Frame(*half_lost)])]
+    frames = [Frame(*planes), Frame(*half_lost)]
+    scores = [scorer.score_against(frames[1], frames[0])] if scorer.needs_reference else scorer.score(frames)
+    return [f"{score:.5g}" for score in scores]

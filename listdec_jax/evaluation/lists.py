@@ -92,4 +92,5 @@ def _decide(candidate_list: CandidateList, scores: np.ndarray, members: np.ndarr
     right = bool(equals_intact[chosen])
     lumas = candidate_list.frame(chosen).y, candidate_list.frame(0).y
     ssim = 1.0 if right else float(np.mean(np.asarray(ssim_map(*lumas))))
-    return dataclasses.asdict(Decision(chosen, right, float(psnr[0]), float(psnr[chosen]), ssim))
+    clip = candidate_list.example["source"].decode()
+    return dataclasses.asdict(Decision(chosen, right, float(psnr[0]), float(psnr[chosen]), ssim, clip))

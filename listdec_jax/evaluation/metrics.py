@@ -1,11 +1,14 @@
 """Judging choices, and scores as predictions."""
 
+import collections
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import stats
+
+_RESAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,7 @@ class Decision:
     intact_psnr: float  # against the original
     chosen_psnr: float
     chosen_ssim: float  # against the intact frame
+    clip: str = ""
 
 
 def choose(scores: np.ndarray, equals_intact: np.ndarray, psnr: np.ndarray) -> int:
@@ -24,15 +28,16 @@ def choose(scores: np.ndarray, equals_intact: np.ndarray, psnr: np.ndarray) -> i
 
 
 def summarise(decisions: Sequence[Decision]) -> dict[str, Any]:
-    """Accuracy with its 95% Wilson interval, Eq. 7 of Zhang et al. 2024, and the SSIM of the choices."""
+    """Accuracy with its 95% interval, Eq. 7 of Zhang et al. 2024, and the SSIM of the choices."""
     right = sum(decision.right for decision in decisions)
     intact, system = np.mean([(d.intact_psnr, d.chosen_psnr) for d in decisions], 0).tolist()
     wrong = [decision.chosen_ssim for decision in decisions if not decision.right]
     return {
         "lists": len(decisions),
+        "clips": len({decision.clip for decision in decisions}),
         "right": right,
         "accuracy": right / len(decisions),
-        "interval": interval(right, len(decisions)),
+        "interval": interval([(decision.clip, decision.right) for decision in decisions]),
         "s_intact": intact,
         "s_system": system,
         "s_diff": abs(intact - system),
@@ -41,8 +46,20 @@ def summarise(decisions: Sequence[Decision]) -> dict[str, Any]:
     }
 
 
-def interval(right: int, count: int) -> list[float]:
-    return [float(bound) for bound in stats.binomtest(right, count).proportion_ci(method="wilson")]
+def interval(outcomes: Sequence[tuple[str, bool]]) -> list[float]:
+    """Gives a 95% interval for the share of right outcomes, each of which comes with its clip.
+
+    Lists of one clip are alike, so the bootstrap resamples whole clips. It finds no spread where all
+    clips agree, so the interval is widened to hold Wilson's, which takes the lists as independent.
+    """
+    by_clip = collections.defaultdict(list)
+    for clip, is_right in outcomes:
+        by_clip[clip].append(is_right)
+    right, count = np.array(sorted((sum(ones), len(ones)) for ones in by_clip.values())).T
+    draws = np.random.default_rng(0).multinomial(len(count), np.full(len(count), 1 / len(count)), _RESAMPLES)
+    low, high = np.quantile(draws @ right / (draws @ count), [0.025, 0.975])
+    wilson = stats.binomtest(int(right.sum()), int(count.sum())).proportion_ci(method="wilson")
+    return [float(min(low, wilson.low)), float(max(high, wilson.high))]
 
 
 def correlations(scores: np.ndarray, targets: np.ndarray) -> dict[str, float | None]:

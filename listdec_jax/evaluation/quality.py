@@ -1,11 +1,10 @@
-"""Judging a no-reference metric on `hevc_corrupted_frames`."""
+"""Judging quality metrics on `hevc_corrupted_frames`."""
 
 import collections
-import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import tensorflow_datasets as tfds
 from etils import epath
 
 from listdec_jax import files
@@ -16,37 +15,57 @@ from listdec_jax.progress import progress
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import Table, number
 
+Record = dict[str, Any]  # an image's `_FEATURES`, and its "score"
 
-def open_frames(folder: files.PathLike, split: str) -> Any:
-    if not (files.resolve(folder) / "dataset_info.json").exists():
-        raise InputError(f"{folder}: not a built dataset, whose folder holds dataset_info.json")
-    builder = tfds.builder_from_directory(folder)
-    if builder.name != "hevc_corrupted_frames" or split not in builder.info.splits:
-        raise InputError(f"{folder}: holds {builder.name} with the splits {', '.join(builder.info.splits)}")
-    return builder.as_data_source(split)
+_FEATURES = ("source", "frame_number", "qp", "intra", "damaged", "flip_position", "psnr", "ssim")
 
 
-def judge_metric(title: str, scorer: Scorer, frames: Any, folder: epath.Path) -> dict[str, Any]:
-    """Each image's record is a file in `folder`, so that the work resumes."""
-    paths = [folder / f"{index}.json" for index in range(len(frames))]
-    missing = [index for index, path in enumerate(paths) if not files.read_json(path)]
-    for index in progress(missing, title, "image"):
-        example = frames[index]
-        scene = f"{example['source']!r}/{example['frame_number']}"
-        record = scene, bool(example["damaged"]), float(example["psnr"]), scorer.score([example["image"]])[0]
-        files.write(paths[index], json.dumps(record))
-    scenes, damaged, psnr, scores = map(np.array, zip(*(json.loads(path.read_text()) for path in paths)))
+def score_images(
+    images: Any, scorers: Mapping[str, Scorer], folders: Mapping[str, epath.Path]
+) -> dict[str, list[Record]]:
+    """Scores every image with every scorer. Each record is a file in its scorer's folder, so work resumes."""
+    records: dict[str, list[Record]] = {title: [] for title in scorers}
+    for index in progress(range(len(images)), "scoring", "image"):
+        example = None
+        for title, scorer in scorers.items():
+            path = folders[title] / f"{index}.json"
+            if not (record := files.read_json(path)):
+                example = example or images[index]
+                files.write_json(path, record := _record(scorer, example))
+            records[title].append(record)
+    return records
 
-    undamaged, wins = dict(zip(scenes[~damaged], scores[~damaged])), collections.defaultdict(list)
-    for scene, score in zip(scenes[damaged], scores[damaged]):
-        wins[scene].append(undamaged[scene] > score)
-    found = correlations(scores, psnr)
+
+def _record(scorer: Scorer, example: dict[str, Any]) -> Record:
+    record = {name: np.asarray(example[name]).item() for name in _FEATURES}
+    record["source"] = record["source"].decode()
+    try:
+        return record | {"score": scorer.score_against(example["image"], example["reference"])}
+    except InputError as error:
+        where = f"on frame {record['frame_number']} of {record['source']}"
+        raise InputError(f"{error}, {where}") from error.__cause__
+
+
+def judge_metric(records: list[Record]) -> dict[str, Any]:
+    """Gives a metric's correlations with PSNR, and how often it puts the undamaged image on top."""
+    scenes = collections.defaultdict(list)
+    for record in records:
+        scenes[record["source"], record["frame_number"]].append(record)
+    pairs, rankings = [], []
+    for (source, number_in_clip), images in scenes.items():
+        undamaged = [image["score"] for image in images if not image["damaged"]]
+        if len(undamaged) != 1:
+            raise InputError(f"{source} has several frames {number_in_clip}; build the dataset without views")
+        wins = [undamaged[0] > image["score"] for image in images if image["damaged"]]
+        pairs += [(source, won) for won in wins]
+        rankings += [(source, all(wins))] if wins else []
+    found = correlations(*(np.array([record[key] for record in records]) for key in ("score", "psnr")))
     return {
-        "images": len(paths),
+        "images": len(records),
         "srocc": found["srocc"],
         "plcc": found["plcc"],
-        "pairs": _share([won for scene in wins.values() for won in scene]),
-        "ranking": _share([all(scene) for scene in wins.values()]),
+        "pairs": _share(pairs),
+        "ranking": _share(rankings),
     }
 
 
@@ -61,7 +80,19 @@ def metrics_table(results: dict[str, Any]) -> Table:
     return [["Method", "SROCC", "PLCC", "Undamaged frame first", "Undamaged above one damaged"], *rows]
 
 
-def _share(outcomes: list[bool]) -> dict[str, Any]:
-    right, count = int(sum(outcomes)), len(outcomes)
-    rates = {"accuracy": right / count, "interval": interval(right, count)} if count else {}
-    return {"right": right, "count": count, **rates}
+def scores_table(records: Mapping[str, list[Record]]) -> Table:
+    """Gives a row for each image: its index in the split, its origin and labels, and every method's score."""
+    rows = [
+        [index, *(of_image[0][name] for name in _FEATURES), *(record["score"] for record in of_image)]
+        for index, of_image in enumerate(zip(*records.values()))
+    ]
+    # A method that is named like a label must not be mistaken for it.
+    titles = [f"{title} score" if title in ("index", *_FEATURES) else title for title in records]
+    return [["index", *_FEATURES, *titles], *rows]
+
+
+def _share(outcomes: list[tuple[str, bool]]) -> dict[str, Any]:
+    """Sums up outcomes, each of which comes with its clip."""
+    right = sum(won for _, won in outcomes)
+    rates = {"accuracy": right / len(outcomes), "interval": interval(outcomes)} if outcomes else {}
+    return {"right": right, "count": len(outcomes), **rates}

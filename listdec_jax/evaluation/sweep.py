@@ -36,7 +36,7 @@ class Sweep:
         for seed in self.seeds:
             config = copy.deepcopy(self.base)
             override(config, METHODS.get(method, {}) | self.methods[method] | {"seed": seed})
-            config.data.test.update(sets=(row["set"],), flips=row["flips"])
+            config.data.test.update(sets=(row["set"],), flips=row["flips"], also="")
             if row["flips"] != "paper":
                 config.data.test.candidates = 4
             if config.eval.scorer:

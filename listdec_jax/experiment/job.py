@@ -21,7 +21,7 @@ from listdec_jax.evaluation.targets import frame_targets
 from listdec_jax.experiment.datasets import evaluation_datasets, training_datasets
 from listdec_jax.progress import warn
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.scoring.load import load_scorer, scorer_digest
+from listdec_jax.scoring.load import load_scorer, scorer_digest, scorer_title
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training import loop
 from listdec_jax.training.recovery import read_history
@@ -93,9 +93,27 @@ def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, A
     if jax.process_index() == 0:
         history = [] if name else read_history(root)
         examples = {title: illustrate(*parts) for title, parts in evidence.items()}
-        files.write_json(root / "results.json", results)
-        files.write(root / "report.html", render_report(results, history, examples))
+        report = render_report(results, history, examples)
+        for folder in results_folders(config, root):
+            files.write_json(folder / "results.json", results)
+            files.write(folder / "report.html", report)
     return results
+
+
+def results_folders(config: ConfigDict, workdir: epath.Path) -> list[epath.Path]:
+    """Gives the folders for this evaluation's `results.json` and `report.html`.
+
+    A scorer other than the workdir's model has a folder of its own. Its results also go to the top of
+    the workdir, unless those of a model or of another scorer are there.
+    """
+    if not config.eval.scorer:
+        return [workdir]
+    own = workdir / "scorers" / scorer_title(config.eval.scorer)
+    on_top = files.read_json(workdir / "results.json")
+    is_free = (
+        on_top is None or on_top.get("config", {}).get("eval.scorer") == described(config)["eval.scorer"]
+    )
+    return [own, workdir] if is_free else [own]
 
 
 def evaluate_sets(
@@ -117,10 +135,10 @@ def evaluate_sets(
     for dataset in evaluation_datasets(config, workdir):
         lists = dataset.lists(config.eval.split, config.eval.short_lists)
         folder = records / f"{dataset.name}-{dataset.fingerprint}"
-        sets[dataset.name] = evaluate(dataset.name, lists, assess, folder)
+        sets[dataset.title] = evaluate(dataset.title, lists, assess, folder)
         if not isinstance(scorer, WindowScorer):
-            sets[dataset.name]["r2"] = None  # its scores are not on the labels' scale
-        evidence[dataset.name] = lists, folder
+            sets[dataset.title]["r2"] = None  # its scores are not on the labels' scale
+        evidence[dataset.title] = lists, folder
     return sets, evidence
 
 
@@ -128,7 +146,8 @@ def _scorer(config: ConfigDict, workdir: epath.Path) -> Scorer:
     """Loads `eval.scorer`, or else the workdir's model."""
     options = {"stride": config.eval.stride or None, "precision": config.eval.precision}
     if config.eval.scorer:
-        return load_scorer(config.eval.scorer, **options)
+        network = config.model if is_users(config.model) else None
+        return load_scorer(config.eval.scorer, network=network, **options)
     remedy = "run `listdec train` first, which also makes a lost model again"
     if not (workdir / "model" / "model.json").exists():
         raise InputError(f"{workdir}: holds no trained model in model/model.json; {remedy}")

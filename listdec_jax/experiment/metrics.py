@@ -7,15 +7,18 @@ from typing import Any
 
 from listdec_jax import files
 from listdec_jax.config.defaults import LIST_SETS
+from listdec_jax.data.images import open_images
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.evaluation.fingerprint import fingerprint
-from listdec_jax.evaluation.quality import judge_metric, metrics_table, open_frames
+from listdec_jax.evaluation.quality import judge_metric, metrics_table, score_images, scores_table
+from listdec_jax.experiment.datasets import named_sources
 from listdec_jax.progress import warn
 from listdec_jax.scoring.load import ScorerLike, load_scorer, scorer_digest
-from listdec_jax.tables import markdown
-from tfds_builders import HevcCorruptedFrames, Settings
-from tfds_builders import base as builders
+from listdec_jax.tables import markdown, to_csv
+from tfds_builders import HevcCorruptedFrames, Settings, recipe
+from tfds_builders.codings import Coding
 from tfds_builders.integrity import find_damage
+from tfds_builders.sources import chosen_clips
 from tfds_builders.tfds_settings import quietly
 
 FORMAT_VERSION = 1
@@ -40,35 +43,56 @@ def compare_metrics(
     metrics: Mapping[str, ScorerLike] | None = None,
     split: str = "test",
     workdir: files.PathLike = "runs/iqa",
+    *,
+    network: Any = None,
+    trust: bool = False,
 ) -> Comparison:
-    """`metrics`, beside NIQE, BRISQUE, PIQE and ours, on the folder of a built `hevc_corrupted_frames`."""
-    if files.matching(files.resolve(dataset), "hevc_*") and (damage := find_damage(files.resolve(dataset))):
+    """Judges quality metrics beside NIQE, BRISQUE, PIQE and our scorers.
+
+    Args:
+      dataset: The folder of a built `hevc_corrupted_frames`, as ArrayRecord or TFRecord.
+      metrics: By title, anything that `load_scorer` takes, or a function `(image, reference)`.
+      split: The split to score, or "all".
+      workdir: Gets `results.json`, `scores.csv` with every image's scores, and records to resume from.
+      network: The class of a saved model of your own.
+      trust: Whether to run the file that such a model names instead.
+
+    Returns:
+      The comparison, which prints as a table, and whose `results` is the JSON document.
+    """
+    folder, root = files.resolve(dataset), files.resolve(workdir)
+    if files.matching(folder, "hevc_*") and (damage := find_damage(folder)):
         raise InputError(f"{damage}; delete {dataset}, and build it again")
-    frames, root = open_frames(dataset, split), files.resolve(workdir)
+    images = open_images(dataset, split)
     missing = [name for name, module in _EXTRAS.items() if not importlib.util.find_spec(module)]
     if missing:
         warn(f'{" and ".join(missing)} need pip install ".[classic]", and are left out')
     named: dict[str, ScorerLike] = dict(metrics or {})
     named |= {name: name for name in _BASELINES if name not in missing and name not in named}
-    scorers = {title: load_scorer(name) for title, name in named.items()}  # a bad one is reported now
-    content = [split, *(path.read_bytes() for path in files.matching(files.resolve(dataset), "*.json"))]
-    methods = {}
-    for title, scorer in scorers.items():
-        records = root / "evaluation" / fingerprint(scorer, [scorer_digest(named[title]), content])
-        methods[title] = judge_metric(title, scorer, frames, records)
+    scorers = {title: load_scorer(name, network=network, trust=trust) for title, name in named.items()}
+    content = [split, *(path.read_bytes() for path in files.matching(folder, "*.json"))]
+    folders = {
+        title: root / "evaluation" / fingerprint(scorer, [scorer_digest(named[title]), content])
+        for title, scorer in scorers.items()
+    }
+    records = score_images(images, scorers, folders)
+    methods = {title: judge_metric(of_method) for title, of_method in records.items()}
     results = {"format_version": FORMAT_VERSION, "dataset": str(dataset), "split": split, "methods": methods}
+    files.write(root / "scores.csv", to_csv(scores_table(records)))
     files.write_json(root / "results.json", results)
     return Comparison(results)
 
 
 def build_frames(sources: str, name: str, settings: Settings, workdir: files.PathLike) -> str:
-    """Returns the dataset's folder."""
+    """Builds `hevc_corrupted_frames` in the workdir, and returns its folder."""
     check_choice("--set", name, LIST_SETS)
-    coding, (split,) = builders.Coding.named(name), settings.splits
-    if not builders.recipe(sources, coding, settings)["clips"]:
-        raise InputError(f"{sources}: no clip for the {split} split; put the clips in a folder named {split}")
-    data_dir = files.resolve(workdir) / "data" / builders.fingerprint(sources, coding, settings)
+    coding = Coding.named(name)
+    if not chosen_clips(sources, coding.qp, settings):
+        split = settings.splits[0]
+        raise InputError(f"{sources}: no clip for the {split} split; --split all takes every clip")
+    data_dir = files.resolve(workdir) / "data" / recipe.fingerprint(sources, coding, settings)
     HevcCorruptedFrames.discard_if_damaged(data_dir, name)
+    sources = named_sources(sources, HevcCorruptedFrames.folder_in(data_dir, name))
     builder = HevcCorruptedFrames(config=name, data_dir=data_dir, sources=sources, settings=settings)
     with quietly():
         builder.download_and_prepare()

@@ -15,12 +15,12 @@ from listdec_jax.monitor.evaluate import compare, summarise
 from listdec_jax.monitor.fit import fit
 from listdec_jax.monitor.simulate import Simulation, write_cases
 from listdec_jax.progress import progress
+from listdec_jax.video.clip import Clip
 from listdec_jax.video.generated import KINDS, generate_video
-from listdec_jax.video.read import read_frames
 
 
 def simulate(
-    sources: list[Path],
+    sources: list[Clip],
     generated: int,
     folder: Path,
     rates: list[float],
@@ -32,7 +32,7 @@ def simulate(
         raise InputError("two sources have the same file name, and would write the same cases")
     rng, turns = np.random.default_rng(abs(seed)), itertools.cycle(settings)
     for source, chosen in zip(progress(sources, "simulating", "clip"), turns):
-        frames = list(itertools.islice(read_frames(source), chosen.count))
+        frames = list(itertools.islice(source.frames(), chosen.count))
         write_cases(folder / source.name, frames, rates, chosen, rng)
     numbers = progress(range(generated), "generating", "clip")
     for number, kind, chosen in zip(numbers, itertools.cycle(KINDS), turns):

@@ -30,7 +30,7 @@ def load_candidates(
     if not videos:
         return images, None
     if all(map(_is_coded, videos.values())):
-        streams = [_read_stream(path) for path in videos.values()]
+        streams = [read_stream(path) for path in videos.values()]
         frames, previous = decode_candidates(
             streams, _first_difference(streams) if frame is None else frame, validate
         )
@@ -45,7 +45,7 @@ def _is_coded(path: Path) -> bool:
     return suffix in BITSTREAM_SUFFIXES or (suffix not in RAW_SUFFIXES and probe(path)[0] is not None)
 
 
-def _read_stream(path: Path) -> bytes:
+def read_stream(path: Path) -> bytes:
     if path.suffix.lower() not in BITSTREAM_SUFFIXES:
         return annexb.join(read_units(path))
     try:

@@ -1,8 +1,7 @@
-"""Choosing among candidate streams."""
+"""Decoding candidate streams, and ordering candidate pictures by their scores."""
 
 import collections
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,29 +11,9 @@ from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate as validate_candidates
 from listdec_jax.errors import InputError
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.scoring.load import ScorerLike, as_scorer
 from listdec_jax.video.frame import Frame
 
 _SCORED_AT_ONCE = 16
-
-
-@dataclass(frozen=True)
-class Choice:
-    index: int
-    scores: np.ndarray  # -inf for a candidate that cannot be decoded, or that validation ruled out
-
-
-def select(
-    streams: Sequence[bytes], index: int, scorer: ScorerLike | None = None, validate: bool = True
-) -> Choice:
-    """The best of several Annex B streams, judged by picture `index` in decoding order.
-
-    Validation leaves the scorer only the candidates whose slices are sound, or all if none is.
-    """
-    frames, previous = decode_candidates(streams, index, validate)
-    scores = np.full(len(streams), -np.inf)
-    scores[list(frames)] = as_scorer(scorer).score(list(frames.values()), previous)
-    return Choice(int(scores.argmax()), scores)
 
 
 def decode_candidates(
@@ -93,8 +72,6 @@ def context_frame(sandbox: Sandbox, picture: annexb.Picture, frame: Frame) -> Fr
 
 def _by_history(streams: Sequence[bytes], index: int) -> dict[tuple, dict[int, list[bytes]]]:
     """Each stream's picture `index`, grouped under (codec, *earlier pictures), which are decoded once."""
-    if isinstance(streams, bytes) or not len(streams):
-        raise InputError("there must be a list of at least one candidate stream")
     groups: dict[tuple, dict[int, list[bytes]]] = collections.defaultdict(dict)
     faults = []
     for number, stream in enumerate(streams):

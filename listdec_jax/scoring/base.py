@@ -14,6 +14,7 @@ Image = Frame | np.ndarray  # an array is (H, W, 3) uint8 RGB
 
 class Scorer(abc.ABC):
     compares = False  # whether a frame's score depends on the other frames of its list
+    needs_reference = False  # whether it is a full-reference metric, which has only `score_against`
 
     def score(self, frames: Sequence[Image], previous: Image | None = None) -> np.ndarray:
         """One float for each frame; higher is better. `previous` is the frame shown before them."""
@@ -30,6 +31,10 @@ class Scorer(abc.ABC):
             {f"frame {i}": image for i, image in enumerate(images)} | {"the previous frame": previous}
         )
         return self._maps(images, previous) if images else []
+
+    def score_against(self, image: Image, reference: Image) -> float:
+        """Scores one image whose original is known. Only a full-reference metric looks at the original."""
+        return float(self.score([image])[0])
 
     @abc.abstractmethod
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:

@@ -1,6 +1,9 @@
 """Any function from an RGB image to a number, as a scorer."""
 
+import contextlib
+import inspect
 import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -13,22 +16,44 @@ from listdec_jax.scoring.base import Image, Scorer
 
 
 class FunctionScorer(Scorer):
-    """`function` gets its own (H, W, 3) uint8 array, in which lost regions are green. Higher is better."""
+    """Calls `function(image)`, or `function(image, reference)` if it needs two arguments. Higher is better.
 
-    def __init__(self, function: Callable[[np.ndarray], Any]) -> None:
+    The function gets its own (H, W, 3) uint8 arrays, in which lost regions are green.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
+        self.needs_reference = _required_arguments(function) == 2
+
+    def score_against(self, image: Image, reference: Image) -> float:
+        return self._score(image, reference) if self.needs_reference else self._score(image)
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
-        return [np.full((1, 1), self._score(np.array(to_rgb(frame)))) for frame in frames]
+        if self.needs_reference:
+            raise InputError(
+                f"{components.describe(self.function)} needs a reference image, which a receiver does not "
+                "have; only `listdec iqa` and compare_metrics take such a metric"
+            )
+        return [np.full((1, 1), self._score(frame)) for frame in frames]
 
-    def _score(self, rgb: np.ndarray) -> float:
+    def _score(self, *images: Image) -> float:
         name = components.describe(self.function)
-        with components.blamed_on(name):
-            result = self.function(rgb)
+        arrays = [np.array(to_rgb(image)) for image in images]
+        # Standard output may carry a JSON document or a video.
+        with components.blamed_on(name), contextlib.redirect_stdout(sys.stderr):
+            result = self.function(*arrays)
         shape = tuple(getattr(result, "shape", ()))
         is_a_scalar_tensor = hasattr(result, "item") and math.prod(shape) == 1
         score = result.item() if is_a_scalar_tensor else result
         if not isinstance(score, int | float) or not math.isfinite(score):
             found = f"an array of shape {shape}" if math.prod(shape) != 1 else repr(score)[:60]
             raise InputError(f"{name} must give one finite number for an image, not {found}")
-        return score
+        return float(score)
+
+
+def _required_arguments(function: Callable[..., Any]) -> int:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:  # some functions that are written in C do not say
+        return 1
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)

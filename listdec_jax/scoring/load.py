@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -75,6 +76,16 @@ def scorer_digest(name: ScorerLike) -> str:
             file.read_bytes() if file.is_file() else components.source_of(name).encode(),
         ]
     return hashlib.sha256(b"".join(parts)).hexdigest()
+
+
+def scorer_title(name: ScorerLike) -> str:
+    """Gives a plain name for a scorer's folder of results. Two that only end alike get different ones."""
+    if isinstance(name, str) and name in (*SHIPPED, *_WITHOUT_WEIGHTS):
+        return name
+    reference = str(files.resolve(str(name))) if _has_weights(name) else components.reference_to(name)
+    ending = re.sub(r"[^\w-]+", "-", Path(reference).name).strip("-")
+    source = "" if isinstance(name, str) else components.source_of(name)  # all lambdas have one name
+    return f"{ending}-{hashlib.sha256((reference + source).encode()).hexdigest()[:6]}"
 
 
 def as_scorer(scorer: ScorerLike | None) -> Scorer:

@@ -1,5 +1,6 @@
 """Uncompressed video: raw planar YUV and Y4M."""
 
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ _NAMED_SIZES = {
     "1080p": "1920x1080",
     "2160p": "3840x2160",
 }
+Y4M_START_BYTES = 4096  # more than any header line, and the line that opens the first frame
 _CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4)}
 
 
@@ -30,7 +32,7 @@ class _Layout:
     full_range: bool = False
 
     @classmethod
-    def of(cls, path: Path, size: str, chroma: str, bits: int, full_range: bool = False) -> "_Layout":
+    def of(cls, path: object, size: str, chroma: str, bits: int, full_range: bool = False) -> "_Layout":
         if not (match := re.fullmatch(r"(\d{1,12})x(\d{1,12})", size.lower())):
             raise InputError(f"{path}: the frame size must read WIDTHxHEIGHT, not {size!r}")
         width, height = map(int, match.groups())
@@ -84,18 +86,44 @@ def _header(file: BinaryIO) -> list[str]:
 def read_y4m(path: Path) -> Iterator[Frame]:
     """Any chroma tag. The fields of an interlaced frame stay woven together."""
     with path.open("rb") as file:
-        words = _header(file)
-        tags = {word[0]: word[1:] for word in words[1:]}
-        colour = re.fullmatch(
-            r"(420|422|444|411|mono)(?:p?(9|1\d)|jpeg|mpeg2|paldv|(alpha))?", tags.get("C", "420")
-        )
-        if words[:1] != ["YUV4MPEG2"] or not colour:
-            raise InputError(f"{path}: not a Y4M header with a known chroma tag")
-        size = f"{tags.get('W')}x{tags.get('H')}"
-        layout = _Layout.of(path, size, colour[1], int(colour[2] or 8), "XCOLORRANGE=FULL" in words)
-        length = layout.size * 4 // 3 if colour[3] else layout.size
+        layout, length = _y4m_layout(path, file)
         while marker := file.readline(4096):
             data = file.read(length)
             if not marker.startswith(b"FRAME") or len(data) < length:
                 raise InputError(f"{path}: truncated or damaged Y4M frame before byte {file.tell()}")
             yield layout.frame(data)
+
+
+def y4m_length(name: object, start: bytes, frames: int) -> int:
+    """Gives the byte at which that many frames end, in a Y4M file that begins with `start`."""
+    file = io.BytesIO(start)
+    _, frame_bytes = _y4m_layout(name, file)
+    return file.tell() + frames * (len(file.readline()) + frame_bytes)
+
+
+def is_whole_y4m(path: Path, frames: int) -> bool:
+    """Tells whether a file is a Y4M header and exactly that many frames."""
+    with path.open("rb") as file:
+        try:
+            _, frame_bytes = _y4m_layout(path, file)
+        except InputError:
+            return False
+        for _ in range(frames):
+            if not file.readline(4096).startswith(b"FRAME"):
+                return False
+            file.seek(frame_bytes, io.SEEK_CUR)
+        return file.tell() == path.stat().st_size
+
+
+def _y4m_layout(name: object, file: BinaryIO) -> tuple[_Layout, int]:
+    """Reads the header. Gives the layout, and the bytes of a frame, which may include an alpha plane."""
+    words = _header(file)
+    tags = {word[0]: word[1:] for word in words[1:]}
+    colour = re.fullmatch(
+        r"(420|422|444|411|mono)(?:p?(9|1\d)|jpeg|mpeg2|paldv|(alpha))?", tags.get("C", "420")
+    )
+    if words[:1] != ["YUV4MPEG2"] or not colour:
+        raise InputError(f"{name}: not a Y4M header with a known chroma tag")
+    size = f"{tags.get('W')}x{tags.get('H')}"
+    layout = _Layout.of(name, size, colour[1], int(colour[2] or 8), "XCOLORRANGE=FULL" in words)
+    return layout, layout.size * 4 // 3 if colour[3] else layout.size

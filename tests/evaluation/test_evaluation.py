@@ -3,6 +3,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import listdec_jax as ld
@@ -11,12 +12,13 @@ from listdec_jax.evaluation.aggregations import count_signs, shares
 from listdec_jax.evaluation.evaluate import evaluate
 from listdec_jax.evaluation.fingerprint import fingerprint
 from listdec_jax.evaluation.lists import judge
-from listdec_jax.evaluation.metrics import Decision, choose, correlations, summarise
+from listdec_jax.evaluation.metrics import Decision, choose, correlations, interval, summarise
 from listdec_jax.evaluation.targets import frame_targets
 from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.pictures import to_rgb
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import to_csv
+from tests.support import flags
 
 
 class Constant(Scorer):
@@ -41,6 +43,7 @@ def test_the_summary_by_hand():
     assert summary == pytest.approx(
         {
             "lists": 10,
+            "clips": 1,
             "right": 8,
             "accuracy": 0.8,
             "s_intact": 32,
@@ -164,3 +167,28 @@ def test_a_scorer_that_compares_sees_only_the_members_of_a_short_list(config, tm
     decisions = judge(candidate_list, Counting())["decisions"]
     assert Counting.sizes == [len(candidate_list.decodable), 4]
     assert decisions["4"]["right"] and not decisions["11"]["right"]
+
+
+def test_the_interval_resamples_clips():
+    """Two of ten clips always fail. The failures among ten drawn clips are then Binomial(10, 0.2)."""
+    outcomes = [(str(clip), clip >= 2) for clip in range(10) for _ in range(20)]
+    assert interval(outcomes) == pytest.approx(1 - stats.binom(10, 0.2).ppf([0.975, 0.025]) / 10)
+    assert interval([(clip, True) for clip, _ in outcomes]) == pytest.approx(
+        [200 / (200 + 1.96**2), 1], abs=1e-4
+    )
+
+
+def test_another_scorer_leaves_a_workdirs_results_alone(config, workdir, listdec, tmp_path):
+    before = [(workdir / name).read_bytes() for name in ("results.json", "report.html")]
+    config.eval.scorer = "first"
+    assert (
+        f"{workdir}/scorers/first/results.json" in listdec("eval", *flags(config), f"--workdir={workdir}")[1]
+    )
+    assert [(workdir / name).read_bytes() for name in ("results.json", "report.html")] == before
+    for config.eval.scorer in ("first", "random"):
+        ld.train_and_evaluate(config, tmp_path)
+    models = {
+        str(p.parent.relative_to(tmp_path)): json.loads(p.read_text())["model"]
+        for p in tmp_path.rglob("results.json")
+    }
+    assert models == {".": "first", "scorers/first": "first", "scorers/random": "random"}

@@ -89,3 +89,14 @@ def test_relative_scores_still_order_more_candidates_than_are_scored_at_once():
     pictures = list(encode(flat, 10, options="keyint=1"))
     with Sandbox(HEVC) as sandbox:
         assert best_first(sandbox, pictures, BrightestOfTheList()) == np.argsort(-levels).tolist()
+
+
+def test_candidates_may_be_paths(pictures, tmp_path):
+    candidates = streams(pictures, flipped(pictures[8], 0.5), pictures[8])
+    for number, stream in enumerate(candidates):
+        (tmp_path / f"{number}.265").write_bytes(stream)
+    paths = [tmp_path / "0.265", str(tmp_path / "1.265")]
+    for choice in (ld.select(paths, scorer="first"), ld.select([paths[0], candidates[1]], 8, "first")):
+        assert choice.index == 1 and choice.scores[0] == -np.inf
+    with pytest.raises(ld.InputError, match="must be a list"):
+        ld.select(paths[1], 8)

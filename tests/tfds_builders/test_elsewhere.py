@@ -7,12 +7,12 @@ import pytest
 import tensorflow_datasets as tfds
 from etils.epath import backend, gpath
 
+from listdec_jax.video.clip import Clip
 from listdec_jax.video.samples import sample_clip
 from tests.support import finished
 from tfds_builders import HevcCandidateLists, Settings
 from tfds_builders.parallel import OnCpu, generate_in_parallel
 from tfds_builders.simulate import Job
-from tfds_builders.sources import Clip
 
 
 @pytest.fixture

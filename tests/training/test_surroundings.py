@@ -14,7 +14,7 @@ from listdec_jax.experiment.datasets import training_datasets
 from listdec_jax.experiment.job import train
 from listdec_jax.training import loop
 from listdec_jax.training.checkpoints import Checkpoints
-from tfds_builders import sources
+from tfds_builders import recipe
 
 
 def test_the_step_compiles_once_in_a_new_run_and_in_a_resumed_one(config, tmp_path, caplog):
@@ -60,7 +60,7 @@ def test_a_longer_cosine_schedule_says_what_it_does_to_the_rate(config, tmp_path
 
 
 def test_large_clips_are_known_by_content_and_first_release_runs_resume(config, tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "_LARGE_FILE", 0)
+    monkeypatch.setattr(recipe, "_LARGE_FILE", 0)
     built = training_datasets(config, None)[0]
     config.data.sources = str(shutil.copytree(config.data.sources, tmp_path / "clips"))
     copied = training_datasets(config, None)[0]

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 import tensorflow_datasets as tfds
 
+from listdec_jax.config.defaults import PAPER_STARTS
 from tfds_builders.base import DamagedVideoBuilder, label_features, origin_features
 from tfds_builders.hevc_candidate_lists.examples import examples
 
@@ -14,6 +15,7 @@ class HevcCandidateLists(DamagedVideoBuilder):
 
     VERSION = tfds.core.Version("1.0.0")
     RELEASE_NOTES: ClassVar = {"1.0.0": "First release."}
+    STARTS = PAPER_STARTS
     generate = examples
 
     def _info(self) -> tfds.core.DatasetInfo:

@@ -14,6 +14,7 @@ class HevcCorruptedFrames(DamagedVideoBuilder):
 
     VERSION = tfds.core.Version("1.0.0")
     RELEASE_NOTES: ClassVar = {"1.0.0": "First release."}
+    STARTS = 1  # further starts show nearly the same scene, and each takes gigabytes as RGB
     generate = examples
 
     def _info(self) -> tfds.core.DatasetInfo:

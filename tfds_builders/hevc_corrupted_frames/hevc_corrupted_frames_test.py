@@ -3,6 +3,7 @@ import pytest
 import tensorflow_datasets as tfds
 from skimage.metrics import peak_signal_noise_ratio
 
+from listdec_jax.data.images import open_images
 from listdec_jax.pictures import to_rgb
 from tests.support import finished, write_y4m
 from tfds_builders import HevcCorruptedFrames
@@ -76,6 +77,7 @@ def test_tfds_build_and_tfds_load_under_tensorflow(name, built, sources, python,
     examples = list(tfds.as_numpy(tfds.load(f"{name}/intra_qp32", data_dir=tmp_path, split="test")))
     if name == built.name:
         assert digest(examples) == digest(built.as_data_source("test"))
+        assert digest(open_images(tmp_path / name / "intra_qp32" / "1.0.0", "test")) == digest(examples)
     else:
         assert [e["candidates"]["y"].shape + e["candidates"]["patch_psnr"].shape for e in examples] == [
             (10, 144, 176, 1, 10, 5, 6)

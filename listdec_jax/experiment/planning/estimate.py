@@ -7,11 +7,12 @@ import jax
 import numpy as np
 from ml_collections import ConfigDict
 
+from listdec_jax.corpora.catalogue import CorpusClip
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.chips import chip_of
 from listdec_jax.experiment.planning.flops import count_flops
 from listdec_jax.training.task import make_task
-from listdec_jax.video.read import read_frames
+from listdec_jax.video.clip import Clip
 from tfds_builders.sources import find_clips
 
 _SHARE_OF_PEAK = 0.25
@@ -33,7 +34,7 @@ def estimate(config: ConfigDict, devices: Sequence[Any] | None = None) -> dict[s
     scoring = steps.scoring(config, devices)
     window_flops = count_flops(scoring.jaxpr) / scoring.arguments[1][0].shape[0]
     clips = find_clips(config.data.sources, 37, config.data.seed, config.data.skip)
-    windows = _test_windows(config, [clip.path for clip in clips.get(config.eval.split, [])])
+    windows = _test_windows(config, clips.get(config.eval.split, []))
     step_seconds = step_flops / (_SHARE_OF_PEAK * training_rate)
     count = len(clips.get("train", []))
     too_few = f"{count} training clips are too few to learn from; give at least {_FEWEST_CLIPS}"
@@ -48,11 +49,12 @@ def estimate(config: ConfigDict, devices: Sequence[Any] | None = None) -> dict[s
     }
 
 
-def _test_windows(config: ConfigDict, clips: list[Any]) -> float:
+def _test_windows(config: ConfigDict, clips: list[Clip]) -> float:
     test, crop = config.data.test, config.data.test.crop or config.data.crop
     largest = [int(side) for side in reversed(crop.split("x"))] if crop else np.inf
-    frames = (next(read_frames(clip, config.data.size)) for clip in clips)
-    shapes = (np.minimum(frame.shape, largest).astype(int) for frame in frames)
+    # An estimate must not start a download.
+    whole = (c.shape if isinstance(c, CorpusClip) else next(c.frames(config.data.size)).shape for c in clips)
+    shapes = (np.minimum(shape, largest).astype(int) for shape in whole)
     members = 4 if config.eval.short_lists else 11 if test.flips == "paper" else test.candidates + 1
     scored = len(test.sets) * test.lists_per_clip * members
     return _DISTINCT * scored * sum(steps.windows_in(tuple(shape), config) for shape in shapes)

@@ -1,0 +1,37 @@
+"""A source video, as datasets and the monitor's simulation read it."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from listdec_jax.video.frame import Frame
+from listdec_jax.video.read import read_frames
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A video file, an image or a folder of images, from one of its frames on."""
+
+    name: str
+    path: Path
+    first_frame: int = 0
+    bitstream: Path | None = None  # the user's own encoding of it
+    halved: bool = False  # whether it is read at half its width and height
+
+    def frames(self, size: str = "") -> Iterator[Frame]:
+        """Streams the clip. `size` ("1920x1080") is for raw YUV."""
+        frames = itertools.islice(read_frames(self.path, size), self.first_frame, None)
+        return map(_halved, frames) if self.halved else frames
+
+
+def _halved(frame: Frame) -> Frame:
+    """Averages each 2x2 samples in integers, which gives the same pixels on every machine."""
+    height, width = (side - side % 4 for side in frame.shape)
+    planes = []
+    for plane in frame.crop(0, 0, height, width).planes:
+        pairs = plane[::2].astype(np.uint16) + plane[1::2]
+        planes.append(((pairs[:, ::2] + pairs[:, 1::2] + 2) // 4).astype(np.uint8))
+    return Frame(*planes)

@@ -1,0 +1,97 @@
+import csv
+import json
+import struct
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import listdec_jax as ld
+from listdec_jax.data.images import open_images
+from listdec_jax.experiment import metrics
+from listdec_jax.experiment.metrics import build_frames
+from tests.support import finished
+from tfds_builders import Settings
+
+METRICS = """import ctypes, os
+import numpy as np
+print("importing")
+
+def psnr(image, reference):
+    print("from Python")
+    os.write(1, b"from the system")
+    ctypes.CDLL(None).printf(b"from C")
+    return 10 * np.log10(255**2 / np.mean((image.astype(float) - reference) ** 2))
+
+def broken(image):
+    return np.reshape(image, 7)
+"""
+
+
+@pytest.fixture(autouse=True)
+def few_baselines(monkeypatch):
+    monkeypatch.setattr(metrics, "_BASELINES", ())
+
+
+@pytest.fixture(scope="module")
+def photos(frames, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("photos")
+    for number, name in enumerate(["a.png", "=b.JPG", "c.bmp"]):
+        Image.fromarray(ld.to_rgb(frames[20 * number])).save(folder / name)
+    (folder / "mine.py").write_text(METRICS)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def built(photos, tmp_path_factory):
+    return build_frames(str(photos), "intra_qp37", Settings(), tmp_path_factory.mktemp("iqa"))
+
+
+def test_still_images_a_full_reference_metric_that_prints_and_the_csv(photos, python, tmp_path):
+    script = (
+        "import sys, listdec_jax.experiment.metrics as m, listdec_jax.main as c; m._BASELINES = (); c.main()"
+    )
+    options = f"--sources={photos}", "--split=all", f"--workdir={tmp_path}", "--json"
+    results = json.loads(finished(python("-c", script, "iqa", f"--model={photos}/mine.py:psnr", *options)))
+    (found,) = results["methods"].values()
+    assert found["plcc"] == pytest.approx(1) and found["ranking"]["count"] == 3
+    rows = list(csv.DictReader((tmp_path / "scores.csv").read_text().splitlines()))
+    assert {row["source"] for row in rows} == {"a.png", "'=b.JPG", "c.bmp"} and len(rows) == found["images"]
+    for row in rows:
+        assert float(row[f"{photos}/mine.py:psnr"]) == pytest.approx(float(row["psnr"]), abs=1e-3)
+
+
+def test_several_frames_of_each_clip(clips, listdec, tmp_path):
+    options = f"--sources={clips}", "--frames=2", "--model=first", f"--workdir={tmp_path}", "--json"
+    assert json.loads(listdec("iqa", *options)[1])["methods"]["first"]["ranking"]["count"] == 4
+
+
+def test_a_failing_metric_is_reported_with_its_file_and_line(photos, built, listdec, tmp_path):
+    status, _, err = listdec(
+        "iqa", f"--model={photos}/mine.py:broken", f"--dataset={built}", f"--workdir={tmp_path}"
+    )
+    assert status == 2 and "ValueError: cannot reshape" in err and f"({photos}/mine.py, line 12)" in err
+
+
+def test_a_full_reference_metric_cannot_rank(photos, listdec):
+    status, _, err = listdec("rank", photos / "a.png", photos / "c.bmp", f"--model={photos}/mine.py:psnr")
+    assert status == 2 and "needs a reference image" in err
+
+
+def test_a_tfrecord_build_gives_the_same_results_without_tensorflow(built, tmp_path):
+    import tensorflow_datasets as tfds
+
+    builder = tfds.builder_from_directory(built)
+    copy = tmp_path / "copy [1]"
+    copy.mkdir()
+    for file in builder.data_path.iterdir():
+        if file.suffix == ".json":
+            (copy / file.name).write_text(file.read_text().replace("array_record", "tfrecord"))
+    for split in builder.info.splits:
+        records = builder.as_data_source(split, deserialize_method=tfds.decode.DeserializeMethod.RAW_BYTES)
+        framed = b"".join(struct.pack("<Q4x", len(record)) + record + bytes(4) for record in records)
+        (copy / f"hevc_corrupted_frames-{split}.tfrecord-00000-of-00001").write_bytes(framed)
+    mine = {"spread": lambda rgb: rgb.std()}
+    first, second = (ld.compare_metrics(d, mine, workdir=tmp_path).results["methods"] for d in (built, copy))
+    assert first == second
+    assert np.array_equal(open_images(built, "test")[3]["image"], open_images(copy, "test")[3]["image"])
