@@ -49,9 +49,7 @@ def main(name: str, data_dir: str) -> None:
     done.set()
     print(f"{name}: {builder.info.splits.total_num_examples} examples in {seconds:.0f} s, on {hardware()}")
     print(f"{seconds / reading:.0f}x the time of decoding each clip as far as its first frame")
-    print(
-        f"{max(megabytes):.0f} MB of memory in all processes; {builder.info.dataset_size / 1e6:.0f} MB on disk"
-    )
+    print(f"{max(megabytes):.0f} MB in all processes; {builder.info.dataset_size / 1e6:.0f} MB on disk")
 
 
 if __name__ == "__main__":

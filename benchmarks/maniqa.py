@@ -1,69 +1,95 @@
 """Full-size MANIQA scoring against the published PyTorch network.
 
-    python -m benchmarks.maniqa VIDEO_1080P PEER
+    python -m benchmarks.maniqa PEER [WORKDIR]
 
 PEER is a Python file of yours with `load(scale)`, which returns the published network (IIGROUP/MANIQA)
-as a torch module. Its weights are imported here, so both sides must give the same scores. A sample of
-windows is timed, and scaled by each side's count for an 11-candidate 1920x1024 list.
+as a torch module. Its weights are imported here, so both sides must give the same scores.
+
+No whole list is scored. A few windows are timed, and scaled by each side's count of windows for the
+protocol's lists of 11 at 1920x1024. What sampling needs depends on a trained network, and there is no
+trained one of full size. So it is counted with a stand-in on MANIQA's own grid of 224x224 windows, each
+of which gets the lowest score that `paper-cnn` gives inside it, as NPFA's labels ask of MANIQA.
 """
 
 import functools
 import runpy
 import sys
 import tempfile
-import time
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import torch
 
 import listdec_jax as ld
-from benchmarks.lists import paper_list
+from benchmarks.lists import frames_of, is_full_size, protocol_lists
 from benchmarks.timing import hardware, race
 from listdec_jax.config.defaults import PRECISIONS
-from listdec_jax.pictures import to_rgb
+from listdec_jax.models import CNN, MANIQA
+from listdec_jax.ops.npfa import npfa
+from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.distinct import find_distinct
+from listdec_jax.scoring.tournament import Request, Tournament
+from listdec_jax.scoring.window_grid import WindowGrid
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.weights.import_weights import import_weights
 
 SAMPLE = 2
 
 
-def main(video: str, peer_file: str) -> None:
+def window_counts(frames: list[ld.Frame], cnn: Scorer) -> dict[str, int]:
+    """Counts a list's 224x224 windows: all, the distinct ones, and those that sampling asks for."""
+    grids = [WindowGrid(frame, MANIQA.window, MANIQA.stride) for frame in frames]
+    _, numbers = find_distinct(window for grid in grids for window in grid)
+    names = np.reshape(numbers, (len(grids), -1))
+    inside = (MANIQA.window - CNN.window) // CNN.stride + 1
+    scores = np.asarray(npfa(np.stack(cnn.score_maps(frames)), inside)).reshape(names.shape)
+    _, distinct_frames = np.unique(names, axis=0, return_index=True)
+    candidates, scores = names[distinct_frames], scores[distinct_frames]
+    asked: set[int] = set()
+
+    def look_up(wanted: list[Request], likely_next: Iterable[Request]) -> np.ndarray:
+        asked.update(candidates[request] for request in wanted)
+        return np.array([scores[request] for request in wanted])
+
+    order = np.random.default_rng(0).permutation(names.shape[1])
+    maps = Tournament(len(candidates), order, lambda a, b: candidates[a] != candidates[b], look_up).maps()
+    same_choice = maps.mean(1).argmax() == scores.mean(1, np.float64).argmax()
+    return {"all": names.size, "exact": names.max() + 1, "sampled": len(asked), "same": same_choice}
+
+
+def main(peer_file: str, workdir: str = "runs/paper_protocol") -> None:
     peer = runpy.run_path(peer_file)["load"](scale=0.8).eval()
     with tempfile.TemporaryDirectory() as folder:
         torch.save(peer.state_dict(), path := Path(folder, "weights.pt"))
         model, params = import_weights(path)
     ours = {precision: WindowScorer(model, params, precision=precision) for precision in PRECISIONS}
-    first = next(ld.read_frames(video))
-    sample = [to_rgb(first.crop(400, 224 * i, 224, 224)) for i in range(SAMPLE)]
+    bikes = next(ld.read_frames(ld.sample_clip("bikes")))
+    sample = [ld.to_rgb(bikes.crop(0, 224 * i, 224, 224)) for i in range(SAMPLE)]
     batch = torch.tensor(np.stack(sample)).permute(0, 3, 1, 2) / 127.5 - 1
 
     @torch.inference_mode()
-    def pytorch(bfloat16: bool = False) -> np.ndarray:
-        with torch.autocast("cpu", torch.bfloat16, enabled=bfloat16):
-            return peer(batch).float().numpy()
+    def pytorch() -> np.ndarray:
+        return peer(batch).numpy()
 
     contenders = {f"our {name}": functools.partial(scorer.score, sample) for name, scorer in ours.items()}
-    contenders |= {f"PyTorch {name}": functools.partial(pytorch, name == "bfloat16") for name in PRECISIONS}
+    contenders["PyTorch"] = functools.partial(pytorch)
     expected = pytorch()
     for name, score in contenders.items():
         print(f"{name}: scores within {np.abs(score() - expected).max():.1e} of PyTorch's float32")
     each = {name: taken / SAMPLE for name, taken in race(contenders, 2).items()}
     print({name: f"{taken:.2f} s a window" for name, taken in each.items()}, "on", hardware())
-    for index, kind in enumerate(("intra", "inter")):
-        frames = filter(None, (ld.decode_frame(stream, index) for stream in paper_list(video, index)))
-        start = time.perf_counter()
-        distinct, places = find_distinct(w for f in frames for row in ours["float32"].windows(f) for w in row)
-        finding = time.perf_counter() - start
-        print(f"{kind}: {len(distinct)} of {len(places)} windows are distinct")
-        for precision in PRECISIONS:
-            seconds = finding + len(distinct) * each[f"our {precision}"]
-            ratios = [
-                f"{len(places) * each[f'PyTorch {name}'] / seconds:.2f}x PyTorch {name}"
-                for name in PRECISIONS
-            ]
-            print(f"  our {precision}: {seconds / 3600:.2f} h a list;", ", ".join(ratios))
+
+    cnn = ld.load_scorer("paper-cnn")
+    full_size = (listed for listed in protocol_lists(workdir) if is_full_size(listed))
+    counts = [window_counts(frames_of(listed), cnn) for listed in full_size]
+    mean = {key: np.mean([count[key] for count in counts]) for key in counts[0]}
+    print(f"{len(counts)} lists; the stand-in chooses alike in {mean['same']:.1%} with and without sampling")
+    published = mean["all"] * each["PyTorch"]
+    print(f"PyTorch: {mean['all']:.0f} windows, {published / 60:.0f} minutes a list")
+    for kind in ("exact", "sampled"):
+        taken = mean[kind] * each["our float32"]
+        print(f"{kind}: {mean[kind]:.0f} windows, {taken / 60:.0f} minutes a list, {published / taken:.1f}x")
 
 
 if __name__ == "__main__":

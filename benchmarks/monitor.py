@@ -12,13 +12,16 @@ from listdec_jax.monitor.calibration import simulate
 from listdec_jax.monitor.estimate import monitor
 from listdec_jax.monitor.presets import load_preset
 from listdec_jax.monitor.simulate import Simulation
+from listdec_jax.video.clip import Clip
 from listdec_jax.video.samples import sample_clip
 
 FRAMES = 120
 
 
 def main(folder: Path) -> None:
-    simulate([sample_clip("carphone_pristine")], 0, folder, [0.05], [Simulation(FRAMES)], seed=0)
+    simulate(
+        [Clip("carphone", sample_clip("carphone_pristine"))], 0, folder, [0.05], [Simulation(FRAMES)], seed=0
+    )
     (video,), preset = folder.glob("*0.05.264"), load_preset()
     work = {
         "decode": lambda: sum(1 for _ in ld.read_frames(video)),

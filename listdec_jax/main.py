@@ -1,8 +1,10 @@
 """The command line: picks the command, and gives errors out as one line."""
 
 import argparse
+import atexit
 import contextlib
 import ctypes
+import gc
 import importlib
 import json
 import os
@@ -30,6 +32,7 @@ _COMMANDS = {
     "monitor": ("monitor", "estimate channel damage from decoded pixels"),
     "calibrate": ("calibrate", "fit the monitor to a decoder, or evaluate it"),
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's default is 700, or 2,000 from 3.13 on
 _OWN_FLAGS = ("-h", "--help", "--version")
 
 
@@ -90,7 +93,20 @@ def _printing_to_stderr() -> Iterator[None]:
         os.close(standard_output)
 
 
+def _speed_up_the_start() -> None:
+    from listdec_jax import compiled_code
+
+    compiled_code.turn_on()
+    # Importing JAX makes many objects and no garbage, and Python would search them all again and again,
+    # and once more as it ends.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command and gives its exit status. Without `argv`, the process is taken to be ours alone."""
+    if argv is None:
+        _speed_up_the_start()
     try:
         arguments = _parse(list(sys.argv[1:] if argv is None else argv))
         carries_video = getattr(arguments, "output", None) == "-" and arguments.command == "repair"

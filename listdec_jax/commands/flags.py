@@ -39,8 +39,11 @@ def add_scorer(parser: ArgumentParser) -> None:
     add("--model", default="default", help="a shipped name, a workdir, a model folder or FILE.py:FUNCTION")
     add_own_network(parser)
     add("--precision", default="float32", help="of a network: float32 (default) or bfloat16")
+    add(
+        "--sampled", action="store_true", help="a CNN or MANIQA scores only as many windows as a choice needs"
+    )
 
 
 def scorer_of(arguments: Namespace, stride: int | None = None) -> Scorer:
     own = {"network": arguments.network, "trust": arguments.trust}
-    return load_scorer(arguments.model, stride, arguments.precision, **own)
+    return load_scorer(arguments.model, stride, arguments.precision, sampled=arguments.sampled, **own)

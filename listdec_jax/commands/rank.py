@@ -31,7 +31,8 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     targets = [Path(arguments.maps, f"{i}-{paths[i].stem}.png") for i in images] if arguments.maps else []
     files.check_outputs(targets, paths)
 
-    maps = flags.scorer_of(arguments, arguments.stride).score_maps(list(images.values()), previous)
+    scorer = flags.scorer_of(arguments, arguments.stride)
+    maps = scorer.score_maps(list(images.values()), previous)
     scores = {i: float(grid.mean(dtype=np.float64)) for i, grid in zip(images, maps)}
     if targets:
         from listdec_jax.pictures import heat_maps  # Matplotlib would slow every other start
@@ -44,4 +45,8 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     lines = [
         f"{f'{scores[i]:.6f}' if i in scores else 'ruled out':>12}  {name}" for i, name in enumerate(names)
     ]
-    return {"best": names[best], "candidates": candidates}, "\n".join([*lines, f"best: {names[best]}"])
+    document: dict[str, Any] = {"best": names[best], "candidates": candidates}
+    if scorer.window_count:
+        document |= scorer.window_count.as_json()
+        lines.append(f"estimated from {scorer.window_count.used} of {scorer.window_count.total} windows")
+    return document, "\n".join([*lines, f"best: {names[best]}"])

@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     capture, output, soft = arguments.capture, arguments.output, arguments.soft
     files.check_outputs([arguments.picture], [capture, soft, arguments.sdp, output])
     # The shipped scorer is loaded only if it is needed, which is seldom.
-    shipped = (arguments.model, arguments.precision) == ("default", "float32")
+    shipped = (arguments.model, arguments.precision, arguments.sampled) == ("default", "float32", False)
     scorer = None if shipped else flags.scorer_of(arguments)
     keep = arguments.unrepaired == "keep"
     report = repair_capture(capture, output, soft, scorer, keep_unrepaired=keep, **options)

@@ -131,6 +131,7 @@ _DEFAULTS = {
         "scorer": "",
         "short_lists": False,
         "precision": "float32",
+        "sampled": False,
     },
 }
 

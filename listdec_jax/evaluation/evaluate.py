@@ -38,6 +38,7 @@ def evaluate(
         "lost_pixels": {"candidates": len(lost), "share": float(lost.mean()) if len(lost) else None},
         "npfa": shares([record["signs"] for record in records]),
         **correlations(scores, targets),
+        **{key: sum(record["windows"][key] for record in records) for key in records[0]["windows"] or ()},
     }
 
 

@@ -31,7 +31,11 @@ def judge(
     rng = np.random.default_rng(zlib.crc32(candidate_list.example["intact"]["packet"]))
     order = rng.permutation(candidate_list.decodable)
     previous = None if candidate_list.example["intra"] else candidate_list.previous
+    windows_before = scorer.window_count
     shuffled = scorer.score_maps(list(map(candidate_list.frame, order)), previous)
+    windows = (
+        (scorer.window_count - windows_before).as_json() if scorer.window_count and windows_before else None
+    )
     maps = [shuffled[place] for place in np.argsort(order)]
     scores = np.full(len(candidate_list), -np.inf)
     scores[candidate_list.decodable] = [grid.mean(dtype=np.float64) for grid in maps]
@@ -55,7 +59,8 @@ def judge(
         "scores": scores[candidate_list.decodable].tolist(),
         "targets": targets[candidate_list.decodable].tolist(),
         "maps": [grid.tolist() for grid in maps],
-        "signs": count_signs(maps),
+        "signs": {} if windows else count_signs(maps),  # a sampled map has no single windows to count
+        "windows": windows,
         "decisions": decisions,
         "oracle": _by_pixels(candidate_list, lambda _: targets),
         "lost_pixels": [bool(candidate_list.frame(member).lost.any()) for member in wrong],

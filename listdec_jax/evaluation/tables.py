@@ -54,10 +54,21 @@ def npfa_table(sets: dict[str, Any]) -> Table:
     return [["Set", "Aggregation", *SIGNS], *rows]
 
 
+def windows_table(sets: dict[str, Any]) -> Table:
+    rows = [
+        [name, result["windows_used"], result["windows_total"]]
+        for name, result in sets.items()
+        if "windows_used" in result
+    ]
+    return [["Set", "Used", "Of"], *rows]
+
+
 def all_tables(sets: dict[str, Any]) -> dict[str, Table]:
-    return {
+    tables = {
         "Decisions (PSNR in dB)": decision_table(sets),
         "What the labels themselves would choose": difficulty_table(sets),
         "Frame scores against their labels": correlation_table(sets),
         "NPFA: d = intact - candidate, place by place": npfa_table(sets),
+        "Windows that sampling used, for the whole lists": windows_table(sets),
     }
+    return {title: table for title, table in tables.items() if len(table) > 1}

@@ -22,6 +22,7 @@ from listdec_jax.experiment.datasets import evaluation_datasets, training_datase
 from listdec_jax.progress import warn
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import load_scorer, scorer_digest, scorer_title
+from listdec_jax.scoring.sampled import SampledScorer
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training import loop
 from listdec_jax.training.recovery import read_history
@@ -108,7 +109,7 @@ def results_folders(config: ConfigDict, workdir: epath.Path) -> list[epath.Path]
     """
     if not config.eval.scorer:
         return [workdir]
-    own = workdir / "scorers" / scorer_title(config.eval.scorer)
+    own = workdir / "scorers" / (scorer_title(config.eval.scorer) + "-sampled" * config.eval.sampled)
     on_top = files.read_json(workdir / "results.json")
     is_free = (
         on_top is None or on_top.get("config", {}).get("eval.scorer") == described(config)["eval.scorer"]
@@ -136,7 +137,7 @@ def evaluate_sets(
         lists = dataset.lists(config.eval.split, config.eval.short_lists)
         folder = records / f"{dataset.name}-{dataset.fingerprint}"
         sets[dataset.title] = evaluate(dataset.title, lists, assess, folder)
-        if not isinstance(scorer, WindowScorer):
+        if not isinstance(scorer, WindowScorer | SampledScorer):
             sets[dataset.title]["r2"] = None  # its scores are not on the labels' scale
         evidence[dataset.title] = lists, folder
     return sets, evidence
@@ -145,6 +146,7 @@ def evaluate_sets(
 def _scorer(config: ConfigDict, workdir: epath.Path) -> Scorer:
     """Loads `eval.scorer`, or else the workdir's model."""
     options = {"stride": config.eval.stride or None, "precision": config.eval.precision}
+    options["sampled"] = config.eval.sampled
     if config.eval.scorer:
         network = config.model if is_users(config.model) else None
         return load_scorer(config.eval.scorer, network=network, **options)

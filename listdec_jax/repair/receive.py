@@ -53,6 +53,7 @@ def repair_capture(
     check_suffix(target := Path(output))
     files.check_outputs([output] if str(output) != files.STANDARD_STREAM else [], [capture, soft, sdp])
     chosen = None if scorer is None else as_scorer(scorer)
+    windows_before = chosen and chosen.window_count
     soft_bits, formats = SoftBits(Path(soft)) if soft else None, read_sdp(sdp) if sdp else []
     receiver = Receiver(Capture(Path(capture)), soft_bits, settings, formats)
     codec, tally = receiver.codec, receiver.tally
@@ -64,7 +65,10 @@ def repair_capture(
         write_annex_b(target, (units for units, _ in receiver.pictures(chosen)))
     if ANNEX_B_SUFFIXES.get(target.suffix.lower(), codec) != codec:
         tally.note(f"the stream is {codec.name}, whatever the name {target.name} suggests")
-    return tally.report() | {"output": str(output)}
+    report = tally.report() | {"output": str(output)}
+    if chosen and chosen.window_count and windows_before:
+        report |= (chosen.window_count - windows_before).as_json()
+    return report
 
 
 class Receiver:

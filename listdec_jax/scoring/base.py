@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,9 +13,27 @@ from listdec_jax.video.frame import Frame
 Image = Frame | np.ndarray  # an array is (H, W, 3) uint8 RGB
 
 
+@dataclass(frozen=True)
+class WindowCount:
+    """How many windows a network has scored, of all those in the frames that it was asked about."""
+
+    used: int = 0
+    total: int = 0
+
+    def __add__(self, other: "WindowCount") -> "WindowCount":
+        return WindowCount(self.used + other.used, self.total + other.total)
+
+    def __sub__(self, other: "WindowCount") -> "WindowCount":
+        return WindowCount(self.used - other.used, self.total - other.total)
+
+    def as_json(self) -> dict[str, int]:
+        return {"windows_used": self.used, "windows_total": self.total}
+
+
 class Scorer(abc.ABC):
     compares = False  # whether a frame's score depends on the other frames of its list
     needs_reference = False  # whether it is a full-reference metric, which has only `score_against`
+    window_count: WindowCount | None = None  # of a scorer that samples, over all its calls so far
 
     def score(self, frames: Sequence[Image], previous: Image | None = None) -> np.ndarray:
         """One float for each frame; higher is better. `previous` is the frame shown before them."""

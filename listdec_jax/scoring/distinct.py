@@ -1,6 +1,7 @@
 """Running a network once on each distinct window, in fixed-size batches over all local devices."""
 
 import hashlib
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -9,6 +10,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from listdec_jax.compiled_code import load_or_compile
 from listdec_jax.models.base import Params
 from listdec_jax.progress import progress
 from listdec_jax.video.windows import Window
@@ -32,29 +34,58 @@ def scoring_step(network: Network, mesh: Mesh, precision: str, small: bool = Fal
 
 
 class DistinctWindows:
-    """`network(params, batch)` is compiled once: short batches are filled up, whatever the frame size."""
+    """Runs `network(params, batch)`. Short batches are filled up, so that it compiles once for any frame.
+
+    Args:
+      network: Gives one output for each window of a batch.
+      params: Its parameters.
+      per_device: The windows in a batch, for each local device.
+      precision: The type of the operands of its products.
+      identity: Its name in the cache of compiled code, if it has one.
+      small: Whether it is so small that a quick compilation does as well as a thorough one.
+    """
 
     def __init__(
-        self, network: Network, params: Params, per_device: int, precision: str, small: bool = False
+        self,
+        network: Network,
+        params: Params,
+        per_device: int,
+        precision: str,
+        identity: str,
+        small: bool = False,
     ) -> None:
         mesh = Mesh(np.array(jax.local_devices()), ("batch",))
-        self._network = scoring_step(network, mesh, precision, small)
+        self._step = scoring_step(network, mesh, precision, small)
+        self._identity = identity and f"{identity} in {precision}"
+        self._compiled: dict[tuple[tuple[int, ...], ...], Any] = {}  # by the shapes of a batch
+        self._compiling = threading.Lock()
         self._params = jax.device_put(params, NamedSharding(mesh, PartitionSpec()))
-        self._batch_size = per_device * mesh.size
+        self.batch_size = per_device * mesh.size
 
     def __call__(self, windows: Iterable[Window]) -> np.ndarray:
         """One output for each window. Windows are views, so only two batches of pixels are ever copied."""
         distinct, index = find_distinct(windows)
-        first, *rest = (distinct[i : i + self._batch_size] for i in range(0, len(distinct), self._batch_size))
-        # The first batch compiles alone. Then two run at once: one leaves a CPU's other cores idle.
-        outputs = [self._run(first)]
-        with ThreadPoolExecutor(2) as pool:
-            outputs += progress(pool.map(self._run, rest), "scoring", "batch", total=len(rest), leave=False)
-        return np.concatenate(outputs)[index]
+        return self.run(distinct)[index]
+
+    def run(self, windows: list[Window]) -> np.ndarray:
+        """One output for each window, without looking for equal ones."""
+        batches = [windows[i : i + self.batch_size] for i in range(0, len(windows), self.batch_size)]
+        if len(batches) == 1:
+            return self._run(windows)[: len(windows)]
+        with ThreadPoolExecutor(2) as pool:  # one batch alone leaves a CPU's other cores idle
+            outputs = list(
+                progress(pool.map(self._run, batches), "scoring", "batch", total=len(batches), leave=False)
+            )
+        return np.concatenate(outputs)[: len(windows)]
 
     def _run(self, batch: list[Window]) -> np.ndarray:
-        filled = batch + batch[:1] * (self._batch_size - len(batch))
-        return np.asarray(self._network(self._params, tuple(map(np.stack, zip(*filled)))))
+        filled = batch + batch[:1] * (self.batch_size - len(batch))
+        planes = tuple(map(np.stack, zip(*filled)))
+        shapes = tuple(plane.shape for plane in planes)
+        with self._compiling:
+            if shapes not in self._compiled:
+                self._compiled[shapes] = load_or_compile(self._step, (self._params, planes), self._identity)
+        return np.asarray(self._compiled[shapes](self._params, planes))
 
 
 def find_distinct(windows: Iterable[Window]) -> tuple[list[Window], list[int]]:

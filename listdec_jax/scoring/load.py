@@ -12,6 +12,7 @@ from etils import epath
 from listdec_jax import components, files
 from listdec_jax.config.defaults import PRECISIONS
 from listdec_jax.errors import InputError, check_choice
+from listdec_jax.progress import warn
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.weights.shipped import SHIPPED
 
@@ -35,13 +36,38 @@ def load_scorer(
     *,
     network: Any = None,
     trust: bool = False,
+    sampled: bool = False,
 ) -> Scorer:
-    """A scorer by its name, from a workdir or model folder, or from a function of an RGB image.
+    """Loads a scorer.
 
-    `stride` spaces a window network's windows. `precision` is that of the operands of a network's products.
-    A model of a user's own class needs that class as `network`, or `trust` to import the file that it names.
+    Args:
+      name: One of our names, a workdir, a model folder, or a function of an RGB image.
+      stride: The distance between a window network's windows; by default the model's own.
+      precision: The type of the operands of a network's products, "float32" or "bfloat16".
+      network: The class of a model of your own.
+      trust: Whether to run the file that such a model names instead.
+      sampled: Whether a window network estimates its scores from a sample of the windows.
+
+    Returns:
+      The scorer, whose `score(frames)` is higher for better frames.
     """
     check_choice("the precision", precision, PRECISIONS)
+    scorer = _exact(name, stride, precision, network, trust)
+    return _sampling(scorer) if sampled else scorer
+
+
+def _sampling(scorer: Scorer) -> Scorer:
+    from listdec_jax.scoring.sampled import SampledScorer
+    from listdec_jax.scoring.windows import WindowScorer
+
+    if isinstance(scorer, WindowScorer):
+        return SampledScorer(scorer)
+    if not isinstance(scorer, SampledScorer):
+        warn("only a window network, such as the CNN or MANIQA, can be sampled; this scorer works as ever")
+    return scorer
+
+
+def _exact(name: ScorerLike, stride: int | None, precision: str, network: Any, trust: bool) -> Scorer:
     if isinstance(name, Scorer):
         return name
     if _has_weights(name):

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from listdec_jax.compiled_code import identity_of
 from listdec_jax.models.base import Params
 from listdec_jax.models.compact import BLOCK, REACH, Compact, damage
 from listdec_jax.ops.patches import starts
@@ -13,7 +14,7 @@ from listdec_jax.scoring.base import Image, Scorer, as_frame
 from listdec_jax.scoring.distinct import DistinctWindows, Network
 from listdec_jax.video.windows import grown
 
-LARGEST_TILE = (256, 704)  # wide, because damage runs along rows; small enough for a CPU's cache
+LARGEST_TILE = (544, 544)  # smaller tiles overlap more, and larger ones leave a CPU's cache
 
 
 def tile_network(model: Compact) -> Network:
@@ -30,7 +31,8 @@ class TileScorer(Scorer):
 
     def __init__(self, model: Compact, params: Params, precision: str = "float32") -> None:
         batch = tile_batch(jax.local_devices()[0])
-        self._run = DistinctWindows(tile_network(model), params, batch, precision, small=True)
+        identity = identity_of(model, "tiles")
+        self._run = DistinctWindows(tile_network(model), params, batch, precision, identity, small=True)
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         padded = [grown(as_frame(frame), BLOCK) for frame in frames]
@@ -39,11 +41,14 @@ class TileScorer(Scorer):
         context = [before] if before else []
         (height, tops), (width, lefts) = map(_cover, shape, LARGEST_TILE)
         places = list(itertools.product(tops, lefts))
-        tiles = self._run(
+        pixels = [
             tuple(plane for f in (frame, *context) for plane in f.crop(top, left, height, width).planes)
             for frame in padded
             for top, left in places
-        ).reshape(len(frames), len(places), height // BLOCK, width // BLOCK)
+        ]
+        # One frame shares its tiles with no other, so to hash them would be wasted time.
+        tiles = self._run(pixels) if len(frames) > 1 else self._run.run(pixels)
+        tiles = tiles.reshape(len(frames), len(places), height // BLOCK, width // BLOCK)
 
         maps = np.empty((len(frames), shape[0] // BLOCK, shape[1] // BLOCK), np.float32)
         for i, (top, left) in enumerate(places):

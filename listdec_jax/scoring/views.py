@@ -1,6 +1,5 @@
 """Running a net on windows around some patches of a pair of frames, and laying its outputs on their grid."""
 
-import itertools
 from collections.abc import Callable, Sequence
 
 import jax
@@ -16,6 +15,7 @@ from listdec_jax.video.frame import Frame
 BATCH = 8
 _VARIANTS = (0, 31, 13, 18, 7, 24, 10, 21)  # seeds of `varied`, each symmetry in half of them
 
+View = tuple[int, ...]  # the seed of a variant, and the top and left of a window
 PairNet = Callable[..., jax.Array]  # of variables, two candidates and the frame before
 
 
@@ -25,26 +25,40 @@ def view_network(net: PairNet) -> Network:
 
 
 class Viewer:
-    def __init__(self, net: PairNet, params: Params, size: int, precision: str) -> None:
-        self._run = DistinctWindows(view_network(net), params, BATCH, precision, small=True)
+    def __init__(self, net: PairNet, params: Params, size: int, precision: str, identity: str) -> None:
+        self._network = DistinctWindows(view_network(net), params, BATCH, precision, identity, small=True)
         self._size = size
         ramp = np.arange(size // BLOCK)
         trust = 1 + 2 * np.minimum(ramp, ramp[::-1])  # a block at an edge lacks context
         self._trust = np.outer(trust, trust)
 
-    def __call__(self, frames: Sequence[Frame], patches: np.ndarray, count: int) -> np.ndarray:
-        """Each block's mean output, or NaN. Of the `count` views, spare ones show a patch again, varied."""
+    def __call__(
+        self, frames: Sequence[Frame], patches: np.ndarray, count: int, seen: dict[View, np.ndarray]
+    ) -> np.ndarray:
+        """Gives each block's mean output, or NaN. Spare ones of the `count` views vary a patch.
+
+        `seen` keeps the outputs for these frames, so that a later call with more views repeats none.
+        """
         shape = np.array(frames[0].shape)
         corners = np.clip(patches * PATCH - (self._size - PATCH) // 2, 0, shape - self._size)
-        seeds, places = map(np.array, zip(*itertools.product(_VARIANTS[: count // len(corners)], corners)))
-        planes = [plane for frame in frames for plane in varied(self._crops(frame, places), seeds)]
-        grids = transposed(self._run(zip(*planes)), seeds)
+        views = [
+            (seed, *corner) for seed in _VARIANTS[: count // len(corners)] for corner in corners.tolist()
+        ]
+        if new := [view for view in dict.fromkeys(views) if view not in seen]:
+            seen.update(zip(new, self._outputs(frames, np.array(new))))
         total, weight = np.zeros((2, *shape // BLOCK))
-        for corner, grid in zip(places, grids):
-            blocks = tuple(slice(start, start + len(grid)) for start in corner // BLOCK)
+        for view in views:
+            grid = seen[view]
+            blocks = tuple(slice(start // BLOCK, start // BLOCK + len(grid)) for start in view[1:])
             total[blocks] += self._trust * grid
             weight[blocks] += self._trust
         return total / np.where(weight > 0, weight, np.nan)
+
+    def _outputs(self, frames: Sequence[Frame], views: np.ndarray) -> np.ndarray:
+        seeds, corners = views[:, 0], views[:, 1:]
+        crops = [self._crops(frame, corners) for frame in frames]
+        planes = [plane for crop in crops for plane in (varied(crop, seeds) if seeds.any() else crop)]
+        return transposed(self._network.run(list(zip(*planes))), seeds)
 
     def _crops(self, frame: Frame, corners: np.ndarray) -> list[np.ndarray]:
         crops = (frame.crop(top, left, self._size, self._size).planes for top, left in corners)

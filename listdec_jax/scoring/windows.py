@@ -1,21 +1,21 @@
 """Scoring with a window network: a frame's score is the mean over its windows (Zhang et al. 2024, Eq. 4)."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
 
+from listdec_jax.compiled_code import identity_of
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params, WindowModel
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.precision import for_device
 from listdec_jax.ops.colour import yuv_to_rgb
-from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer
 from listdec_jax.scoring.distinct import DistinctWindows, Network
+from listdec_jax.scoring.window_grid import WindowGrid
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.windows import Window, WindowCutter, at_least
+from listdec_jax.video.windows import Window
 
 
 def window_network(model: WindowModel, device: Any, precision: str) -> Network:
@@ -43,23 +43,17 @@ class WindowScorer(Scorer):
         if self.stride % 2 or not 0 < self.stride <= model.window:
             raise InputError(f"the stride must be even and at most the window, {model.window}, not {stride}")
         network = window_network(model, device, precision)
-        self._run = DistinctWindows(network, params, window_batch(model, device), precision)
+        batch = window_batch(model, device)
+        self.network = DistinctWindows(network, params, batch, precision, identity_of(model, "windows"))
 
-    def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
+    def grids(self, frames: list[Image]) -> list[WindowGrid]:
+        """Gives each frame's windows. In a list that holds any RGB image, all are converted to RGB."""
         if not all(isinstance(frame, Frame) for frame in frames):
             lost = "dctt" if self.model.dctt else "plain"
             frames = [np.asarray(yuv_to_rgb(f.planes, lost)) if isinstance(f, Frame) else f for f in frames]
-        grids = [list(self.windows(frame)) for frame in frames]
-        scores = self._run(window for grid in grids for row in grid for window in row)
-        return list(scores.reshape(len(frames), len(grids[0]), -1))
+        return [WindowGrid(frame, self.model.window, self.stride) for frame in frames]
 
-    def windows(self, image: Image) -> Iterator[list[Window]]:
-        """The image's windows, row by row."""
-        size = self.model.window
-        if isinstance(image, Frame):
-            cut = WindowCutter(image, size)
-            tops, lefts = (starts(side, size, self.stride) for side in cut.shape)
-            return ([cut(top, left) for left in lefts] for top in tops)
-        rgb = at_least(image, size, size)
-        tops, lefts = (starts(side, size, self.stride) for side in rgb.shape[:2])
-        return ([(rgb[top : top + size, left : left + size],) for left in lefts] for top in tops)
+    def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
+        grids = self.grids(frames)
+        scores = self.network(window for grid in grids for window in grid)
+        return list(scores.reshape(len(grids), *grids[0].shape))

@@ -19,16 +19,28 @@ class WindowCutter:
     """Square windows of a frame, grown if need be to even sides of at least one window."""
 
     def __init__(self, frame: Frame, size: int) -> None:
-        self.size = size
+        self._size = size
         self.shape = height, width = tuple(max(side + side % 2, size) for side in frame.shape)
-        self._luma = at_least(frame.y, height, width)
-        self._chroma = [np.pad(at_least(c, height // 2, width // 2), 1, "edge") for c in (frame.u, frame.v)]
+        chroma = (np.pad(at_least(c, height // 2, width // 2), 1, "edge") for c in (frame.u, frame.v))
+        self.planes = at_least(frame.y, height, width), *chroma
 
     def __call__(self, top: int, left: int) -> Window:
         """Luma (S, S) and, with the margin that interpolation needs, chroma (S/2 + 2, S/2 + 2)."""
-        row, column, span = top // 2, left // 2, self.size // 2 + 2
-        chroma = (plane[row : row + span, column : column + span] for plane in self._chroma)
-        return self._luma[top : top + self.size, left : left + self.size], *chroma
+        return cut_window(self.planes, top, left, self._size)
+
+
+def plane_spans(size: int) -> list[tuple[int, int]]:
+    """Gives each plane's step in pixels, and the side of a window in its samples."""
+    chroma = (2, size // 2 + 2)
+    return [(1, size), chroma, chroma]
+
+
+def cut_window(planes: tuple[np.ndarray, ...], top: int, left: int, size: int) -> Window:
+    """Gives views of a `WindowCutter`'s planes, or of one RGB array."""
+    return tuple(
+        plane[top // step : top // step + span, left // step : left // step + span]
+        for plane, (step, span) in zip(planes, plane_spans(size))
+    )
 
 
 def grown(frame: Frame, multiple: int, least: int = 0) -> Frame:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
 from listdec_jax.weights.architectures import ARCHITECTURES, Model, build_model, description_of
+from listdec_jax.weights.shipped import SHIPPED
 
 FORMAT_VERSION = 2
 
@@ -66,9 +68,10 @@ def load_model(
             )
         ours = architecture in ARCHITECTURES
         model = build_model(architecture if ours else network or architecture, settings)
-        check_shapes(
-            {name: weight.shape for name, weight in weights.items()}, param_shapes(model, backbone_only)
-        )
+        # Our tests check the shipped models, and to trace a network would slow every start.
+        if Path(root) not in SHIPPED.values():
+            shapes = {name: weight.shape for name, weight in weights.items()}
+            check_shapes(shapes, param_shapes(model, backbone_only))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder}: not a usable model: {error}") from None
     return model, traverse_util.unflatten_dict(weights, sep="/")

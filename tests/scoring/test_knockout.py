@@ -1,10 +1,12 @@
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import listdec_jax as ld
 from listdec_jax.scoring.duel import GLANCE, STUDY, Duel, sample
+from listdec_jax.scoring.knockout import knockout
 from listdec_jax.scoring.load import model_folder
 from listdec_jax.video.differences import block_differences, in_coding_order
 from listdec_jax.weights.saved import load_model
@@ -64,7 +66,7 @@ def test_the_maps_part_where_the_frames_do(default, frames, shape, place):
 
 
 @pytest.mark.parametrize(
-    ("excess", "calls", "sign"), [(1.0, [GLANCE], 1), (1e-5, [GLANCE, STUDY, STUDY], -1)]
+    ("excess", "calls", "sign"), [(1.0, [GLANCE], 1), (1e-5, [GLANCE, STUDY, STUDY - GLANCE], -1)]
 )
 def test_a_gross_case_takes_a_glance_and_a_close_one_the_comparer(monkeypatch, excess, calls, sign):
     duel, counts = (
@@ -75,8 +77,8 @@ def test_a_gross_case_takes_a_glance_and_a_close_one_the_comparer(monkeypatch, e
     def constant(value):
         return lambda views: counts.append(len(list(views))) or np.full((counts[-1], 4, 4), value)
 
-    monkeypatch.setattr(duel._excess, "_run", constant(excess))
-    monkeypatch.setattr(duel._evidence, "_run", constant(-1.0))
+    monkeypatch.setattr(duel._excess._network, "run", constant(excess))
+    monkeypatch.setattr(duel._evidence._network, "run", constant(-1.0))
     blank = ld.Frame.blank(512, 1024)
     blame = duel.blame(blank, stained(blank, 0, 0, 512, 1024), blank)
     assert counts == calls and blame.shape == (32, 64)
@@ -93,3 +95,17 @@ def test_no_frame_before_scores_as_a_lost_one(default, frames):
     members = [frames[1], close, stained(frames[1], 32, 48)]
     lost = ld.Frame.blank(*frames[1].shape)
     np.testing.assert_allclose(default.score(members), default.score(members, lost), atol=1e-5)
+
+
+def test_the_shortcut_finds_the_plain_knockouts_winner_even_among_cycles_and_ties():
+    names = [bytes([number]) for number in range(6)]
+    rng = np.random.default_rng(0)
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(300):
+            strengths, noise = rng.integers(4, size=6), rng.integers(2, size=(6, 6))
+            lost_by = strengths - strengths[:, None] + noise - noise.T
+            expected = 0
+            for rival in range(1, 6):
+                expected = rival if lost_by[expected, rival] > 0 else expected
+            guess = [names[number] for number in rng.permutation(6)]
+            assert knockout(guess, lambda a, b, table=lost_by: table[a[0], b[0]], pool) == names[expected]

@@ -34,7 +34,7 @@ def test_the_score_is_the_naive_mean_over_windows(workdir, frames, stride):
 def test_shared_windows_are_scored_once(workdir, frames):
     scorer = ld.load_scorer(workdir)
     candidates = [frames[0], with_noise_in_the_corner(frames[0]), frames[0]]
-    distinct, index = find_distinct(w for frame in candidates for row in scorer.windows(frame) for w in row)
+    distinct, index = find_distinct(window for grid in scorer.grids(candidates) for window in grid)
     assert (len(index), len(distinct)) == (90, 31)
 
 

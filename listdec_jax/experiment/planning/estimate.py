@@ -17,6 +17,7 @@ from tfds_builders.sources import find_clips
 
 _SHARE_OF_PEAK = 0.25
 _DISTINCT = 0.5  # the share of a list's windows that are; measured: 0.39 to 0.54 at 1920x1024
+_SAMPLED_WINDOWS = 1000  # to judge a list of 11 and its list of 4
 _FEWEST_CLIPS = 20
 
 
@@ -56,5 +57,7 @@ def _test_windows(config: ConfigDict, clips: list[Clip]) -> float:
     whole = (c.shape if isinstance(c, CorpusClip) else next(c.frames(config.data.size)).shape for c in clips)
     shapes = (np.minimum(shape, largest).astype(int) for shape in whole)
     members = 4 if config.eval.short_lists else 11 if test.flips == "paper" else test.candidates + 1
-    scored = len(test.sets) * test.lists_per_clip * members
-    return _DISTINCT * scored * sum(steps.windows_in(tuple(shape), config) for shape in shapes)
+    windows = [_DISTINCT * members * steps.windows_in(tuple(shape), config) for shape in shapes]
+    if config.eval.sampled:
+        windows = [min(count, _SAMPLED_WINDOWS) for count in windows]
+    return len(test.sets) * test.lists_per_clip * sum(windows)

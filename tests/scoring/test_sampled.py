@@ -1,0 +1,138 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import listdec_jax as ld
+from listdec_jax.scoring.tournament import FIRST_SAMPLE, LEVEL_SAMPLE, Comparison, Tournament
+from listdec_jax.scoring.window_grid import WindowGrid
+from listdec_jax.video.convert import resize
+from tests.support import flags, random_frame
+
+
+def played(scores, seed=0):
+    """Gives the tournament's means for a table of (candidates, places), and how many entries it read."""
+    asked = set()
+
+    def score(wanted, likely_next):
+        asked.update(wanted)
+        return np.array([scores[request] for request in wanted])
+
+    order = np.random.default_rng(seed).permutation(scores.shape[1])
+    tournament = Tournament(len(scores), order, lambda a, b: scores[a] != scores[b], score)
+    return tournament.maps().mean(1), len(asked)
+
+
+def damaged_below(frame, row, seed):
+    noise = np.random.default_rng(seed).integers(64, size=frame.shape, dtype=np.uint8)
+    return ld.Frame(frame.y ^ noise * (np.arange(len(noise)) >= row)[:, None], frame.u, frame.v)
+
+
+@pytest.fixture(scope="module")
+def sampled(workdir):
+    return ld.load_scorer(workdir, sampled=True)
+
+
+@pytest.fixture(scope="module")
+def members(frames):
+    intact = resize(frames[0], 720, 1280)
+    return [
+        damaged_below(intact, 200, 0),
+        intact,
+        damaged_below(intact, 600, 1),
+        damaged_below(intact, 200, 0),
+    ]
+
+
+def test_a_sign_is_sure_at_three_standard_errors():
+    """The mean of 16 values of m +- 1 has the variance 1 / 15, and 3/4 of that if they are 16 of 64."""
+    edge = 3 * (0.75 / 15) ** 0.5
+    for mean, is_sure in [(1.01 * edge, True), (0.99 * edge, False), (-1.01 * edge, True)]:
+        assert Comparison(0, 1, np.arange(64), mean + np.tile([1.0, -1], 8)).is_sure == is_sure
+    assert not Comparison(0, 1, np.arange(64), np.zeros(16)).is_sure
+
+
+def test_clear_lists_take_few_windows_and_get_the_exact_choice():
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        scores = np.tile(rng.random(2000), (8, 1))
+        for candidate, first_damaged in enumerate(rng.integers(1990, size=7)):
+            scores[candidate, first_damaged:] -= rng.normal(0.1, 0.1, 2000 - first_damaged)
+        scores = rng.permutation(scores)
+        means, asked = played(scores, seed)
+        assert means.argmax() == scores.mean(1).argmax() and asked < scores.size / 15
+        np.testing.assert_allclose(means, scores.mean(1), atol=0.25)
+
+
+def test_a_close_call_grows_into_the_exact_margin():
+    scores = np.random.default_rng(0).random((2, 1000))
+    scores[1] += scores[0].mean() - scores[1].mean() + 1e-9
+    means, asked = played(scores)
+    assert asked == scores.size and means[1] - means[0] == pytest.approx(1e-9, rel=1e-3)
+
+
+def test_lists_with_no_more_places_than_a_sample_are_exact():
+    scores = np.random.default_rng(0).random((6, min(FIRST_SAMPLE, LEVEL_SAMPLE)))
+    np.testing.assert_allclose(played(scores)[0], scores.mean(1))
+
+
+@pytest.mark.parametrize("as_rgb", [False, True])
+def test_windows_differ_exactly_where_their_samples_do(as_rgb):
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        frame = random_frame(rng, *rng.integers(8, 120, 2))
+        arrays = [rng.integers(256, size=(*frame.shape, 3), dtype=np.uint8)] if as_rgb else frame.planes
+        changed = [array.copy() for array in arrays]
+        array = changed[rng.integers(len(changed))]
+        array[tuple(rng.integers(array.shape))] ^= 1
+        images = [planes[0] if as_rgb else ld.Frame(*planes) for planes in (arrays, changed)]
+        stride = 2 * rng.integers(1, 17)
+        first, second = (WindowGrid(image, 32, stride) for image in images)
+        expected = [not all(map(np.array_equal, *windows)) for windows in zip(first, second)]
+        assert first.differs_from(second).tolist() == expected and any(expected)
+
+
+def test_order_never_matters_equal_frames_tie_and_scores_are_near_the_exact_ones(sampled, members):
+    before = sampled.window_count
+    scores, exact = sampled.score(members), sampled.exact.score(members)
+    count = sampled.window_count - before
+    assert count.total == 4 * 23 * 40 and count.used < count.total / 8
+    assert scores.argmax() == exact.argmax() and scores[0] == scores[3]
+    np.testing.assert_allclose(scores, exact, atol=0.06)
+    for order in itertools.permutations(range(3)):
+        assert sampled.score([members[i] for i in order]).tolist() == scores[list(order)].tolist()
+
+
+def test_batches_are_full_and_their_size_does_not_change_a_score(sampled, members, monkeypatch):
+    expected, run, lengths = sampled.score(members), sampled.exact.network.run, []
+    monkeypatch.setattr(
+        sampled.exact.network, "run", lambda windows: lengths.append(len(windows)) or run(windows)
+    )
+    monkeypatch.setattr(sampled.exact.network, "batch_size", 96)
+    np.testing.assert_allclose(sampled.score(members), expected, atol=1e-6)
+    assert lengths and not any(length % 96 for length in lengths)
+
+
+def test_the_commands_say_how_many_windows_were_used(config, workdir, members, listdec, tmp_path):
+    paths = [tmp_path / f"{number}.png" for number in range(2)]
+    for path, frame in zip(paths, members):
+        Image.fromarray(ld.to_rgb(frame)).save(path)
+    ranked = json.loads(listdec("rank", *paths, "--model", workdir, "--sampled", "--json")[1])
+    assert 0 < ranked["windows_used"] < ranked["windows_total"] / 4
+
+    config.eval.update(scorer=str(workdir), sampled=True)
+    sets = json.loads(listdec("eval", *flags(config), f"--workdir={tmp_path}", "--json")[1])["sets"]
+    for name, exact in json.loads((workdir / "results.json").read_text())["sets"].items():
+        assert sets[name]["lists"]["4"] == exact["lists"]["4"]
+        assert 0 < sets[name]["windows_used"] < sets[name]["windows_total"] and not sets[name]["npfa"]
+
+    listdec("transmit", "sample:carphone_pristine", "-o", tmp_path / "rx.pcap", "--link=ble", "--ber=0")
+    options = "-o", tmp_path / "out.265", "--model", workdir, "--sampled", "--json"
+    assert json.loads(listdec("repair", tmp_path / "rx.pcap", *options)[1])["windows_used"] == 0
+
+
+def test_a_scorer_without_windows_says_that_it_is_not_sampled(capsys):
+    assert ld.load_scorer("first", sampled=True).window_count is None
+    assert "only a window network" in capsys.readouterr().err
