@@ -1,6 +1,6 @@
 """The CNN with DCTT and RCPL, one model for intra and inter frames.
 
-    listdec --config=cnn --config.data.sources=CLIPS
+    listdec --config=cnn --config.data.sources=corpus:open
 
 About 15 minutes on two cores for 60 clips of mostly 720p. `paper_cnn` trains longer, and ships.
 """

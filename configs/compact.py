@@ -1,6 +1,6 @@
 """The shipped net that judges a frame alone, `load_scorer("compact-v1")`.
 
-    listdec --config=compact --config.data.sources=CLIPS
+    listdec --config=compact --config.data.sources=corpus:open
 
 docs/model-card.md gives its clips, cost and figures.
 """

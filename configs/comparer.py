@@ -1,6 +1,6 @@
 """The comparer of the shipped scorer, `load_scorer("default")`.
 
-    listdec --config=comparer --config.data.sources=CLIPS
+    listdec --config=comparer --config.data.sources=corpus:open
 
 docs/model-card.md gives its clips, cost and figures.
 """

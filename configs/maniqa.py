@@ -1,6 +1,6 @@
 """MANIQA as Zhang et al. 2024 train it (IV-B), and their ablations (Tables 6 and 7).
 
-    listdec --config=maniqa:VARIANT --config.data.sources=CLIPS --config.train.download=True
+    listdec --config=maniqa:VARIANT --config.data.sources=corpus:open --config.train.download=True
 
 VARIANT is intra or inter, then the components to use: inter_dctt_rcpl (the default), inter_dctt,
 inter_rcpl or plain inter. It needs an accelerator; this schedule has not been run. `listdec plan`

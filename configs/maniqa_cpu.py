@@ -1,6 +1,6 @@
 """MANIQA at a size for two cores, from a pretrained ViT-B, with DCTT, NPFA and RCPL.
 
-    listdec --config=maniqa_cpu --config.data.sources=CLIPS --config.train.download=True
+    listdec --config=maniqa_cpu --config.data.sources=corpus:open --config.train.download=True
 
 docs/results.md has its cost and test figures.
 """

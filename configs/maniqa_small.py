@@ -1,6 +1,6 @@
 """A reduced MANIQA for a CPU: 64x64 windows, four ViT blocks of width 32, and no pretraining.
 
-    listdec --config=maniqa_small --config.data.sources=CLIPS
+    listdec --config=maniqa_small --config.data.sources=corpus:open
 
 It shows the way in minutes, and learns little. `maniqa_cpu` starts from a pretrained backbone.
 """

@@ -1,6 +1,6 @@
 """The shipped CNN, `load_scorer("paper-cnn")`: the paper's network, with DCTT and RCPL.
 
-    listdec --config=paper_cnn --config.data.sources=CLIPS
+    listdec --config=paper_cnn --config.data.sources=corpus:open
 
 docs/results.md has its cost and test figures.
 """

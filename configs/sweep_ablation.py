@@ -1,6 +1,6 @@
 """The CNN's DCTT, NL and RCPL ablation on whole frames, with three seeds, at a scale for two cores.
 
-    listdec sweep --config=sweep_ablation --config.data.sources=CLIPS
+    listdec sweep --config=sweep_ablation --config.data.sources=corpus:open
 
 Small crops hardly ever lose a pixel, and so cannot show what DCTT and NL do. docs/papers.md has the table.
 """

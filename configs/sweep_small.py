@@ -1,6 +1,6 @@
 """The methods table, at a scale for two cores.
 
-    listdec sweep --config=sweep_small --config.data.sources=CLIPS
+    listdec sweep --config=sweep_small --config.data.sources=corpus:open
 
 Needs the classic extra. Frames are cut to 448x320, and training is short. For the ablation, see
 sweep_ablation.
