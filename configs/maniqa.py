@@ -3,8 +3,8 @@
     listdec --config=maniqa:VARIANT --config.data.sources=corpus:open --config.train.download=True
 
 VARIANT is intra or inter, then the components to use: inter_dctt_rcpl (the default), inter_dctt,
-inter_rcpl or plain inter. It needs an accelerator; this schedule has not been run. `listdec plan`
-compiles it for a TPU.
+inter_rcpl or plain inter. A further _offset cuts the windows 4 pixels off the codec's grid, which the paper
+does not do. It needs an accelerator; this schedule has not been run. `listdec plan` compiles it for a TPU.
 """
 
 from ml_collections import ConfigDict
@@ -20,14 +20,15 @@ STEPS_PER_EPOCH = 83_000  # 80% of 830,000 super-patches, 8 at a time
 
 def get_config(variant: str = "inter_dctt_rcpl") -> ConfigDict:
     kind, *components = variant.split("_")
-    if kind not in ("intra", "inter") or not {"dctt", "rcpl"}.issuperset(components):
-        raise ValueError(f"{variant} is not intra or inter followed by _dctt, _rcpl, both or neither")
+    if kind not in ("intra", "inter") or not {"dctt", "rcpl", "offset"}.issuperset(components):
+        raise ValueError(f"{variant} is not intra or inter followed by any of _dctt, _rcpl and _offset")
     config = default_config()
     config.data.crop = "1920x1024"
     config.data.train.sets = (f"{kind}_qp37",)
     config.data.test.sets = (f"{kind}_qp37", f"{kind}_qp22")
     config.model = "maniqa"
     config.maniqa.update(dtype="auto", remat=True)
+    config.maniqa.window_offset = 4 if "offset" in components else 0
     config.dctt = "dctt" in components
     config.loss.rcpl = "rcpl" in components
     config.label.patch = 32

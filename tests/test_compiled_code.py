@@ -11,7 +11,8 @@ import listdec_jax as ld
 from listdec_jax import compiled_code
 from listdec_jax.models.cnn import CNN
 from listdec_jax.models.user import UserNetwork
-from listdec_jax.weights.saved import load_model, param_shapes
+from listdec_jax.weights.saved import load_model
+from listdec_jax.weights.shapes import param_shapes
 from listdec_jax.weights.shipped import SHIPPED
 from tests.support import finished
 

@@ -22,7 +22,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--workdir", default="runs/iqa", help="default: runs/iqa")
     flags.add_skip(parser)
     flags.add_size(parser)
-    flags.add_own_network(parser)
+    flags.add_loading(parser)
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
 
     if arguments.frames < 1:
         raise InputError(f"--frames must be 1 or more, not {arguments.frames}")
-    own = {"network": arguments.network, "trust": arguments.trust}
+    own = flags.loading_of(arguments)
     for name in arguments.model:
         ld.load_scorer(name, **own)  # a bad one should not wait for the build
     settings = Settings(

@@ -13,6 +13,7 @@ from listdec_jax.config.defaults import (
     OPEN_SECTIONS,
     PRECISIONS,
     flatten,
+    model_settings,
     window_of,
 )
 from listdec_jax.errors import InputError
@@ -50,6 +51,7 @@ _MAY_BE_ZERO = (
     "generated",
     "eval.stride",
     "swin_width",
+    "window_offset",
     "checkpoint_minutes",
     "shuffle_lists",
     "candidates_per_draw",
@@ -66,7 +68,9 @@ _FRACTIONS = ("alpha", "dropout", "damaged_share")
 
 def check_config(config: ConfigDict) -> None:
     for key, setting in flatten(config).items():
-        checked_where_used = key.startswith((*OPEN_SECTIONS, "data.also", "data.test.also", "data.skip"))
+        checked_where_used = key.startswith(
+            (*OPEN_SECTIONS, "data.also", "data.test.also", "data.skip", "train.freeze")
+        )
         if checked_where_used or (key in _COMPONENTS and is_users(setting)):
             continue
         if setting == ():
@@ -82,6 +86,8 @@ def check_config(config: ConfigDict) -> None:
         )
     if not isinstance(window := window_of(config), int) or window < 32 or window % 32:
         raise InputError(f"the model's window must be a multiple of 32, not {window}")
+    if model_settings(config).get("window_offset", 0) not in range(0, window // 2, 2):
+        raise InputError("the model's window_offset must be even, and less than half its window")
     if config.label.patch > window:
         raise InputError(f"config key label.patch must fit in the model's window, {window}")
     for key in ("cnn", "maniqa"):

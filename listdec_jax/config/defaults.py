@@ -64,6 +64,7 @@ _DEFAULTS = {
         "hidden": 800,
         "dropout": 0.5,
         "stride": 32,
+        "window_offset": 0,
     },
     "maniqa": {
         "window": 224,
@@ -80,6 +81,7 @@ _DEFAULTS = {
         "dropout": 0.1,
         "swin_width": 0,  # 0 for the ViT's width
         "stride": 32,
+        "window_offset": 0,  # 4 puts the codec's block edges inside the patches
         "dtype": "float32",
         "remat": False,
     },
@@ -105,6 +107,7 @@ _DEFAULTS = {
     "train": {
         "init": "",  # pretrained weights: a file, a URL or a model folder
         "download": False,
+        "freeze": (),  # parts that are not trained, such as "vit" or "vit/block0"
         "steps": 1000,
         "batch_size": 32,  # over all devices
         "accumulate": 1,  # micro-batches in a step
@@ -114,6 +117,7 @@ _DEFAULTS = {
         "weight_decay": 0.0,
         "clip_norm": 0.0,  # of the gradient; 0 for no clipping
         "damaged_share": 0.0,  # of windows that are drawn where the candidate differs from the intact frame
+        "draw_by_difference": False,  # whether those are drawn in proportion to how much they differ
         "lists_per_batch": 8,
         "steps_per_draw": 32,  # batches cut from the same decoded lists
         "shuffle_lists": 0,  # lists whose pairs are shuffled together; 0 for lists_per_batch

@@ -7,29 +7,45 @@ from ml_collections import ConfigDict
 
 from listdec_jax.data.lists import CandidateList
 from listdec_jax.ops.patches import starts
-from listdec_jax.video.windows import Window, WindowCutter
+from listdec_jax.video.windows import Window, WindowCutter, plane_spans
 
 Batch = dict[str, Any]  # "candidate", "intact", "original": planes; "image_fidelity" and "seed": (N,)
 
 _STRIDE = 32
+_PLAIN_DAMAGE = 20.0  # an RMS difference in grey levels; a larger one is no more worth learning from
+_LOST_WEIGHT = 0.05  # of a window that is wholly lost: they are many, and all alike
 
 
 def cut_pairs(
-    candidate_list: CandidateList, rng: np.random.Generator, count: int, size: int, config: ConfigDict
+    candidate_list: CandidateList,
+    rng: np.random.Generator,
+    count: int,
+    size: int,
+    offset: int,
+    config: ConfigDict,
 ) -> Batch:
-    """`count` pairs as stacked 8-bit planes. Colour and labels are left to the training step."""
-    original = WindowCutter(candidate_list.original, size)
+    """Cuts `count` pairs, as stacked 8-bit planes. Colour and labels are left to the training step."""
+    settings = config.train
+    original = WindowCutter(candidate_list.original, size, offset)
     tops, lefts = (starts(side, size, _STRIDE) for side in original.shape)
-    drawn, limit = candidate_list.decodable, config.train.candidates_per_draw
-    members = rng.choice(rng.permutation(drawn)[:limit] if limit else drawn, count)
-    cutters = {member: WindowCutter(candidate_list.frame(member), size) for member in {0, *members}}
+    eligible = _visibly_wrong(candidate_list) if settings.draw_by_difference else candidate_list.decodable
+    if settings.candidates_per_draw:
+        eligible = rng.permutation(eligible)[: settings.candidates_per_draw]
+    members = rng.choice(eligible, count)
+    cutters = {member: WindowCutter(candidate_list.frame(member), size, offset) for member in {0, *members}}
     places = np.stack([rng.choice(tops, count), rng.choice(lefts, count)], 1)
 
-    damaged = {m: damaged_patches(candidate_list, m) for m in cutters} if config.train.damaged_share else {}
-    for i in np.flatnonzero(rng.random(count) < config.train.damaged_share):
-        if len(patches := damaged[members[i]]):
+    for index in np.flatnonzero(rng.random(count) < settings.damaged_share):
+        member = members[index]
+        if settings.draw_by_difference:
+            weights = difference_weights(cutters[member], cutters[0], size)
+            if weights.any():
+                drawn = rng.choice(weights.size, p=weights.ravel() / weights.sum())
+                row, column = divmod(drawn, len(lefts))
+                places[index] = tops[row], lefts[column]
+        elif len(patches := damaged_patches(candidate_list, member)):
             corner = rng.choice(patches) - rng.integers(size // _STRIDE, size=2)
-            places[i] = np.clip(corner * _STRIDE, 0, [tops[-1], lefts[-1]])
+            places[index] = np.clip(corner * _STRIDE, 0, [tops[-1], lefts[-1]])
 
     return {
         "candidate": stack([cutters[member](*place) for member, place in zip(members, places)]),
@@ -48,3 +64,30 @@ def damaged_patches(candidate_list: CandidateList, member: int) -> np.ndarray:
     """(N, 2) rows and columns of the 32x32 patches whose fidelity is not the intact frame's."""
     fidelity = candidate_list.column("patch_psnr")
     return np.argwhere(fidelity[member] != fidelity[0])
+
+
+def difference_weights(candidate: WindowCutter, intact: WindowCutter, size: int) -> np.ndarray:
+    """Gives each window's (rows, columns) weight in a draw: its RMS difference from the intact one.
+
+    A window that hardly differs holds nothing that a network could see, so it is seldom drawn.
+    """
+    tops, lefts = (np.array(starts(side, size, _STRIDE)) for side in intact.shape)
+    spans = plane_spans(size)
+    squares = sum(
+        _window_sums(np.square(ours.astype(np.int32) - theirs), tops // step, lefts // step, span)
+        for ours, theirs, (step, span) in zip(candidate.planes, intact.planes, spans)
+    )
+    difference = np.sqrt(squares / sum(span**2 for _, span in spans))
+    is_lost = _window_sums(candidate.planes[0], tops, lefts, size) == 0
+    return np.minimum(difference, _PLAIN_DAMAGE) * np.where(is_lost, _LOST_WEIGHT, 1.0)
+
+
+def _window_sums(plane: np.ndarray, tops: np.ndarray, lefts: np.ndarray, span: int) -> np.ndarray:
+    rows = np.stack([plane[top : top + span].sum(0) for top in tops])
+    return np.stack([rows[:, left : left + span].sum(1) for left in lefts], 1)
+
+
+def _visibly_wrong(candidate_list: CandidateList) -> np.ndarray:
+    """Gives the members whose pixels differ from the intact frame's, or else that frame alone."""
+    members = [member for member in candidate_list.decodable if len(damaged_patches(candidate_list, member))]
+    return np.array(members or [0])

@@ -25,6 +25,7 @@ from listdec_jax.scoring.load import load_scorer, scorer_digest, scorer_title
 from listdec_jax.scoring.sampled import SampledScorer
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training import loop
+from listdec_jax.training.freezing import trained_part
 from listdec_jax.training.recovery import read_history
 from listdec_jax.training.run_record import claim_workdir, read_record
 from listdec_jax.training.task import make_task
@@ -60,6 +61,10 @@ def train(config: ConfigDict, workdir: files.PathLike) -> None:
     root = files.resolve(workdir)
     if is_users(config.model) or config.loss.function or config.loss.options:
         make_task(config).check()
+    if config.train.freeze:  # a mistyped part should not wait for the datasets
+        trained_part(
+            jax.eval_shape(make_task(config).model.initial_params, jax.random.key(0)), config.train.freeze
+        )
     datasets = training_datasets(config, root)
     record = read_record(root)
     inherited = record.get("inherited", {}) if record else _inherited(config)
@@ -145,8 +150,12 @@ def evaluate_sets(
 
 def _scorer(config: ConfigDict, workdir: epath.Path) -> Scorer:
     """Loads `eval.scorer`, or else the workdir's model."""
-    options = {"stride": config.eval.stride or None, "precision": config.eval.precision}
-    options["sampled"] = config.eval.sampled
+    options = {
+        "stride": config.eval.stride or None,
+        "precision": config.eval.precision,
+        "sampled": config.eval.sampled,
+        "download": config.train.download,
+    }
     if config.eval.scorer:
         network = config.model if is_users(config.model) else None
         return load_scorer(config.eval.scorer, network=network, **options)

@@ -46,6 +46,7 @@ def compare_metrics(
     *,
     network: Any = None,
     trust: bool = False,
+    download: bool = False,
 ) -> Comparison:
     """Judges quality metrics beside NIQE, BRISQUE, PIQE and our scorers.
 
@@ -56,6 +57,7 @@ def compare_metrics(
       workdir: Gets `results.json`, `scores.csv` with every image's scores, and records to resume from.
       network: The class of a saved model of your own.
       trust: Whether to run the file that such a model names instead.
+      download: Whether to fetch the backbone of a model that was saved without it.
 
     Returns:
       The comparison, which prints as a table, and whose `results` is the JSON document.
@@ -69,7 +71,8 @@ def compare_metrics(
         warn(f'{" and ".join(missing)} need pip install ".[classic]", and are left out')
     named: dict[str, ScorerLike] = dict(metrics or {})
     named |= {name: name for name in _BASELINES if name not in missing and name not in named}
-    scorers = {title: load_scorer(name, network=network, trust=trust) for title, name in named.items()}
+    loading = {"network": network, "trust": trust, "download": download}
+    scorers = {title: load_scorer(name, **loading) for title, name in named.items()}
     content = [split, *(path.read_bytes() for path in files.matching(folder, "*.json"))]
     folders = {
         title: root / "evaluation" / fingerprint(scorer, [scorer_digest(named[title]), content])

@@ -51,7 +51,9 @@ def _run_all(sweep: Sweep, rows: list[Row], workdir: epath.Path) -> dict[tuple[s
     for config in planned.values():
         check_config(config)
     for name in filter(None, (config.eval.scorer for config in planned.values())):
-        load_scorer(name)  # a missing extra should not wait until hours in
+        load_scorer(
+            name, download=sweep.base.train.download
+        )  # a missing extra should not wait until hours in
     results = {}
     for (training, evaluation), config in progress(planned.items(), "sweep", "run"):
         if not config.eval.scorer:

@@ -1,5 +1,6 @@
 """What the training loop and the scorers need of a network."""
 
+import dataclasses
 from typing import Any, ClassVar
 
 import flax.linen as nn
@@ -17,6 +18,9 @@ class WindowModel(nn.Module):
     dctt: bool = True
     window: int = 64
     stride: int = 32  # between the windows of a frame that is scored
+    # Pixels by which the windows lie up and left of the codec's grid. Keyword-only, so that the fields of
+    # subclasses keep their places.
+    window_offset: int = dataclasses.field(default=0, kw_only=True)
 
     cpu_batch: ClassVar[int] = 32  # windows scored at once on each device
     accelerator_batch: ClassVar[int] = 512

@@ -37,6 +37,7 @@ def load_scorer(
     network: Any = None,
     trust: bool = False,
     sampled: bool = False,
+    download: bool = False,
 ) -> Scorer:
     """Loads a scorer.
 
@@ -47,12 +48,20 @@ def load_scorer(
       network: The class of a model of your own.
       trust: Whether to run the file that such a model names instead.
       sampled: Whether a window network estimates its scores from a sample of the windows.
+      download: Whether to fetch the backbone of a model that was saved without it.
 
     Returns:
       The scorer, whose `score(frames)` is higher for better frames.
     """
     check_choice("the precision", precision, PRECISIONS)
-    scorer = _exact(name, stride, precision, network, trust)
+    if isinstance(name, Scorer):
+        scorer = name
+    elif _has_weights(name):
+        scorer = _with_weights(
+            model_folder(name), stride, precision, network=network, trust=trust, download=download
+        )
+    else:
+        scorer = _without_weights(name)
     return _sampling(scorer) if sampled else scorer
 
 
@@ -67,11 +76,7 @@ def _sampling(scorer: Scorer) -> Scorer:
     return scorer
 
 
-def _exact(name: ScorerLike, stride: int | None, precision: str, network: Any, trust: bool) -> Scorer:
-    if isinstance(name, Scorer):
-        return name
-    if _has_weights(name):
-        return _with_weights(model_folder(name), stride, precision, network, trust)
+def _without_weights(name: ScorerLike) -> Scorer:
     found = components.resolve(name, _WITHOUT_WEIGHTS, "the scorer")
     if isinstance(found, type) and issubclass(found, Scorer):
         return found()
@@ -130,9 +135,7 @@ def _has_weights(name: ScorerLike) -> bool:
     return not isinstance(name, Scorer) and not callable(name)
 
 
-def _with_weights(
-    folder: files.PathLike, stride: int | None, precision: str, network: Any, trust: bool
-) -> Scorer:
+def _with_weights(folder: files.PathLike, stride: int | None, precision: str, **loading: Any) -> Scorer:
     from listdec_jax.models.compact import Compact
     from listdec_jax.models.comparer import Comparer
     from listdec_jax.scoring.knockout import KnockoutScorer
@@ -140,7 +143,7 @@ def _with_weights(
     from listdec_jax.scoring.windows import WindowScorer
     from listdec_jax.weights.saved import load_model
 
-    model, params = load_model(folder, network=network, trust=trust)
+    model, params = load_model(folder, **loading)
     if isinstance(model, Comparer):
         return KnockoutScorer((model, params), precision)
     if isinstance(model, Compact):

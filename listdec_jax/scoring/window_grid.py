@@ -8,17 +8,19 @@ import numpy as np
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.windows import Window, WindowCutter, at_least, cut_window, plane_spans
+from listdec_jax.video.windows import Window, WindowCutter, at_least, cut_window, plane_spans, with_border
 
 
 class WindowGrid:
     """An image's windows, which are cut only when they are asked for. A *place* counts them row by row."""
 
-    def __init__(self, image: Image, size: int, stride: int) -> None:
+    def __init__(self, image: Image, size: int, stride: int, offset: int = 0) -> None:
         self._size = size
-        self.planes = (
-            WindowCutter(image, size).planes if isinstance(image, Frame) else (at_least(image, size, size),)
-        )
+        self.planes: tuple[np.ndarray, ...]
+        if isinstance(image, Frame):
+            self.planes = WindowCutter(image, size, offset).planes
+        else:
+            self.planes = (at_least(with_border(image, offset), size, size),)
         height, width = self.planes[0].shape[:2]
         self._tops = np.array(starts(height, size, stride))
         self._lefts = np.array(starts(width, size, stride))

@@ -51,7 +51,9 @@ class WindowScorer(Scorer):
         if not all(isinstance(frame, Frame) for frame in frames):
             lost = "dctt" if self.model.dctt else "plain"
             frames = [np.asarray(yuv_to_rgb(f.planes, lost)) if isinstance(f, Frame) else f for f in frames]
-        return [WindowGrid(frame, self.model.window, self.stride) for frame in frames]
+        return [
+            WindowGrid(frame, self.model.window, self.stride, self.model.window_offset) for frame in frames
+        ]
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         grids = self.grids(frames)

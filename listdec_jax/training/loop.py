@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -46,7 +47,7 @@ def train(
     """
     settings = config.train
     optimiser = make_optimiser(settings)
-    resumed = recovery.resume(workdir, _blank_state(task, optimiser))
+    resumed = recovery.resume(workdir, _blank_state(task, optimiser, settings.freeze))
     done = resumed.step if resumed else 0
     model_step = None
     if resumed and jax.process_index() == 0:
@@ -74,7 +75,7 @@ def _take_steps(
     """Trains from the last step of `history` to `train.steps`."""
     settings = config.train
     done = int(history[-1]["step"]) if history else 0
-    train_step = make_train_step(task.loss, make_optimiser(settings))
+    train_step = make_train_step(task.loss, make_optimiser(settings), frozen=settings.freeze)
     validation_step = make_validation_step(task.loss)
     unsharded = validation_batches(validation, task.cut_pairs, config)
     held_out = [shard(batch, settings.accumulate) for batch in unsharded]
@@ -113,9 +114,10 @@ def _take_steps(
                 saver.save(state, history)
 
 
-def _blank_state(task: Task, optimiser: optax.GradientTransformation) -> State:
+def _blank_state(task: Task, optimiser: optax.GradientTransformation, frozen: Sequence[str]) -> State:
     """Makes arrays of the shapes that a checkpoint holds."""
-    shapes = jax.eval_shape(lambda: initial_state(task.model.initial_params(jax.random.key(0)), optimiser))
+    params = jax.eval_shape(task.model.initial_params, jax.random.key(0))
+    shapes = jax.eval_shape(lambda params: initial_state(params, optimiser, frozen=frozen), params)
     return jax.tree.map(lambda leaf: np.empty(leaf.shape, leaf.dtype), shapes)
 
 
@@ -123,7 +125,7 @@ def _first_state(
     task: Task, optimiser: optax.GradientTransformation, config: ConfigDict, resumed: recovery.Resumed | None
 ) -> State:
     if not resumed:
-        return initial_state(task.initial_params(config), optimiser, task.scales_loss)
+        return initial_state(task.initial_params(config), optimiser, task.scales_loss, config.train.freeze)
     planned = resumed.notes.get("steps")
     if config.train.schedule == "cosine" and planned != config.train.steps:
         _announce_rate(config.train, resumed.step, planned)

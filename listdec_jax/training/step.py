@@ -11,6 +11,7 @@ import optax
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.models.user import STATISTICS
+from listdec_jax.training.freezing import trained_part, with_trained_part
 from listdec_jax.training.loss_scale import adjusted, loss_scale
 from listdec_jax.training.losses import Metrics
 
@@ -19,9 +20,12 @@ Loss = Callable[[Params, Batch, bool], Metrics]
 
 
 def initial_state(
-    params: Params, optimiser: optax.GradientTransformation, scales_loss: bool = False
+    params: Params,
+    optimiser: optax.GradientTransformation,
+    scales_loss: bool = False,
+    frozen: Sequence[str] = (),
 ) -> State:
-    state = {"params": params, "optimiser": optimiser.init(params)}
+    state = {"params": params, "optimiser": optimiser.init(trained_part(params, frozen))}
     return state | {"loss_scale": loss_scale()} if scales_loss else state
 
 
@@ -38,23 +42,27 @@ def shard(batch: Batch, micro_batches: int, devices: int | None = None) -> Batch
 
 
 def make_train_step(
-    loss: Loss, optimiser: optax.GradientTransformation, devices: Sequence[Any] | None = None
+    loss: Loss,
+    optimiser: optax.GradientTransformation,
+    devices: Sequence[Any] | None = None,
+    frozen: Sequence[str] = (),
 ) -> Any:
     """The step takes a state and a sharded batch, and gives the next state and the metrics."""
 
     def train_step(state: State, batch: Batch) -> tuple[State, Metrics]:
         params, scale = state["params"], state.get("loss_scale")
         factor = scale["factor"] if scale else 1.0
+        trained = trained_part(params, frozen)
 
-        def objective(params: Params, part: Batch) -> tuple[jax.Array, Metrics]:
-            metrics = loss(params, part, True)
+        def objective(trained: Params, part: Batch) -> tuple[jax.Array, Metrics]:
+            metrics = loss(with_trained_part(state["params"], trained), part, True)
             return factor * metrics["loss"], metrics
 
-        gradient, metrics = _mean_over(lambda part: jax.grad(objective, has_aux=True)(params, part), batch)
+        gradient, metrics = _mean_over(lambda part: jax.grad(objective, has_aux=True)(trained, part), batch)
         gradient = optax.tree.scale(1 / factor, gradient)
         norm = optax.tree.norm(gradient)
-        updates, optimiser_state = optimiser.update(gradient, state["optimiser"], params)
-        params = optax.apply_updates(params, updates)
+        updates, optimiser_state = optimiser.update(gradient, state["optimiser"], trained)
+        params = with_trained_part(params, optax.apply_updates(trained, updates))
         params |= {name: params[name] | averages for name, averages in metrics.pop(STATISTICS, {}).items()}
         stepped = {"params": params, "optimiser": optimiser_state}
         # A gradient that is not finite would ruin the weights for good, so its step is skipped.

@@ -61,5 +61,5 @@ def make_task(config: ConfigDict, device: Any = None, **inherited: Any) -> Task:
         cut = functools.partial(cut_damaged_pairs, size=model.window)
         loss = functools.partial(damage_loss, model, block_loss_function(config.loss), config)
         return Task(model, cut, loss)
-    cut = functools.partial(cut_pairs, size=model.window, config=config)
+    cut = functools.partial(cut_pairs, size=model.window, offset=model.window_offset, config=config)
     return Task(model, cut, functools.partial(window_loss, model, loss_function(config.loss), config))

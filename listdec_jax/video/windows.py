@@ -15,10 +15,24 @@ def at_least(image: np.ndarray, height: int, width: int) -> np.ndarray:
     return np.pad(image, missing + [(0, 0)] * (image.ndim - 2), mode="symmetric")
 
 
-class WindowCutter:
-    """Square windows of a frame, grown if need be to even sides of at least one window."""
+def with_border(image: np.ndarray, width: int) -> np.ndarray:
+    """(H, W, ...) with `width` more pixels on every side, by mirroring."""
+    if not width:
+        return image
+    return np.pad(image, 2 * [(width, width)] + [(0, 0)] * (image.ndim - 2), mode="symmetric")
 
-    def __init__(self, frame: Frame, size: int) -> None:
+
+class WindowCutter:
+    """Square windows of a frame, grown if need be to even sides of at least one window.
+
+    An `offset` mirrors that many pixels on to every side, which moves all windows off the codec's grid
+    and still leaves no edge unseen.
+    """
+
+    def __init__(self, frame: Frame, size: int, offset: int = 0) -> None:
+        frame = Frame(
+            with_border(frame.y, offset), *(with_border(c, offset // 2) for c in (frame.u, frame.v))
+        )
         self._size = size
         self.shape = height, width = tuple(max(side + side % 2, size) for side in frame.shape)
         chroma = (np.pad(at_least(c, height // 2, width // 2), 1, "edge") for c in (frame.u, frame.v))

@@ -19,7 +19,7 @@ from listdec_jax.models.user import UserNetwork
 ARCHITECTURES: dict[str, Any] = {"cnn": CNN, "maniqa": MANIQA, "compact": Compact, "comparer": Comparer}
 Model = WindowModel | Compact | Comparer
 
-_OF_THE_WINDOWS = ("dctt", "window", "stride")
+_OF_THE_WINDOWS = ("dctt", "window", "stride", "window_offset")
 _UNSAVED = ("parent", "name", "dtype", "remat", "fused_attention")  # the last three belong to the device
 
 
@@ -40,11 +40,13 @@ def build_model(architecture: Any, settings: Mapping[str, Any], dctt: bool = Tru
 
 def description_of(model: Model) -> tuple[str, dict[str, Any]]:
     """What `build_model` would take: our name or a reference to the user's class, and the settings."""
+    # An offset of 0 is left out, so that such a model keeps the earlier format.
+    unsaved = _UNSAVED if getattr(model, "window_offset", 0) else (*_UNSAVED, "window_offset")
     if isinstance(model, UserNetwork):
-        windows = {key: getattr(model, key) for key in _OF_THE_WINDOWS}
+        windows = {key: getattr(model, key) for key in _OF_THE_WINDOWS if key not in unsaved}
         return components.reference_to(model.network), windows | dict(model.options or {})
     names = {kind: name for name, kind in ARCHITECTURES.items()}
-    fields = [field.name for field in dataclasses.fields(model) if field.name not in _UNSAVED]
+    fields = [field.name for field in dataclasses.fields(model) if field.name not in unsaved]
     architecture = names.get(type(model)) or components.reference_to(type(model))
     return architecture, {name: getattr(model, name) for name in fields}
 

@@ -16,7 +16,7 @@ from listdec_jax.progress import warn
 from listdec_jax.weights.hub import HUB_WEIGHTS
 from listdec_jax.weights.hub_config import HubConfig, read_hub_config
 from listdec_jax.weights.layouts import Tensors, as_timm, is_augreg, rename
-from listdec_jax.weights.saved import check_shapes, param_shapes
+from listdec_jax.weights.shapes import check_shapes, param_shapes
 from listdec_jax.weights.tensor_files import read_tensors
 
 # Our parameter names to the published ones, applied in order.

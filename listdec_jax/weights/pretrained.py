@@ -16,7 +16,8 @@ from listdec_jax.weights.architectures import Model
 from listdec_jax.weights.download import local_file
 from listdec_jax.weights.import_weights import import_weights
 from listdec_jax.weights.new_layers import join_to_backbone
-from listdec_jax.weights.saved import check_shapes, load_model, param_shapes
+from listdec_jax.weights.saved import load_model
+from listdec_jax.weights.shapes import check_shapes, param_shapes
 
 
 def load_pretrained(
@@ -43,7 +44,7 @@ def pretrained_part(model: Model, source: str, download: bool) -> tuple[Any, Par
     """As `load_pretrained`, without the new layers."""
     if not source.startswith(("http", "hf:")) and (files.resolve(source) / "model.json").exists():
         network = getattr(model, "network", type(model))
-        trained, params = load_model(source, allow_backbone=True, network=network)
+        trained, params = load_model(source, allow_backbone=True, network=network, download=download)
     else:
         trained, params = import_weights(local_file(source, download))
     backbone_only = list(params) == ["vit"]

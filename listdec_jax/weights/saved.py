@@ -1,11 +1,9 @@
 """A saved model: a folder with `model.json` (architecture, preprocessing) and `weights.safetensors`."""
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import safetensors.numpy
 from flax import traverse_util
@@ -14,33 +12,48 @@ from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
 from listdec_jax.weights.architectures import ARCHITECTURES, Model, build_model, description_of
+from listdec_jax.weights.difference import backbone_tensors, without_backbone
+from listdec_jax.weights.shapes import check_shapes, param_shapes
 from listdec_jax.weights.shipped import SHIPPED
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_PLAIN_VERSION = 2  # of a model with no window offset and all its weights, which release 0.2 can open
 
 
 class DamagedModel(InputError):
     """A file of a model folder is missing or cut short."""
 
 
-def save_model(folder: files.PathLike, model: Model, params: Params, step: int | None = None) -> None:
-    """Writes a model folder. The weights file records the training `step`, so that a stale one shows."""
+def save_model(
+    folder: files.PathLike, model: Model, params: Params, step: int | None = None, over: str = ""
+) -> None:
+    """Writes a model folder.
+
+    The weights file records the training `step`, so that a stale one shows. If `over` names a backbone
+    on the Hub, the tensors that equal that backbone's are left out.
+    """
     root = files.resolve(folder)
     weights = {k: np.ascontiguousarray(v) for k, v in traverse_util.flatten_dict(params, sep="/").items()}
     architecture, settings = description_of(model)
     description = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if over or "window_offset" in settings else _PLAIN_VERSION,
         "architecture": architecture,
         "backbone_only": list(params) == ["vit"],
         "settings": settings,
     }
+    if over:
+        weights, description["backbone"] = without_backbone(weights, over)
     metadata = None if step is None else {"step": str(step)}
     files.write(root / "weights.safetensors", safetensors.numpy.save(weights, metadata))
     files.write_json(root / "model.json", description)
 
 
 def load_model(
-    folder: files.PathLike, allow_backbone: bool = False, network: Any = None, trust: bool = False
+    folder: files.PathLike,
+    allow_backbone: bool = False,
+    network: Any = None,
+    trust: bool = False,
+    download: bool = False,
 ) -> tuple[Model, Params]:
     """A folder never makes us import anything: a user's model needs its class as `network`, or `trust`."""
     root = files.resolve(folder)
@@ -68,6 +81,8 @@ def load_model(
             )
         ours = architecture in ARCHITECTURES
         model = build_model(architecture if ours else network or architecture, settings)
+        if "backbone" in description:
+            weights |= backbone_tensors(description["backbone"], download)
         # Our tests check the shipped models, and to trace a network would slow every start.
         if Path(root) not in SHIPPED.values():
             shapes = {name: weight.shape for name, weight in weights.items()}
@@ -83,22 +98,3 @@ def training_step_of(folder: files.PathLike) -> int | None:
         header = json.loads(file.read(int.from_bytes(file.read(8), "little")))
     step = header.get("__metadata__", {}).get("step")
     return None if step is None else int(step)
-
-
-def param_shapes(model: Model, backbone_only: bool = False) -> dict[str, tuple[int, ...]]:
-    params = jax.eval_shape(lambda: model.initial_params(jax.random.key(0)))
-    leaves = traverse_util.flatten_dict(params, sep="/")
-    return {name: leaf.shape for name, leaf in leaves.items() if not backbone_only or name.startswith("vit/")}
-
-
-def check_shapes(found: Mapping[str, tuple[int, ...]], expected: Mapping[str, tuple[int, ...]]) -> None:
-    """Names the missing, extra and misshapen tensors."""
-    faults = [f"missing key {name}" for name in expected if name not in found]
-    faults += [f"extra key {name}" for name in found if name not in expected]
-    faults += [
-        f"{name} has shape {found[name]}, not {shape}"
-        for name, shape in expected.items()
-        if found.get(name, shape) != shape
-    ]
-    if faults:
-        raise InputError("; ".join(faults[:8]) + (f"; and {len(faults) - 8} more" if len(faults) > 8 else ""))

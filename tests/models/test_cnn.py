@@ -8,7 +8,8 @@ from scipy import signal
 import listdec_jax as ld
 from listdec_jax.models import pooled_conv
 from listdec_jax.training.task import make_task
-from listdec_jax.weights.saved import load_model, param_shapes, save_model
+from listdec_jax.weights.saved import load_model, save_model
+from listdec_jax.weights.shapes import param_shapes
 
 
 @pytest.mark.parametrize(("channels", "count"), [("rgb", 7400 + 80800 + 640800 + 801), ("y", 724901)])

@@ -8,7 +8,8 @@ import listdec_jax as ld
 from listdec_jax.config.load import override
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.training.task import make_task
-from listdec_jax.weights.saved import load_model, param_shapes
+from listdec_jax.weights.saved import load_model
+from listdec_jax.weights.shapes import param_shapes
 from tests.weights.published import reference
 
 LAYERS = {

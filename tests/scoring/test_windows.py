@@ -1,11 +1,15 @@
+import json
+
 import numpy as np
 import pytest
 
 import listdec_jax as ld
+from listdec_jax.experiment.datasets import training_datasets
 from listdec_jax.ops.colour import yuv_to_rgb
-from listdec_jax.scoring.distinct import find_distinct
+from listdec_jax.scoring.distinct import digest, find_distinct
 from listdec_jax.scoring.windows import WindowScorer
-from listdec_jax.weights.saved import load_model
+from listdec_jax.training.task import make_task
+from listdec_jax.weights.saved import load_model, save_model
 from tests.support import finished, random_frame
 
 
@@ -81,3 +85,27 @@ def test_bad_input_is_refused(workdir, frames):
     with pytest.raises(ld.InputError, match="stride"):
         ld.load_scorer(workdir, stride=33)
     assert scorer.score([]).shape == (0,)
+
+
+def test_an_offset_moves_the_windows_of_scoring_and_of_training_alike(config, workdir, frames, tmp_path):
+    model, params = load_model(workdir / "model")
+    save_model(tmp_path, model.clone(window_offset=4), params)
+    scorer = ld.load_scorer(tmp_path)
+    rgb = ld.to_rgb(frames[0].crop(0, 0, 64, 96))
+    framed = np.pad(rgb, [(4, 4), (4, 4), (0, 0)], "symmetric")
+    windows = np.stack(
+        [framed[top : top + 32, left : left + 32] for top in (0, 32, 40) for left in (0, 32, 64, 72)]
+    )
+    by_hand = float(model.apply({"params": params}, windows).mean())
+    assert scorer.score([rgb]) == pytest.approx(by_hand, abs=1e-5)
+    assert np.array_equal(windows[5][:, :, 0], rgb[28:60, 28:60, 0])
+
+    config.cnn.window_offset = 4
+    listed = training_datasets(config, None)[0].lists("train")[0]
+    scored = set(map(digest, scorer.grids([listed.frame(0)])[0]))
+    pairs = make_task(config).cut_pairs(listed, np.random.default_rng(0), 400)
+    assert set(map(digest, zip(*pairs["intact"]))) == scored
+    versions = [
+        json.loads((f / "model.json").read_text())["format_version"] for f in (workdir / "model", tmp_path)
+    ]
+    assert versions == [2, 3]

@@ -4,14 +4,18 @@ import hashlib
 import http.server
 import json
 
+import jax
+import numpy as np
 import pytest
 from huggingface_hub import hf_hub_download
-from safetensors.numpy import save, save_file
+from safetensors.numpy import load_file, save, save_file
 
 import listdec_jax as ld
+from listdec_jax.models import MANIQA
 from listdec_jax.weights.download import local_file
 from listdec_jax.weights.hub_config import read_hub_config
 from listdec_jax.weights.import_weights import import_weights
+from listdec_jax.weights.saved import load_model, save_model
 from tests.weights.published import timm_backbone
 
 TRANSFORMERS = {"config.json": {"model_type": "vit"}, "preprocessor_config.json": {"image_mean": 0.25}}
@@ -89,3 +93,26 @@ def test_a_refusal_is_not_blamed_on_the_connection(hub, status, cause):
     with pytest.raises(ld.InputError, match=f"HTTP {status}: .*{cause}") as error:
         local_file("hf:owner/vit", download=True)
     assert "connection" not in str(error.value)
+
+
+def test_a_model_saved_over_its_backbone_opens_whole(hub, listdec, tmp_path, monkeypatch):
+    hub(TIMM)
+    model = MANIQA(window=32, width=16, vit_heads=2, vit_mlp=32, taps=(1,), tabs=1, swin_mlp=16)
+    model, params = ld.load_pretrained(model, "hf:owner/vit", download=True)
+    params["vit"]["block1"]["norm1"]["scale"] += 1
+    save_model(tmp_path / "whole", model, params)
+    small = tmp_path / "small"
+    assert listdec("convert", tmp_path / "whole", "--over=hf:owner/vit", "-o", small)[0] == 0
+    stored = load_file(small / "weights.safetensors")
+    assert [name for name in stored if name.startswith("vit/block")] == ["vit/block1/norm1/scale"]
+
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path / "empty"))
+    with pytest.raises(ld.InputError, match=r"needs the backbone hf:owner/vit@a{40}.*--download"):
+        ld.load_scorer(small)
+    ld.load_scorer(small, download=True)
+    for opened in load_model(small)[1], ld.load_pretrained(model, small)[1]:
+        assert jax.tree.all(jax.tree.map(np.array_equal, opened, params))
+
+    local_file("hf:owner/vit@" + 40 * "a", download=False).write_bytes(b"other weights")
+    with pytest.raises(ld.InputError, match="with the SHA-256"):
+        ld.load_scorer(small)

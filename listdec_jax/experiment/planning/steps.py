@@ -37,9 +37,12 @@ def training_step(config: ConfigDict, devices: Sequence[Any], like: Any = None) 
     """Makes the training step for `devices`, with the arithmetic that suits them, or the device `like`."""
     check_batch(config, len(devices))
     task, optimiser = make_task(config, like or devices[0]), make_optimiser(config.train)
-    state = jax.eval_shape(lambda: initial_state(_params(task), optimiser, task.scales_loss))
+    frozen = config.train.freeze
+    state = jax.eval_shape(lambda: initial_state(_params(task), optimiser, task.scales_loss, frozen))
     batch = shard(task.example_batch(config.train.batch_size), config.train.accumulate, len(devices))
-    return Step(make_train_step(task.loss, optimiser, devices), (state, jax.eval_shape(lambda: batch)))
+    return Step(
+        make_train_step(task.loss, optimiser, devices, frozen), (state, jax.eval_shape(lambda: batch))
+    )
 
 
 def scoring(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Step:
@@ -75,7 +78,9 @@ def windows_in(shape: tuple[int, int], config: ConfigDict) -> float:
     if not isinstance(model, WindowModel):
         return float(np.prod(shape) / np.prod(tiles.LARGEST_TILE))
     stride = config.eval.stride or min(model.stride, model.window)
-    return float(np.prod([len(starts(side, model.window, stride)) for side in shape]))
+    return float(
+        np.prod([len(starts(side + 2 * model.window_offset, model.window, stride)) for side in shape])
+    )
 
 
 def _params(task: Task) -> Any:
