@@ -26,11 +26,10 @@ from listdec_jax.link import udp
 from listdec_jax.link.links import ETHERNET
 from listdec_jax.link.pcap import Capture
 from listdec_jax.link.rtp import RtpPacket
-from listdec_jax.repair.flow import Flow
-from listdec_jax.repair.intake import Intake
-from listdec_jax.repair.listing import Listing, PacketReport
+from listdec_jax.repair.candidate_list import Listing, PacketReport, syntax_search
+from listdec_jax.repair.demux.classify import Flow
+from listdec_jax.repair.demux.reader import Intake
 from listdec_jax.repair.settings import RepairSettings
-from listdec_jax.repair.syntax_search import syntax_search
 from listdec_jax.tables import markdown
 from listdec_jax.video.encode import encode
 from listdec_jax.video.samples import sample_clip

@@ -17,7 +17,7 @@ from listdec_jax.link.links import Link
 from listdec_jax.link.pcap import Capture
 from listdec_jax.link.soft_bits import SoftBits
 from listdec_jax.link.transmit import rtp_packets, write_capture
-from listdec_jax.repair.receive import Receiver
+from listdec_jax.repair.receiver import Receiver
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.video.coded import CodedVideo

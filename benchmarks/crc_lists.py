@@ -16,9 +16,9 @@ from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.link import pcap, udp
 from listdec_jax.link.links import LINKS
 from listdec_jax.link.transmit import rtp_packets
-from listdec_jax.repair.flow import Flow
-from listdec_jax.repair.intake import Intake
-from listdec_jax.repair.listing import Listing, PacketReport
+from listdec_jax.repair.candidate_list import Listing, PacketReport
+from listdec_jax.repair.demux.classify import Flow
+from listdec_jax.repair.demux.reader import Intake
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.video.coded import CodedVideo
 from listdec_jax.video.encode import encode

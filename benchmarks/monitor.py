@@ -8,10 +8,9 @@ from pathlib import Path
 
 import listdec_jax as ld
 from benchmarks.timing import hardware, race, run_listdec
-from listdec_jax.monitor.calibration import simulate
-from listdec_jax.monitor.estimate import monitor
-from listdec_jax.monitor.presets import load_preset
-from listdec_jax.monitor.simulate import Simulation
+from listdec_jax.monitor.calibration.cases import Simulation
+from listdec_jax.monitor.calibration.evaluate import simulate
+from listdec_jax.monitor.estimator import load_preset, monitor
 from listdec_jax.video.clip import Clip
 from listdec_jax.video.samples import sample_clip
 

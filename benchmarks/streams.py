@@ -17,7 +17,7 @@ from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import HEVC, detect_codec
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate
-from listdec_jax.repair.choose import context_frame
+from listdec_jax.repair.select import context_frame
 from listdec_jax.tables import markdown
 from listdec_jax.video.containers import read_units
 from tfds_builders.damage import Target

@@ -10,12 +10,12 @@ if TYPE_CHECKING:
     from listdec_jax.decoding.decoder import decode_frame
     from listdec_jax.errors import InputError
     from listdec_jax.evaluation.sweep import Sweep
+    from listdec_jax.experiment.iqa import compare_metrics
     from listdec_jax.experiment.job import train_and_evaluate
-    from listdec_jax.experiment.metrics import compare_metrics
     from listdec_jax.experiment.planning.estimate import estimate
-    from listdec_jax.link.send import transmit
-    from listdec_jax.pictures import to_rgb
-    from listdec_jax.repair.receive import repair_capture
+    from listdec_jax.link.transmit import transmit
+    from listdec_jax.ops.colour import to_rgb
+    from listdec_jax.repair.receiver import repair_capture
     from listdec_jax.repair.select import select
     from listdec_jax.scoring.load import load_scorer
     from listdec_jax.video.frame import Frame
@@ -50,7 +50,7 @@ _HOMES = {
     "Frame": "video.frame",
     "InputError": "errors",
     "Sweep": "evaluation.sweep",
-    "compare_metrics": "experiment.metrics",
+    "compare_metrics": "experiment.iqa",
     "estimate": "experiment.planning.estimate",
     "load_pretrained": "weights.pretrained",
     "decode_frame": "decoding.decoder",
@@ -58,10 +58,10 @@ _HOMES = {
     "load_config": "config.load",
     "load_scorer": "scoring.load",
     "read_frames": "video.read",
-    "repair_capture": "repair.receive",
+    "repair_capture": "repair.receiver",
     "sample_clip": "video.samples",
-    "transmit": "link.send",
-    "to_rgb": "pictures",
+    "transmit": "link.transmit",
+    "to_rgb": "ops.colour",
     "select": "repair.select",
     "train_and_evaluate": "experiment.job",
 }

@@ -10,10 +10,10 @@ import tensorflow_datasets as tfds
 from etils import epath
 
 from listdec_jax import files
-from listdec_jax.components import is_users
 from listdec_jax.corpora.cache import take_from
 from listdec_jax.corpora.catalogue import corpus_clips
 from listdec_jax.errors import InputError
+from listdec_jax.plugins import is_users
 from listdec_jax.progress import progress, warn
 from tfds_builders.codings import all_codings
 from tfds_builders.integrity import find_damage

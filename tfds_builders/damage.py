@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from listdec_jax import components
+from listdec_jax import plugins
 from listdec_jax.candidates import flips
 from listdec_jax.candidates.resync import resynchronising
 from listdec_jax.decoding.sandbox import Sandbox
@@ -41,7 +41,7 @@ class Target:
         self.intact = sandbox.decode(picture)
 
     def wrong_candidates(self, damage: Any, count: int, rng: np.random.Generator) -> list[Candidate]:
-        function = components.resolve(damage, DAMAGE, "flips")
+        function = plugins.resolve(damage, DAMAGE, "flips")
         wrong = damaged_packets(function, self.packet, count, rng, target=self)
         return [one if isinstance(one, Candidate) else self._from_bytes(one) for one in wrong]
 
@@ -65,14 +65,14 @@ def damaged_packets(
 ) -> list[Any]:
     """A function that takes `count` gives the whole list; any other gives one packet for each call."""
     offered = {"packet": packet, "rng": rng, "count": count, **more}
-    if "count" in components.parameters_of(function):
-        wrong = components.call(function, offered)
+    if "count" in plugins.parameters_of(function):
+        wrong = plugins.call(function, offered)
     else:
-        wrong = [components.call(function, offered) for _ in range(count)]
+        wrong = [plugins.call(function, offered) for _ in range(count)]
     for one in wrong if isinstance(wrong, list) else [None]:
         if not isinstance(one, bytes | bytearray | Candidate):
             raise InputError(
-                f"{components.describe(function)} must give bytes, or a list of them if it takes count"
+                f"{plugins.describe(function)} must give bytes, or a list of them if it takes count"
             )
     return [one if isinstance(one, Candidate) else bytes(one) for one in wrong]
 

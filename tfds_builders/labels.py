@@ -7,8 +7,8 @@ from listdec_jax.ops import fidelity
 from listdec_jax.ops.colour import Planes, yuv_to_rgb
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.ops.patches import patch_means
-from listdec_jax.video.differences import PATCH
 from listdec_jax.video.frame import Frame
+from listdec_jax.video.grid import PATCH
 
 SUPER_PATCH = 7  # patches to a side
 

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from listdec_jax.components import is_users
 from listdec_jax.config.defaults import FLIP_MODES
 from listdec_jax.errors import InputError
+from listdec_jax.plugins import is_users
 
 SPLITS = ("train", "validation", "test")
 

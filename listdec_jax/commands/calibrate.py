@@ -10,12 +10,10 @@ from listdec_jax.commands import flags
 from listdec_jax.corpora.cache import download
 from listdec_jax.corpora.catalogue import corpus_clips, is_corpus
 from listdec_jax.errors import InputError
-from listdec_jax.monitor.calibration import cross_validate, measure, simulate
-from listdec_jax.monitor.cases import find_cases, read_case
-from listdec_jax.monitor.evaluate import evaluate
-from listdec_jax.monitor.fit import fit
-from listdec_jax.monitor.presets import load_preset, save_preset
-from listdec_jax.monitor.simulate import LOSS_RATES, Simulation
+from listdec_jax.monitor.calibration.cases import LOSS_RATES, Simulation, find_cases, read_case
+from listdec_jax.monitor.calibration.evaluate import cross_validate, evaluate, measure, simulate
+from listdec_jax.monitor.calibration.fit import fit
+from listdec_jax.monitor.estimator import load_preset, save_preset
 from listdec_jax.progress import progress
 from listdec_jax.video.clip import Clip
 

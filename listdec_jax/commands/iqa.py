@@ -26,7 +26,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
-    from listdec_jax.experiment.metrics import build_frames, compare_metrics
+    from listdec_jax.experiment.iqa import build_frames, compare_metrics
     from tfds_builders.settings import SPLITS, Settings
 
     if arguments.frames < 1:

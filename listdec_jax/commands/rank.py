@@ -8,7 +8,7 @@ import numpy as np
 
 from listdec_jax import files
 from listdec_jax.commands import flags
-from listdec_jax.repair.candidate_files import load_candidates
+from listdec_jax.repair.select import load_candidates
 from listdec_jax.scoring.base import check_same_size
 from listdec_jax.video.images import encode_png
 
@@ -35,7 +35,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     maps = scorer.score_maps(list(images.values()), previous)
     scores = {i: float(grid.mean(dtype=np.float64)) for i, grid in zip(images, maps)}
     if targets:
-        from listdec_jax.pictures import heat_maps  # Matplotlib would slow every other start
+        from listdec_jax.plots import heat_maps
 
         for target, picture in zip(targets, heat_maps(maps, *images[min(images)].shape[:2])):
             files.write(target, encode_png(picture))

@@ -6,7 +6,7 @@ from typing import Any
 from listdec_jax import files
 from listdec_jax.commands import flags
 from listdec_jax.errors import InputError
-from listdec_jax.repair.receive import repair_capture
+from listdec_jax.repair.receiver import repair_capture
 from listdec_jax.tables import markdown
 
 _STREAM_OPTIONS = ("port", "ssrc", "codec", "sdp")
@@ -70,8 +70,8 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     keep = arguments.unrepaired == "keep"
     report = repair_capture(capture, output, soft, scorer, keep_unrepaired=keep, **options)
     if arguments.picture:
-        from listdec_jax.pictures import figure_png  # Matplotlib would slow every other start
-        from listdec_jax.repair.drawing import before_and_after
+        from listdec_jax.plots import figure_png
+        from listdec_jax.repair.plot import before_and_after
 
         stream = {name: options[name] for name in _STREAM_OPTIONS if name in options}
         files.write(arguments.picture, figure_png(before_and_after(capture, output, **stream)))

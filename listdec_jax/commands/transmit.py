@@ -5,7 +5,7 @@ from typing import Any
 
 from listdec_jax.commands import flags
 from listdec_jax.link.links import LINKS
-from listdec_jax.link.send import transmit
+from listdec_jax.link.transmit import transmit
 
 _OPTIONS = ("link", "channel", "ber", "burst", "seed", "mtu", "soft", "codec", "qp", "size")
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from listdec_jax.components import is_users
 from listdec_jax.config.defaults import (
     FLIP_MODES,
     LIST_SETS,
@@ -17,6 +16,7 @@ from listdec_jax.config.defaults import (
     window_of,
 )
 from listdec_jax.errors import InputError
+from listdec_jax.plugins import is_users
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "data.train.sets": LIST_SETS,

@@ -5,7 +5,7 @@ from typing import Any
 
 from ml_collections import ConfigDict, FieldReference
 
-from listdec_jax import components
+from listdec_jax import plugins
 
 LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intra", "inter"))
 FLIP_MODES = ("paper", "random", "channel", "several", "late", "survivors", "resync")
@@ -158,7 +158,7 @@ def window_of(config: ConfigDict) -> int:
 
 def described(config: Any) -> dict[str, Any]:
     """Flat, with names in place of objects, as JSON can hold it."""
-    return json.loads(json.dumps(flatten(config), default=components.describe))
+    return json.loads(json.dumps(flatten(config), default=plugins.describe))
 
 
 def _with_open_types(section: dict[str, Any], prefix: str = "") -> dict[str, Any]:

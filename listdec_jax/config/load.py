@@ -8,10 +8,10 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from listdec_jax.components import run_file, suggestion
 from listdec_jax.config.defaults import OPEN_SECTIONS, default_config, flatten
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
+from listdec_jax.plugins import run_file, suggestion
 
 
 def load_config(name: PathLike, overrides: Mapping[str, Any] | None = None) -> ConfigDict:

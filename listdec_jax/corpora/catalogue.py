@@ -7,8 +7,8 @@ from importlib import resources
 from pathlib import PurePosixPath
 
 from listdec_jax import files
-from listdec_jax.components import suggestion
 from listdec_jax.errors import InputError, check_choice
+from listdec_jax.plugins import suggestion
 from listdec_jax.video.clip import Clip
 
 CORPORA = ("open", "xiph")

@@ -6,10 +6,10 @@ import numpy as np
 
 from listdec_jax.data.lists import CandidateList
 from listdec_jax.data.pairs import Batch, damaged_patches, stack
-from listdec_jax.models.compact import BLOCK
-from listdec_jax.video.differences import PATCH, in_coding_order
+from listdec_jax.video.differences import in_coding_order
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.windows import grown
+from listdec_jax.video.grid import BLOCK, PATCH
+from listdec_jax.video.windows import padded
 
 _ONSET, _ONSET_SHARE = 4, 0.4  # the first patches in coding order, and their share of the crops
 
@@ -38,9 +38,9 @@ def cut_damaged_pairs(
     patches = patches or {0: np.zeros((1, 2), int)}
     weights = np.array([len(found) ** -0.3 for found in patches.values()])
     members = rng.choice(list(patches), count, p=weights / weights.sum())
-    frames = {member: grown(candidate_list.frame(member), BLOCK, size) for member in {0, *members}}
+    frames = {member: padded(candidate_list.frame(member), BLOCK, size) for member in {0, *members}}
     blank = Frame.blank(*frames[0].shape)
-    previous = grown(candidate_list.previous, BLOCK, size) if candidate_list.previous else blank
+    previous = padded(candidate_list.previous, BLOCK, size) if candidate_list.previous else blank
     without_previous = 0.7 if candidate_list.example["intra"] else 0.25
 
     triples = []

@@ -7,11 +7,11 @@ from ml_collections import ConfigDict
 
 from listdec_jax.data.lists import CandidateList
 from listdec_jax.ops.patches import starts
+from listdec_jax.video.grid import PATCH
 from listdec_jax.video.windows import Window, WindowCutter, plane_spans
 
 Batch = dict[str, Any]  # "candidate", "intact", "original": planes; "image_fidelity" and "seed": (N,)
 
-_STRIDE = 32
 _PLAIN_DAMAGE = 20.0  # an RMS difference in grey levels; a larger one is no more worth learning from
 _LOST_WEIGHT = 0.05  # of a window that is wholly lost: they are many, and all alike
 
@@ -27,7 +27,7 @@ def cut_pairs(
     """Cuts `count` pairs, as stacked 8-bit planes. Colour and labels are left to the training step."""
     settings = config.train
     original = WindowCutter(candidate_list.original, size, offset)
-    tops, lefts = (starts(side, size, _STRIDE) for side in original.shape)
+    tops, lefts = (starts(side, size, PATCH) for side in original.shape)
     eligible = _visibly_wrong(candidate_list) if settings.draw_by_difference else candidate_list.decodable
     if settings.candidates_per_draw:
         eligible = rng.permutation(eligible)[: settings.candidates_per_draw]
@@ -44,8 +44,8 @@ def cut_pairs(
                 row, column = divmod(drawn, len(lefts))
                 places[index] = tops[row], lefts[column]
         elif len(patches := damaged_patches(candidate_list, member)):
-            corner = rng.choice(patches) - rng.integers(size // _STRIDE, size=2)
-            places[index] = np.clip(corner * _STRIDE, 0, [tops[-1], lefts[-1]])
+            corner = rng.choice(patches) - rng.integers(size // PATCH, size=2)
+            places[index] = np.clip(corner * PATCH, 0, [tops[-1], lefts[-1]])
 
     return {
         "candidate": stack([cutters[member](*place) for member, place in zip(members, places)]),
@@ -71,7 +71,7 @@ def difference_weights(candidate: WindowCutter, intact: WindowCutter, size: int)
 
     A window that hardly differs holds nothing that a network could see, so it is seldom drawn.
     """
-    tops, lefts = (np.array(starts(side, size, _STRIDE)) for side in intact.shape)
+    tops, lefts = (np.array(starts(side, size, PATCH)) for side in intact.shape)
     spans = plane_spans(size)
     squares = sum(
         _window_sums(np.square(ours.astype(np.int32) - theirs), tops // step, lefts // step, span)

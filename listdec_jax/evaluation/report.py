@@ -15,7 +15,8 @@ from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.evaluation.evaluate import read_record
 from listdec_jax.evaluation.lists import Record
 from listdec_jax.evaluation.tables import all_tables
-from listdec_jax.pictures import figure_png, heat_maps, to_rgb
+from listdec_jax.ops.colour import to_rgb
+from listdec_jax.plots import figure_png, heat_maps
 from listdec_jax.training.saving import History
 
 _WRONG_SHOWN = 3

@@ -13,8 +13,7 @@ from listdec_jax.ops.colour import Planes, yuv_to_rgb
 from listdec_jax.ops.fidelity import mse_from_psnr, patch_psnr, patch_ssim, psnr_from_mse
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.ops.patches import patch_means
-
-_STORED_PATCH = 32
+from listdec_jax.video.grid import PATCH
 
 
 def frame_targets(candidate_list: CandidateList, label: ConfigDict, window: int) -> np.ndarray:
@@ -32,13 +31,13 @@ def frame_targets(candidate_list: CandidateList, label: ConfigDict, window: int)
 @functools.partial(jax.jit, static_argnames="metric")
 def _grid(frame: Planes, reference: Planes, metric: str) -> jax.Array:
     if metric == "ssim":
-        return patch_ssim(frame[0], reference[0], _STORED_PATCH)
-    return patch_psnr(yuv_to_rgb(frame), yuv_to_rgb(reference), _STORED_PATCH)
+        return patch_ssim(frame[0], reference[0], PATCH)
+    return patch_psnr(yuv_to_rgb(frame), yuv_to_rgb(reference), PATCH)
 
 
 @functools.partial(jax.jit, static_argnames=("label", "window"))
 def _from_grids(grids: jax.Array, label: FrozenConfigDict, window: int) -> jax.Array:
     patch = label.patch or window
-    pool = functools.partial(patch_means, size=max(patch // _STORED_PATCH, 1))
+    pool = functools.partial(patch_means, size=max(patch // PATCH, 1))
     pooled = psnr_from_mse(pool(mse_from_psnr(grids))) if label.metric == "psnr" else pool(grids)
     return npfa(to_label(pooled, label), max(window // patch, 1), label.aggregation).mean((1, 2))

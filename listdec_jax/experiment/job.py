@@ -7,7 +7,6 @@ from etils import epath
 from ml_collections import ConfigDict
 
 from listdec_jax import files
-from listdec_jax.components import is_users
 from listdec_jax.config.check import check_config
 from listdec_jax.config.defaults import described, window_of
 from listdec_jax.data.input_pipeline import check_batch
@@ -19,6 +18,7 @@ from listdec_jax.evaluation.lists import Record, judge
 from listdec_jax.evaluation.report import illustrate, render_report
 from listdec_jax.evaluation.targets import frame_targets
 from listdec_jax.experiment.datasets import evaluation_datasets, training_datasets
+from listdec_jax.plugins import is_users
 from listdec_jax.progress import warn
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import load_scorer, scorer_digest, scorer_title

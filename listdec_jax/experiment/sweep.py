@@ -12,7 +12,7 @@ from listdec_jax.evaluation.comparison import Row, compare, plot, published_tabl
 from listdec_jax.evaluation.methods import METHODS
 from listdec_jax.evaluation.sweep import Sweep
 from listdec_jax.experiment import job
-from listdec_jax.pictures import figure_png
+from listdec_jax.plots import figure_png
 from listdec_jax.progress import progress
 from listdec_jax.scoring.load import load_scorer
 from listdec_jax.tables import Table, markdown, to_csv

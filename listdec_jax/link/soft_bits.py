@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, check_format
 from listdec_jax.files import existing_file
 
 FORMAT_VERSION = 1
@@ -41,8 +41,7 @@ class SoftBits:
             raise InputError(
                 f"{path}: not a soft-bit file, as `listdec transmit --soft` writes them"
             ) from None
-        if version > FORMAT_VERSION:
-            raise InputError(f"{path}: its format, version {version}, needs a newer listdec_jax")
+        check_format(path, version, FORMAT_VERSION)
 
     def costs(self, number: int, frame: bytes) -> np.ndarray:
         """How much less likely the frame becomes, in nats, if each bit is flipped."""

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 
 from listdec_jax.models.base import Params
 from listdec_jax.models.block_features import space_to_depth, spatial_features, temporal_features
-from listdec_jax.models.block_layers import Conv, padded, soft_norm
+from listdec_jax.models.layers import Conv, padded, soft_norm
 from listdec_jax.ops.colour import Planes
+from listdec_jax.video.grid import BLOCK
 
-BLOCK = 16
 REACH = 32  # no pixel farther than this from a block affects its logit
 ONE_BLOCK = tuple(jax.ShapeDtypeStruct((1, BLOCK // part, BLOCK // part), jnp.uint8) for part in (1, 2, 2))
 

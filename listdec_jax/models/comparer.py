@@ -8,10 +8,9 @@ import jax
 import jax.numpy as jnp
 
 from listdec_jax.models.base import Params
-from listdec_jax.models.block_features import edge_features, space_to_depth
-from listdec_jax.models.block_layers import Conv, padded, soft_norm
+from listdec_jax.models.block_features import edge_features, space_to_depth, spectra
 from listdec_jax.models.compact import ONE_BLOCK
-from listdec_jax.models.spectra import spectra
+from listdec_jax.models.layers import Conv, padded, soft_norm
 from listdec_jax.ops.colour import Planes
 
 

@@ -6,11 +6,10 @@ import flax.linen as nn
 import jax
 
 from listdec_jax.models.base import WindowModel
-from listdec_jax.models.dropout import Keys, dropout, keys_for
-from listdec_jax.models.linear import Linear, transposed
-from listdec_jax.models.repeat import Part, in_turn
+from listdec_jax.models.layers import Keys, Linear, dropout, keys_for, transposed
 from listdec_jax.models.sstb import SSTB
 from listdec_jax.models.tab import TAB
+from listdec_jax.models.transformer import Part, in_turn
 from listdec_jax.models.vit import ViT
 
 

@@ -7,10 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from listdec_jax.models.attention import MLP, SelfAttention
-from listdec_jax.models.dropout import Keys, dropout, keys_for
-from listdec_jax.models.linear import PYTORCH_INIT, product
-from listdec_jax.models.repeat import Part, in_turn
+from listdec_jax.models.layers import PYTORCH_INIT, Keys, dropout, keys_for, product
+from listdec_jax.models.transformer import MLP, Part, SelfAttention, in_turn
 
 LAYERS, BLOCKS = 2, 2
 

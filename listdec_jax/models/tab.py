@@ -3,9 +3,8 @@
 import flax.linen as nn
 import jax
 
-from listdec_jax.models.attention import attend
-from listdec_jax.models.dropout import Keys, dropout
-from listdec_jax.models.linear import Linear
+from listdec_jax.models.layers import Keys, Linear, dropout
+from listdec_jax.models.transformer import attend
 
 
 class TAB(nn.Module):

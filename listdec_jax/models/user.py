@@ -8,10 +8,10 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from listdec_jax import components
+from listdec_jax import plugins
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import WindowModel
-from listdec_jax.models.dropout import Keys
+from listdec_jax.models.layers import Keys
 
 STATISTICS = "statistics"  # the collection in which a training step finds BatchNorm's new averages
 
@@ -28,10 +28,10 @@ class UserNetwork(WindowModel):
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
         offered = {"window": self.window, "parent": None}
-        network = components.call(self.network, offered, self.options)
-        name = components.describe(self.network)
+        network = plugins.call(self.network, offered, self.options)
+        name = plugins.describe(self.network)
         blank, mode = jnp.zeros((1, *pixels.shape[1:])), self._mode(network, keys is not None)
-        with components.blamed_on(name):
+        with plugins.blamed_on(name):
             initial = functools.partial(network.init, **self._mode(network, False))
             variables = self.param("variables", initial, blank)
             untrained = {kind: jax.lax.stop_gradient(v) for kind, v in variables.items() if kind != "params"}
@@ -51,4 +51,4 @@ class UserNetwork(WindowModel):
     def _mode(self, network: nn.Module, training: bool) -> dict[str, bool]:
         """Under whichever of the usual names the network takes it."""
         usual = {"train": training, "training": training, "deterministic": not training}
-        return {name: value for name, value in usual.items() if name in components.parameters_of(network)}
+        return {name: value for name, value in usual.items() if name in plugins.parameters_of(network)}

@@ -4,9 +4,8 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from listdec_jax.models.attention import MLP, SelfAttention
-from listdec_jax.models.linear import Linear
-from listdec_jax.models.repeat import in_turn
+from listdec_jax.models.layers import Linear
+from listdec_jax.models.transformer import MLP, SelfAttention, in_turn
 
 
 class ViTBlock(nn.Module):

@@ -1,20 +1,51 @@
-"""Monitoring a whole video: its report, table and pictures."""
+"""Monitoring a whole video: its report, table and pictures.
+
+The monitor's pictures.
+"""
 
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from matplotlib.figure import Figure
+
 from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.monitor.drawing import distortion_plot, overlay
-from listdec_jax.monitor.estimate import Estimate, monitor
-from listdec_jax.monitor.presets import load_preset
-from listdec_jax.pictures import figure_png
+from listdec_jax.monitor.estimator import Estimate, load_preset, monitor
+from listdec_jax.ops.colour import to_rgb
+from listdec_jax.plots import figure_png
 from listdec_jax.progress import progress
 from listdec_jax.tables import to_csv
 from listdec_jax.video.frame import Frame
+from listdec_jax.video.grid import BLOCK
 from listdec_jax.video.images import encode_png
 from listdec_jax.video.read import read_frames
+
+
+def overlay(frame: Frame, estimate: Estimate) -> np.ndarray:
+    """Blocks lost in this frame get a yellow outline; red grows with the estimated distortion."""
+
+    def pixels(grid: np.ndarray) -> np.ndarray:
+        return grid.repeat(BLOCK, 0).repeat(BLOCK, 1)[: frame.shape[0], : frame.shape[1]]
+
+    tint = pixels(0.6 * np.minimum(np.sqrt(estimate.distortion) / 20, 1))[..., None]
+    picture = (to_rgb(frame) * (1 - tint) + tint * [255, 0, 0]).astype(np.uint8)
+    on_grid = (np.indices(frame.shape) % BLOCK % (BLOCK - 1) == 0).any(0)
+    picture[pixels(estimate.lost) & on_grid] = 255, 255, 0
+    return picture
+
+
+def distortion_plot(frames: list[dict[str, Any]]) -> Figure:
+    figure = Figure((9, 3), layout="constrained")
+    axes = figure.subplots()
+    axes.plot([frame["mse"] for frame in frames], label="estimated distortion")
+    hit = [(frame["index"], frame["mse"]) for frame in frames if frame["lost_blocks"]]
+    axes.plot(*np.reshape(hit, (-1, 2)).T, "o", markersize=4, label="blocks lost in this frame")
+    axes.set(xlabel="frame", ylabel="channel-induced MSE", ylim=(0, None))
+    axes.legend()
+    return figure
+
 
 REPORT_VERSION = 1
 

@@ -5,10 +5,18 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+
+from listdec_jax.video.frame import Frame
 
 # (..., H, W) luma and two chroma planes, uint8. The chroma of a window cut from a frame carries a
 # margin of one sample, (..., H/2 + 2, W/2 + 2), so that it converts exactly as the frame does.
 Planes = tuple[Any, Any, Any]
+
+
+def to_rgb(image: Frame | np.ndarray) -> np.ndarray:
+    """Lost regions come out green."""
+    return np.asarray(yuv_to_rgb(image.planes)) if isinstance(image, Frame) else image
 
 
 @functools.partial(jax.jit, static_argnames="lost")

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-BLOCK = 16
+from listdec_jax.video.grid import BLOCK
+
 RANGE = 20  # pixels, each way
 
 _PAD = RANGE + 6

@@ -8,7 +8,7 @@ import numpy as np
 from listdec_jax.ops.colour import Planes
 
 
-def varied(planes: Any, seeds: Any) -> Planes:
+def augmented(planes: Any, seeds: Any) -> Planes:
     """Square (N, S, S) planes. A seed's five lowest bits transpose, swap U and V, and negate each plane."""
     turned = (transposed(plane, seeds) for plane in planes)
     y, u, v = (_if_set(seeds, 2 + i, -p, p) for i, p in enumerate(turned))  # 0, which is lost, stays 0

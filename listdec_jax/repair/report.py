@@ -6,8 +6,8 @@ from typing import Any
 
 from listdec_jax.bitstream.codecs import CODECS
 from listdec_jax.link.transports import FRAGMENTS
-from listdec_jax.repair.intake import Intake
-from listdec_jax.repair.listing import PacketReport
+from listdec_jax.repair.candidate_list import PacketReport
+from listdec_jax.repair.demux.reader import Intake
 
 REPORT_VERSION = 1
 _FRAMES = ("clean", "damaged", "cut_short")

@@ -1,4 +1,7 @@
-"""The interface of every scorer."""
+"""The interface of every scorer.
+
+Scorers that ignore the pixels: what any real one must beat.
+"""
 
 import abc
 from collections.abc import Sequence
@@ -81,3 +84,18 @@ def _checked(image: Image) -> Image:
     if array.dtype != np.uint8 or array.ndim != 3 or array.shape[2] != 3 or not array.size:
         raise InputError(f"expected a Frame or an (H, W, 3) uint8 RGB array, not {array.dtype} {array.shape}")
     return array
+
+
+class First(Scorer):
+    """The traditional choice: the first candidate that decodes."""
+
+    def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
+        return [np.full((1, 1), -float(place)) for place in range(len(frames))]
+
+
+class Random(Scorer):
+    def __init__(self, seed: int = 0) -> None:
+        self._rng = np.random.default_rng(seed)
+
+    def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
+        return list(self._rng.random((len(frames), 1, 1)))

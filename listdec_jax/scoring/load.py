@@ -9,7 +9,7 @@ from typing import Any
 
 from etils import epath
 
-from listdec_jax import components, files
+from listdec_jax import files, plugins
 from listdec_jax.config.defaults import PRECISIONS
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.progress import warn
@@ -23,9 +23,9 @@ _WITHOUT_WEIGHTS = {
     "niqe": "listdec_jax.scoring.classic:NIQE",
     "brisque": "listdec_jax.scoring.classic:BRISQUE",
     "piqe": "listdec_jax.scoring.classic:PIQE",
-    "monitor": "listdec_jax.scoring.channel:ChannelDistortion",
-    "first": "listdec_jax.scoring.floors:First",
-    "random": "listdec_jax.scoring.floors:Random",
+    "monitor": "listdec_jax.scoring.adapters:ChannelDistortion",
+    "first": "listdec_jax.scoring.base:First",
+    "random": "listdec_jax.scoring.base:Random",
 }
 
 
@@ -77,10 +77,10 @@ def _sampling(scorer: Scorer) -> Scorer:
 
 
 def _without_weights(name: ScorerLike) -> Scorer:
-    found = components.resolve(name, _WITHOUT_WEIGHTS, "the scorer")
+    found = plugins.resolve(name, _WITHOUT_WEIGHTS, "the scorer")
     if isinstance(found, type) and issubclass(found, Scorer):
         return found()
-    from listdec_jax.scoring.function import FunctionScorer
+    from listdec_jax.scoring.adapters import FunctionScorer
 
     return FunctionScorer(found)
 
@@ -101,10 +101,10 @@ def scorer_digest(name: ScorerLike) -> str:
     if _has_weights(name):
         parts = [(model_folder(name) / file).read_bytes() for file in ("model.json", "weights.safetensors")]
     else:
-        file = Path(components.reference_to(name).rpartition(":")[0])
+        file = Path(plugins.reference_to(name).rpartition(":")[0])
         parts = [
-            components.describe(name).encode(),
-            file.read_bytes() if file.is_file() else components.source_of(name).encode(),
+            plugins.describe(name).encode(),
+            file.read_bytes() if file.is_file() else plugins.source_of(name).encode(),
         ]
     return hashlib.sha256(b"".join(parts)).hexdigest()
 
@@ -113,9 +113,9 @@ def scorer_title(name: ScorerLike) -> str:
     """Gives a plain name for a scorer's folder of results. Two that only end alike get different ones."""
     if isinstance(name, str) and name in (*SHIPPED, *_WITHOUT_WEIGHTS):
         return name
-    reference = str(files.resolve(str(name))) if _has_weights(name) else components.reference_to(name)
+    reference = str(files.resolve(str(name))) if _has_weights(name) else plugins.reference_to(name)
     ending = re.sub(r"[^\w-]+", "-", Path(reference).name).strip("-")
-    source = "" if isinstance(name, str) else components.source_of(name)  # all lambdas have one name
+    source = "" if isinstance(name, str) else plugins.source_of(name)  # all lambdas have one name
     return f"{ending}-{hashlib.sha256((reference + source).encode()).hexdigest()[:6]}"
 
 
@@ -131,21 +131,21 @@ def _default() -> Scorer:
 
 def _has_weights(name: ScorerLike) -> bool:
     if isinstance(name, str):
-        return name not in _WITHOUT_WEIGHTS and (not components.is_users(name) or Path(name).is_dir())
+        return name not in _WITHOUT_WEIGHTS and (not plugins.is_users(name) or Path(name).is_dir())
     return not isinstance(name, Scorer) and not callable(name)
 
 
 def _with_weights(folder: files.PathLike, stride: int | None, precision: str, **loading: Any) -> Scorer:
     from listdec_jax.models.compact import Compact
     from listdec_jax.models.comparer import Comparer
-    from listdec_jax.scoring.knockout import KnockoutScorer
+    from listdec_jax.scoring.pairwise import PairwiseScorer
     from listdec_jax.scoring.tiles import TileScorer
     from listdec_jax.scoring.windows import WindowScorer
     from listdec_jax.weights.saved import load_model
 
     model, params = load_model(folder, **loading)
     if isinstance(model, Comparer):
-        return KnockoutScorer((model, params), precision)
+        return PairwiseScorer((model, params), precision)
     if isinstance(model, Compact):
         return TileScorer(model, params, precision)
     return WindowScorer(model, params, stride, precision)

@@ -1,15 +1,157 @@
-"""Scoring a list with a window network that sees only a sample of the windows."""
+"""Scoring a list with a window network that sees only a sample of the windows.
 
-from collections.abc import Iterable
+Finding the candidate with the best mean window score, from a sample of the windows.
+
+The choice (Zhang et al. 2024, Eq. 4) needs only the sign of a difference between two means, and only
+the windows in which the two candidates differ add to that difference. So each rival is compared with
+the leader on a random sample of those windows, which doubles until the sign is sure.
+"""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from listdec_jax.scoring.base import Image, Scorer, WindowCount
-from listdec_jax.scoring.distinct import DistinctWindows, digest
-from listdec_jax.scoring.tournament import Request, Tournament
-from listdec_jax.scoring.window_grid import WindowGrid
-from listdec_jax.scoring.windows import WindowScorer
+from listdec_jax.scoring.batching import DistinctWindows, digest
+from listdec_jax.scoring.windows import WindowGrid, WindowScorer
 from listdec_jax.video.windows import Window
+
+FIRST_SAMPLE = 16  # places; fewer give no usable estimate of the spread
+STANDARD_ERRORS = 3.0  # how far from 0 a margin must be to be sure
+LEVEL_SAMPLE = 32  # places for the winner's own score, which no choice depends on
+
+Request = tuple[int, int]  # a candidate and a place
+# Scores the first windows. It may score some of the second too, which are likely to be asked for next.
+ScoreWindows = Callable[[list[Request], Iterable[Request]], np.ndarray]
+
+
+@dataclass
+class Comparison:
+    """The sampled differences between two candidates' window scores: the first's minus the second's."""
+
+    first: int
+    second: int
+    places: np.ndarray  # where the two differ, in random order
+    differences: np.ndarray = field(default_factory=lambda: np.zeros(0))  # at the first of those places
+
+    def margin_of(self, candidate: int) -> float:
+        """Estimates by how much the sum of this candidate's window scores exceeds the other's."""
+        total = self.differences.mean() * len(self.places) if len(self.places) else 0.0
+        return float(total if candidate == self.first else -total)
+
+    @property
+    def is_sure(self) -> bool:
+        count, population = len(self.differences), len(self.places)
+        if count == population:
+            return True
+        if not count:
+            return False
+        # With the correction for sampling a finite population without replacement.
+        variance = self.differences.var(ddof=1) / count * (1 - count / population)
+        return bool(abs(self.differences.mean()) > STANDARD_ERRORS * np.sqrt(variance))
+
+    def next_places(self, rounds_ahead: int = 0) -> np.ndarray:
+        """Gives the places that double the sample, or those that a later round would add."""
+        start = len(self.differences)
+        for _ in range(rounds_ahead):
+            start = max(2 * start, FIRST_SAMPLE)
+        return self.places[start : max(2 * start, FIRST_SAMPLE)]
+
+    def requests(self, places: np.ndarray) -> list[Request]:
+        return [(candidate, place) for place in places.tolist() for candidate in (self.first, self.second)]
+
+
+class Tournament:
+    """Ranks candidates that all differ from each other.
+
+    Args:
+      count: The number of candidates.
+      order: Every place once, in random order. All comparisons follow it, and so share their windows.
+      differs: Gives, for two candidates, the mask of the places where their windows differ.
+      score: Runs the network.
+    """
+
+    def __init__(
+        self, count: int, order: np.ndarray, differs: Callable[[int, int], np.ndarray], score: ScoreWindows
+    ) -> None:
+        self._count = count
+        self._order = order
+        self._differs = differs
+        self._score = score
+        self._comparisons: dict[tuple[int, int], Comparison] = {}
+
+    def maps(self) -> np.ndarray:
+        """Gives (candidates, places) estimates of the window scores, whose means rank the candidates.
+
+        The winner's mean is that of a small sample. Each other candidate gets the map of the one to which
+        it lost, minus their differences. Where a difference was not sampled, the mean one stands in.
+        """
+        winner, defeats = self._play()
+        maps = np.empty((self._count, len(self._order)))
+        sample = self._order[:LEVEL_SAMPLE]
+        further = ((winner, place) for place in self._order[LEVEL_SAMPLE:].tolist())
+        scores = self._score([(winner, place) for place in sample.tolist()], further)
+        maps[winner] = scores.mean()
+        maps[winner, sample] = scores
+        for loser, victor in reversed(defeats):
+            comparison = self._comparison(loser, victor)
+            differences = comparison.differences if loser == comparison.first else -comparison.differences
+            maps[loser] = maps[victor]
+            if len(differences):
+                maps[loser, comparison.places[: len(differences)]] += differences
+                maps[loser, comparison.places[len(differences) :]] += differences.mean()
+        return maps
+
+    def _play(self) -> tuple[int, list[tuple[int, int]]]:
+        """Gives the winner, and each loser with the candidate to which it lost, in the order of defeat."""
+        leader, *rivals = range(self._count)
+        past_leaders = {leader}
+        defeats = []
+        while rivals:
+            against = {rival: self._comparison(rival, leader) for rival in rivals}
+            self._extend([comparison for comparison in against.values() if not len(comparison.differences)])
+            margins = {rival: comparison.margin_of(rival) for rival, comparison in against.items()}
+            beaten = [rival for rival in rivals if against[rival].is_sure and not margins[rival] > 0]
+            defeats += [(rival, leader) for rival in beaten]
+            rivals = [rival for rival in rivals if rival not in beaten]
+
+            # The lead changes as soon as a rival seems better, since a close call between two losers
+            # would be wasted work. A past leader must be surely better, or the lead could go round for ever.
+            ahead = [r for r in rivals if margins[r] > 0 and (against[r].is_sure or r not in past_leaders)]
+            if not ahead:
+                self._extend([against[rival] for rival in rivals])
+                continue
+            challenger = max(ahead, key=margins.__getitem__)
+            rivals.remove(challenger)
+            if against[challenger].is_sure:
+                defeats.append((leader, challenger))
+            else:
+                rivals.append(leader)
+            leader = challenger
+            past_leaders.add(leader)
+        return leader, defeats
+
+    def _comparison(self, one: int, other: int) -> Comparison:
+        pair = min(one, other), max(one, other)
+        if pair not in self._comparisons:
+            self._comparisons[pair] = Comparison(*pair, self._order[self._differs(*pair)[self._order]])
+        return self._comparisons[pair]
+
+    def _extend(self, comparisons: list[Comparison]) -> None:
+        """Doubles the samples of all these comparisons, with one call of the network."""
+        wanted = [comparison.requests(comparison.next_places()) for comparison in comparisons]
+        later = (
+            request
+            for rounds_ahead in range(1, len(self._order).bit_length())
+            for comparison in comparisons
+            for request in comparison.requests(comparison.next_places(rounds_ahead))
+        )
+        scores = iter(self._score(list(itertools.chain(*wanted)), later))
+        for comparison, requests in zip(comparisons, wanted):
+            of_first, of_second = np.fromiter(scores, float, len(requests)).reshape(-1, 2).T
+            comparison.differences = np.concatenate([comparison.differences, of_first - of_second])
 
 
 class SampledScorer(Scorer):

@@ -8,11 +8,12 @@ import numpy as np
 
 from listdec_jax.compiled_code import identity_of
 from listdec_jax.models.base import Params
-from listdec_jax.models.compact import BLOCK, REACH, Compact, damage
+from listdec_jax.models.compact import REACH, Compact, damage
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer, as_frame
-from listdec_jax.scoring.distinct import DistinctWindows, Network
-from listdec_jax.video.windows import grown
+from listdec_jax.scoring.batching import DistinctWindows, Network
+from listdec_jax.video.grid import BLOCK
+from listdec_jax.video.windows import padded
 
 LARGEST_TILE = (544, 544)  # smaller tiles overlap more, and larger ones leave a CPU's cache
 
@@ -35,15 +36,15 @@ class TileScorer(Scorer):
         self._run = DistinctWindows(tile_network(model), params, batch, precision, identity, small=True)
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
-        padded = [grown(as_frame(frame), BLOCK) for frame in frames]
-        shape = padded[0].shape
-        before = None if previous is None else grown(as_frame(previous), BLOCK)
+        whole_blocks = [padded(as_frame(frame), BLOCK) for frame in frames]
+        shape = whole_blocks[0].shape
+        before = None if previous is None else padded(as_frame(previous), BLOCK)
         context = [before] if before else []
         (height, tops), (width, lefts) = map(_cover, shape, LARGEST_TILE)
         places = list(itertools.product(tops, lefts))
         pixels = [
             tuple(plane for f in (frame, *context) for plane in f.crop(top, left, height, width).planes)
-            for frame in padded
+            for frame in whole_blocks
             for top, left in places
         ]
         # One frame shares its tiles with no other, so to hash them would be wasted time.

@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import optax
 from ml_collections import ConfigDict
 
-from listdec_jax import components
+from listdec_jax import plugins
 from listdec_jax.data.labels import same_windows
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
-from listdec_jax.models.compact import BLOCK, Compact, damage
+from listdec_jax.models.compact import Compact, damage
 from listdec_jax.ops.colour import Planes
 from listdec_jax.ops.patches import patch_means
-from listdec_jax.ops.symmetries import varied
+from listdec_jax.ops.symmetries import augmented
 from listdec_jax.training.losses import Metrics, mean_loss
+from listdec_jax.video.grid import BLOCK
 
 _VISIBLE_MSE = 16.0  # a block with this error against the intact frame is half damaged
 
@@ -29,13 +30,13 @@ def _ranking_and_blocks(
 
 
 def block_loss_function(settings: ConfigDict) -> Callable[..., jax.Array]:
-    return components.resolve(settings.function or "blocks", {"blocks": _ranking_and_blocks}, "loss.function")
+    return plugins.resolve(settings.function or "blocks", {"blocks": _ranking_and_blocks}, "loss.function")
 
 
 def frames_of(batch: Batch, training: bool) -> list[Planes]:
     """The candidate, the intact frame and the one before. Training varies them, so no clip is memorised."""
     frames = [batch[name] for name in ("candidate", "intact", "previous")]
-    return [varied(planes, batch["seed"]) for planes in frames] if training else frames
+    return [augmented(planes, batch["seed"]) for planes in frames] if training else frames
 
 
 def damage_loss(

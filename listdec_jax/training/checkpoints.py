@@ -18,7 +18,7 @@ import orbax.checkpoint as ocp
 from etils import epath
 
 from listdec_jax import files
-from listdec_jax.errors import InputError, first_line
+from listdec_jax.errors import check_format, first_line
 from listdec_jax.progress import muted
 
 FORMAT_VERSION = 1
@@ -55,8 +55,8 @@ class Checkpoints:
     def notes(self, step: int) -> Notes | None:
         """Reads a step's notes without its arrays. Gives None if they are lost."""
         notes = files.read_json(self.folder / str(step) / "run" / "metadata")
-        if notes and (version := notes["format_version"]) > FORMAT_VERSION:
-            raise InputError(f"{self.folder}: its format, version {version}, needs a newer listdec_jax")
+        if notes:
+            check_format(self.folder, notes["format_version"], FORMAT_VERSION)
         return notes
 
     def newest_notes(self) -> Notes:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from ml_collections import ConfigDict
 
-from listdec_jax import components
+from listdec_jax import plugins
 from listdec_jax.data.labels import same_windows, to_label, window_labels
 from listdec_jax.data.pairs import Batch
 from listdec_jax.errors import InputError
@@ -36,17 +36,17 @@ _LOSSES = {"rcpl": ranking_constrained, "regression": regression}
 
 def loss_function(settings: ConfigDict) -> Callable[..., jax.Array]:
     default = "rcpl" if settings.rcpl else "regression"
-    return components.resolve(settings.function or default, _LOSSES, "loss.function")
+    return plugins.resolve(settings.function or default, _LOSSES, "loss.function")
 
 
 def mean_loss(
     function: Callable[..., Any], offered: Mapping[str, jax.Array], settings: ConfigDict
 ) -> jax.Array:
-    losses = components.call(function, {**offered, "settings": settings}, settings.options)
+    losses = plugins.call(function, {**offered, "settings": settings}, settings.options)
     if getattr(losses, "shape", None) not in ((), offered["score"].shape):
         found = getattr(losses, "shape", type(losses).__name__)
         raise InputError(
-            f"{components.describe(function)} must give one loss for each pair, or their mean, not {found}"
+            f"{plugins.describe(function)} must give one loss for each pair, or their mean, not {found}"
         )
     return losses.mean()
 
@@ -68,7 +68,7 @@ def window_loss(
     same = (window_labels(candidate, intact, settings) >= 1) | same_windows(candidate, intact)
 
     # Both halves of a pair go through the network together, under one dropout mask.
-    ranks = "intact_score" in components.parameters_of(function)
+    ranks = "intact_score" in plugins.parameters_of(function)
     halves = (candidate, intact) if ranks else (candidate,)
     pixels = jnp.concatenate([model.from_planes(half) for half in halves])
     keys = jax.vmap(jax.random.key)(jnp.tile(batch["seed"], len(halves))) if training else None

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from ml_collections import ConfigDict
 
-from listdec_jax import components
+from listdec_jax import plugins
 from listdec_jax.data.labels import same_windows
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
@@ -21,7 +21,7 @@ def _logistic(lead: jax.Array, same: jax.Array) -> jax.Array:
 
 
 def pair_loss_function(settings: ConfigDict) -> Callable[..., jax.Array]:
-    return components.resolve(settings.function or "logistic", {"logistic": _logistic}, "loss.function")
+    return plugins.resolve(settings.function or "logistic", {"logistic": _logistic}, "loss.function")
 
 
 def pair_loss(

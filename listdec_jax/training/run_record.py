@@ -9,9 +9,9 @@ from etils import epath
 from ml_collections import ConfigDict
 
 from listdec_jax import files
-from listdec_jax.components import describe, is_users
 from listdec_jax.config.defaults import OPEN_SECTIONS, default_config, described
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, check_format
+from listdec_jax.plugins import describe, is_users
 from listdec_jax.progress import warn
 from listdec_jax.training.checkpoints import Checkpoints
 
@@ -35,8 +35,7 @@ def read_record(workdir: epath.Path) -> dict[str, Any] | None:
     if not record:
         warn(f"{path} is lost, so nothing can check that these are the settings with which the run began")
         return None
-    if (version := record["format_version"]) > FORMAT_VERSION:
-        raise InputError(f"{path}: its format, version {version}, needs a newer listdec_jax")
+    check_format(path, record["format_version"], FORMAT_VERSION)
     return record
 
 

@@ -5,9 +5,7 @@ import functools
 import numpy as np
 
 from listdec_jax.video.frame import Frame
-
-PATCH = 32  # the datasets store labels for patches of this side
-_CTU = 64
+from listdec_jax.video.grid import CTU, PATCH
 
 
 def block_differences(first: Frame, second: Frame, size: int) -> np.ndarray:
@@ -35,4 +33,4 @@ def _differing(first: Frame, second: Frame, size: int) -> np.ndarray:
 
 def in_coding_order(patches: np.ndarray) -> np.ndarray:
     """(N, 2) rows and columns of patches, sorted by the raster order of the CTUs that hold them."""
-    return patches[np.lexsort((patches * PATCH // _CTU).T[::-1])]
+    return patches[np.lexsort((patches * PATCH // CTU).T[::-1])]

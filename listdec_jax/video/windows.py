@@ -57,7 +57,7 @@ def cut_window(planes: tuple[np.ndarray, ...], top: int, left: int, size: int) -
     )
 
 
-def grown(frame: Frame, multiple: int, least: int = 0) -> Frame:
+def padded(frame: Frame, multiple: int, least: int = 0) -> Frame:
     """With its last rows and columns repeated, until each side is a multiple and at least `least`."""
     height, width = (max(side + -side % multiple, least) for side in frame.shape)
     if (height, width) == frame.shape:

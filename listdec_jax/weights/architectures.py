@@ -7,7 +7,7 @@ from typing import Any
 
 import flax.linen as nn
 
-from listdec_jax import components
+from listdec_jax import plugins
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import WindowModel
 from listdec_jax.models.cnn import CNN
@@ -24,8 +24,8 @@ _UNSAVED = ("parent", "name", "dtype", "remat", "fused_attention")  # the last t
 
 
 def build_model(architecture: Any, settings: Mapping[str, Any], dctt: bool = True) -> Model:
-    kind = components.resolve(architecture, ARCHITECTURES, "the model")
-    name = components.describe(architecture)
+    kind = plugins.resolve(architecture, ARCHITECTURES, "the model")
+    name = plugins.describe(architecture)
     if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
         raise InputError(f"the model must be a class of flax.linen.Module, and {name} is not")
     try:
@@ -33,7 +33,7 @@ def build_model(architecture: Any, settings: Mapping[str, Any], dctt: bool = Tru
     except TypeError as error:
         raise InputError(f"the options of {name} are saved as JSON: {error}") from None
     if issubclass(kind, Model):
-        return components.call(kind, {"dctt": dctt}, settings)
+        return plugins.call(kind, {"dctt": dctt}, settings)
     windows = {"dctt": dctt} | {key: settings.pop(key) for key in _OF_THE_WINDOWS if key in settings}
     return UserNetwork(**windows, network=kind, options=settings)
 
@@ -44,10 +44,10 @@ def description_of(model: Model) -> tuple[str, dict[str, Any]]:
     unsaved = _UNSAVED if getattr(model, "window_offset", 0) else (*_UNSAVED, "window_offset")
     if isinstance(model, UserNetwork):
         windows = {key: getattr(model, key) for key in _OF_THE_WINDOWS if key not in unsaved}
-        return components.reference_to(model.network), windows | dict(model.options or {})
+        return plugins.reference_to(model.network), windows | dict(model.options or {})
     names = {kind: name for name, kind in ARCHITECTURES.items()}
     fields = [field.name for field in dataclasses.fields(model) if field.name not in unsaved]
-    architecture = names.get(type(model)) or components.reference_to(type(model))
+    architecture = names.get(type(model)) or plugins.reference_to(type(model))
     return architecture, {name: getattr(model, name) for name in fields}
 
 

@@ -9,7 +9,7 @@ import safetensors.numpy
 from flax import traverse_util
 
 from listdec_jax import files
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, check_format
 from listdec_jax.models.base import Params
 from listdec_jax.weights.architectures import ARCHITECTURES, Model, build_model, description_of
 from listdec_jax.weights.difference import backbone_tensors, without_backbone
@@ -65,8 +65,8 @@ def load_model(
         cause = f"weights.safetensors is missing or cut short ({error})"
         raise DamagedModel(f"{folder}: not a usable model: {cause}") from None
     try:
-        if (version := description["format_version"]) > FORMAT_VERSION:
-            raise ValueError(f"its format, version {version}, needs a newer listdec_jax")
+        version = description["format_version"]
+        check_format("model.json", version, FORMAT_VERSION)
         if (backbone_only := description.get("backbone_only", False)) and not allow_backbone:
             raise ValueError(
                 "it is only a backbone, which can start a training (train.init) but cannot score"

@@ -8,8 +8,8 @@ from PIL import Image
 
 import listdec_jax as ld
 from listdec_jax.data.images import open_images
-from listdec_jax.experiment import metrics
-from listdec_jax.experiment.metrics import build_frames
+from listdec_jax.experiment import iqa
+from listdec_jax.experiment.iqa import build_frames
 from tests.support import finished
 from tfds_builders import Settings
 
@@ -30,7 +30,7 @@ def broken(image):
 
 @pytest.fixture(autouse=True)
 def few_baselines(monkeypatch):
-    monkeypatch.setattr(metrics, "_BASELINES", ())
+    monkeypatch.setattr(iqa, "_BASELINES", ())
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
-from listdec_jax.pictures import to_rgb
+from listdec_jax.ops.colour import to_rgb
 from tests.support import flipped, raw_bytes, stream_of
 
 

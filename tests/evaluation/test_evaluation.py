@@ -15,7 +15,7 @@ from listdec_jax.evaluation.lists import judge
 from listdec_jax.evaluation.metrics import Decision, choose, correlations, interval, summarise
 from listdec_jax.evaluation.targets import frame_targets
 from listdec_jax.experiment.datasets import evaluation_datasets
-from listdec_jax.pictures import to_rgb
+from listdec_jax.ops.colour import to_rgb
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import to_csv
 from tests.support import flags

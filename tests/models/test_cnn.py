@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 import listdec_jax as ld
-from listdec_jax.models import pooled_conv
+from listdec_jax.models import cnn
 from listdec_jax.training.task import make_task
 from listdec_jax.weights.saved import load_model, save_model
 from listdec_jax.weights.shapes import param_shapes
@@ -23,7 +23,7 @@ def test_the_fast_first_layer_is_a_pooled_convolution():
     rng = np.random.default_rng(0)
     x, kernel, weights = (rng.standard_normal(s, np.float32) for s in ((2, 3, 16, 20), (4, 3, 7, 7), (2, 8)))
     responses = np.array([[signal.correlate(patch, k, "valid").ravel() for k in kernel] for patch in x])
-    ways = pooled_conv.by_convolution, pooled_conv.by_product, pooled_conv.by_winners
+    ways = cnn.by_convolution, cnn.by_product, cnn.by_winners
     for way in ways:
         np.testing.assert_allclose(way(x, kernel), np.hstack([responses.max(2), responses.min(2)]), rtol=1e-4)
     plain, sparse = (

@@ -2,7 +2,8 @@ import jax
 import numpy as np
 
 from listdec_jax.models.block_features import spatial_features, temporal_features
-from listdec_jax.models.compact import BLOCK, REACH, Compact
+from listdec_jax.models.compact import REACH, Compact
+from listdec_jax.video.grid import BLOCK
 from tests.support import noise_planes
 
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from listdec_jax.models.block_features import dct_patches
 from listdec_jax.models.comparer import Comparer
-from listdec_jax.models.spectra import dct_patches
-from listdec_jax.ops.symmetries import transposed, varied
+from listdec_jax.ops.symmetries import augmented, transposed
 from tests.support import noise_planes
 
 FIRST, SECOND, PREVIOUS = (noise_planes(seed, 32) for seed in range(3))
@@ -39,6 +39,6 @@ def test_the_spectra_are_scipys_dct_of_shifted_patches(stride, side, shift):
 )
 def test_a_seed_names_a_symmetry_and_lost_pixels_stay_lost(seed, expected):
     planes, seeds = tuple(plane[:1] * (plane[:1] > 50) for plane in FIRST), np.array([seed])
-    for found, wanted in zip(varied(planes, seeds), expected(*(plane[0].astype(int) for plane in planes))):
+    for found, wanted in zip(augmented(planes, seeds), expected(*(plane[0].astype(int) for plane in planes))):
         np.testing.assert_array_equal(found[0], wanted)
     np.testing.assert_array_equal(transposed(transposed(planes[0], seeds), seeds), planes[0])

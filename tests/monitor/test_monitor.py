@@ -10,14 +10,13 @@ from PIL import Image
 import listdec_jax as ld
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import H264
-from listdec_jax.monitor import calibration
-from listdec_jax.monitor.cases import Truth, find_cases, read_case, source_of
-from listdec_jax.monitor.evaluate import Comparison
+from listdec_jax.monitor.calibration import evaluate
+from listdec_jax.monitor.calibration.cases import Truth, find_cases, gilbert_losses, read_case, source_of
+from listdec_jax.monitor.calibration.evaluate import Comparison
+from listdec_jax.monitor.calibration.fit import fit_decays
 from listdec_jax.monitor.features import Measures, Observation, Observer, spatial_residual
-from listdec_jax.monitor.fit import fit_decays
-from listdec_jax.monitor.labelling import TABLE_III, interactions, likelihoods, map_labels
-from listdec_jax.monitor.simulate import gilbert_losses
-from listdec_jax.monitor.terms import along_motion
+from listdec_jax.monitor.map_labels import TABLE_III, interactions, likelihoods, map_labels
+from listdec_jax.monitor.network import along_motion
 from listdec_jax.video.encode import encode
 from listdec_jax.video.samples import sample_clip
 from tests.support import played, stream_of, write_y4m
@@ -86,7 +85,7 @@ def test_gilbert_losses_have_their_rate_and_bursts_of_three():
 
 def test_a_burst_longer_than_a_picture_costs_no_frame(listdec, tmp_path, monkeypatch):
     burst = np.isin(np.arange(4 * 18), range(19, 40))  # frame 1 keeps row 0, frame 2 starts at row 4
-    monkeypatch.setattr("listdec_jax.monitor.simulate.gilbert_losses", lambda *_: burst.copy())
+    monkeypatch.setattr("listdec_jax.monitor.calibration.cases.gilbert_losses", lambda *_: burst.copy())
     listdec("calibrate", "simulate", sample_clip("bikes"), "-o", tmp_path, "--rates=0.1", "--length=4")
     (case,) = find_cases(tmp_path)
     assert [truth.lost.any(1).sum() for _, truth in read_case(case)] == [0, 17, 4, 0]
@@ -174,11 +173,9 @@ def test_cross_validation_judges_each_case_by_a_fit_without_its_source(
         "calibrate", "simulate", *map(sample_clip, ("bikes", "carphone_pristine")), "-o", tmp_path, *flags
     )
     comparison, seen = Comparison(np.ones((2, 2, 2), int), np.eye(2), 2), []
-    monkeypatch.setattr(calibration, "measure", lambda names: [source_of(name) for name in names])
-    monkeypatch.setattr(calibration, "fit", lambda cases, *_: cases)
-    monkeypatch.setattr(
-        calibration, "compare", lambda case, fitted: seen.append((case, fitted)) or comparison
-    )
+    monkeypatch.setattr(evaluate, "measure", lambda names: [source_of(name) for name in names])
+    monkeypatch.setattr(evaluate, "fit", lambda cases, *_: cases)
+    monkeypatch.setattr(evaluate, "compare", lambda case, fitted: seen.append((case, fitted)) or comparison)
     result = json.loads(listdec("calibrate", "cross-validate", tmp_path, "--folds=2")[1])
     assert result[str(tmp_path)]["sequences"] == len(seen) == 4
     assert all(len(fitted) == 2 and case not in fitted for case, fitted in seen)

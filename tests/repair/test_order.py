@@ -16,8 +16,7 @@ from listdec_jax.candidates.flips import flip
 from listdec_jax.link import pcap
 from listdec_jax.link.links import LINKS
 from listdec_jax.link.rtp import RtpPacket
-from listdec_jax.repair.runs import Slot
-from listdec_jax.repair.sequence import Sequencer
+from listdec_jax.repair.jitter_buffer import Sequencer, Slot
 from listdec_jax.video.convert import to_av
 from listdec_jax.video.encode import encode
 from tests.repair.captures import capture_of, framed, hit, rtp, units_of

@@ -5,7 +5,7 @@ import listdec_jax as ld
 from listdec_jax.bitstream.codecs import HEVC
 from listdec_jax.candidates.flips import flip
 from listdec_jax.decoding.sandbox import Sandbox
-from listdec_jax.repair.choose import best_first
+from listdec_jax.repair.select import best_first
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.video.encode import encode
 from tests.support import flipped, stream_of

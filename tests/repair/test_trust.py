@@ -8,8 +8,7 @@ from listdec_jax.candidates import syndrome
 from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.link import udp
 from listdec_jax.link.links import ETHERNET, LINKS
-from listdec_jax.repair.listing import Option
-from listdec_jax.repair.risk import ErrorsSeen
+from listdec_jax.repair.candidate_list import ErrorsSeen, Option
 from listdec_jax.video.encode import encode
 from tests.repair.captures import framed, hit, rtp, units_of
 

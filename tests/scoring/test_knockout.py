@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 import listdec_jax as ld
-from listdec_jax.scoring.duel import GLANCE, STUDY, Duel, sample
-from listdec_jax.scoring.knockout import knockout
 from listdec_jax.scoring.load import model_folder
+from listdec_jax.scoring.pairwise import GLANCE, STUDY, Duel, knockout, sample
 from listdec_jax.video.differences import block_differences, in_coding_order
 from listdec_jax.weights.saved import load_model
 

@@ -6,8 +6,8 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
-from listdec_jax.scoring.tournament import FIRST_SAMPLE, LEVEL_SAMPLE, Comparison, Tournament
-from listdec_jax.scoring.window_grid import WindowGrid
+from listdec_jax.scoring.sampled import FIRST_SAMPLE, LEVEL_SAMPLE, Comparison, Tournament
+from listdec_jax.scoring.windows import WindowGrid
 from listdec_jax.video.convert import resize
 from tests.support import flags, random_frame
 

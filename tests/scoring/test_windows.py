@@ -6,7 +6,7 @@ import pytest
 import listdec_jax as ld
 from listdec_jax.experiment.datasets import training_datasets
 from listdec_jax.ops.colour import yuv_to_rgb
-from listdec_jax.scoring.distinct import digest, find_distinct
+from listdec_jax.scoring.batching import digest, find_distinct
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training.task import make_task
 from listdec_jax.weights.saved import load_model, save_model

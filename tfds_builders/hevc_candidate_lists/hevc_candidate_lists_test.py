@@ -8,7 +8,7 @@ from listdec_jax.bitstream.codecs import HEVC
 from listdec_jax.decoding.decoder import read_pictures
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate
-from listdec_jax.pictures import to_rgb
+from listdec_jax.ops.colour import to_rgb
 from listdec_jax.video.convert import resize
 from listdec_jax.video.encode import encode
 from tests.support import stream_of, write_y4m

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from listdec_jax.pictures import to_rgb
+from listdec_jax.ops.colour import to_rgb
 from listdec_jax.video.images import encode_png
 from tfds_builders.base import origin
 from tfds_builders.labels import labels

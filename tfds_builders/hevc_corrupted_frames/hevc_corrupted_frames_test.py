@@ -4,7 +4,7 @@ import tensorflow_datasets as tfds
 from skimage.metrics import peak_signal_noise_ratio
 
 from listdec_jax.data.images import open_images
-from listdec_jax.pictures import to_rgb
+from listdec_jax.ops.colour import to_rgb
 from tests.support import finished, write_y4m
 from tfds_builders import HevcCorruptedFrames
 

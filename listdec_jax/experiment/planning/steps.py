@@ -13,8 +13,8 @@ from listdec_jax.data.input_pipeline import check_batch
 from listdec_jax.models.base import WindowModel
 from listdec_jax.models.comparer import Comparer
 from listdec_jax.ops.patches import starts
-from listdec_jax.scoring import duel, tiles, views, windows
-from listdec_jax.scoring.distinct import scoring_step
+from listdec_jax.scoring import pairwise, tiles, windows
+from listdec_jax.scoring.batching import scoring_step
 from listdec_jax.training.optimiser import make_optimiser
 from listdec_jax.training.step import initial_state, make_train_step, shard
 from listdec_jax.training.task import Task, make_task
@@ -57,7 +57,7 @@ def scoring(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Ste
             (side, side) for side in (model.window, model.window // 2 + 2, model.window // 2 + 2)
         ]
     elif isinstance(model, Comparer):
-        network, count = views.view_network(model.apply), views.BATCH
+        network, count = pairwise.view_network(model.apply), pairwise.BATCH
         sizes = 3 * [(model.window // part,) * 2 for part in (1, 2, 2)]
     else:
         network, count = tiles.tile_network(model), tiles.tile_batch(device)
@@ -74,7 +74,7 @@ def scoring(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Ste
 def windows_in(shape: tuple[int, int], config: ConfigDict) -> float:
     """How many of the scoring step's inputs cover a frame."""
     if isinstance(model := make_task(config).model, Comparer):
-        return duel.STUDY
+        return pairwise.STUDY
     if not isinstance(model, WindowModel):
         return float(np.prod(shape) / np.prod(tiles.LARGEST_TILE))
     stride = config.eval.stride or min(model.stride, model.window)

@@ -1,0 +1,1 @@
+"""Fitting the monitor to a decoder, and measuring it against the truth."""
