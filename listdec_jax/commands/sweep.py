@@ -1,4 +1,4 @@
-"""`listdec sweep`."""
+"""`listdec sweep`: trains and evaluates what the papers' tables need, and writes those tables."""
 
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -20,5 +20,5 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         raise InputError(f"{arguments.config}: not a sweep config, such as sweep_small")
     override(sweep.base, arguments.overrides)
     tables = run_sweep(sweep, workdir)
-    written = f"Wrote {workdir}/tables.md, and CSV files and plots in {workdir}/tables"
+    written = f"Wrote {workdir}/tables.md and claims.md, and CSV files and plots in {workdir}/tables"
     return tables, f"{as_markdown(tables)}\n{written}"

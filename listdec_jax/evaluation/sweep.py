@@ -1,4 +1,4 @@
-"""A sweep: which methods to run at what scale, and the run that each row of a table needs."""
+"""The description of a sweep: which methods to run at what scale. `experiment/sweep.py` runs it."""
 
 import copy
 from collections.abc import Iterator
@@ -11,8 +11,12 @@ from listdec_jax.config.load import override
 from listdec_jax.evaluation.comparison import Row
 from listdec_jax.evaluation.methods import METHODS
 
+_RIVALS_OF_RANDOM_FLIPS = 4  # Guichemerre et al. 2023 have lists of 5, whose first four make their lists of 4
+
 
 class Run(NamedTuple):
+    """One evaluation of one method on one set of lists."""
+
     training: str  # the folder that runs with the same weights share
     evaluation: str
     config: ConfigDict
@@ -20,32 +24,51 @@ class Run(NamedTuple):
 
 @dataclass
 class Sweep:
-    base: ConfigDict  # of the CNN with DCTT and RCPL
-    methods: dict[str, dict[str, Any]]  # those of `METHODS` to run, or the user's own, each with its changes
+    """Says which rows of the papers' tables `listdec sweep` fills, and at what scale.
+
+    Attributes:
+      base: The config of the CNN with DCTT and RCPL. Every method is a change to it.
+      methods: The methods to run, in order, each with further changes by config key. A name is one of
+        `METHODS`, or else a method of your own.
+      seeds: A network is trained once with each.
+      sets: The sets to test on; empty for all that the tables have.
+      flips: The kinds of damage to test on.
+      one_model: Whether one network serves intra and inter frames. The papers train one for each.
+      intervals: Whether the tables also give counts and 95% intervals.
+    """
+
+    base: ConfigDict
+    methods: dict[str, dict[str, Any]]
     seeds: tuple[int, ...] = (0, 1, 2)
-    sets: tuple[str, ...] = ()  # test only these; empty for all
+    sets: tuple[str, ...] = ()
     flips: tuple[str, ...] = ("paper", "random", "channel")
-    one_model: bool = False  # for intra and inter frames; the papers train one for each
+    one_model: bool = False
+    intervals: bool = False
 
     def runs(self, row: Row) -> Iterator[Run]:
-        method, kind = row["method"], row["set"].split("_")[0]
-        in_scope = row["flips"] in self.flips and row["set"] in (self.sets or [row["set"]])
-        too_long = self.base.eval.short_lists and row["candidates"] != "4"
-        if method not in self.methods or not in_scope or too_long:
+        """Yields the runs behind a row of a table: one for each seed, or none if the row is left out."""
+        method = row["method"]
+        if method not in self.methods or row["flips"] not in self.flips:
             return
+        if self.sets and row["set"] not in self.sets:
+            return
+        evaluation = f"{row['set']}_{row['flips']}"
+        trained_on = "both" if self.one_model else row["set"].split("_")[0]
         for seed in self.seeds:
-            config = copy.deepcopy(self.base)
-            override(config, METHODS.get(method, {}) | self.methods[method] | {"seed": seed})
-            config.data.test.update(sets=(row["set"],), flips=row["flips"], also="")
-            if row["flips"] != "paper":
-                config.data.test.candidates = 4
-            if config.eval.scorer:
-                yield Run(method, f"{row['set']}_{row['flips']}", config)
+            config = self._config(row, seed)
+            if config.eval.short_lists and row["candidates"] != "4":
+                return
+            if config.eval.scorer:  # nothing is trained, so one seed is all
+                yield Run(method, evaluation, config)
                 return
             if not self.one_model:
-                config.data.train.sets = (f"{kind}_qp37",)
-            yield Run(
-                f"{method}/{'both' if self.one_model else kind}_seed{seed}",
-                f"{row['set']}_{row['flips']}",
-                config,
-            )
+                config.data.train.sets = (f"{trained_on}_qp37",)
+            yield Run(f"{method}/{trained_on}_seed{seed}", evaluation, config)
+
+    def _config(self, row: Row, seed: int) -> ConfigDict:
+        config = copy.deepcopy(self.base)
+        override(config, METHODS.get(row["method"], {}) | self.methods[row["method"]] | {"seed": seed})
+        config.data.test.update(sets=(row["set"],), flips=row["flips"], also="")
+        if row["flips"] != "paper":
+            config.data.test.candidates = _RIVALS_OF_RANDOM_FLIPS
+        return config
