@@ -27,7 +27,7 @@ class _Outcome(NamedTuple):
 
 
 def run_sweep(sweep: Sweep, folder: files.PathLike) -> dict[str, Table]:
-    """Writes the tables as Markdown, CSV files and plots, and the verdicts on the claims. Returns the tables."""
+    """Writes the tables as Markdown, CSV files and plots, with verdicts on the claims, and returns them."""
     workdir = files.resolve(folder)
     sweep.base.data.dir = sweep.base.data.dir or str(workdir / "data")
     tables = published_tables(_own_methods(sweep))
