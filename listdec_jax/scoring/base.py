@@ -36,6 +36,7 @@ class WindowCount:
 class Scorer(abc.ABC):
     compares = False  # whether a frame's score depends on the other frames of its list
     needs_reference = False  # whether it is a full-reference metric, which has only `score_against`
+    predicts_labels = False  # whether its scores are on the scale of the training labels
     window_count: WindowCount | None = None  # of a scorer that samples, over all its calls so far
 
     def score(self, frames: Sequence[Image], previous: Image | None = None) -> np.ndarray:

@@ -158,6 +158,7 @@ class SampledScorer(Scorer):
     """Estimates the scores of an exact `WindowScorer`, well enough to make the same choice."""
 
     compares = True
+    predicts_labels = True
     window_count: WindowCount
 
     def __init__(self, exact: WindowScorer) -> None:
