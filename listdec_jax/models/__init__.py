@@ -1,4 +1,25 @@
-"""Flax modules."""
+"""The networks, as Flax modules. Nothing here reads a file or knows of a config.
+
+    base.py            `Model`, which says what training and scoring need of a network
+
+    maniqa.py          MANIQA, the paper's network, built from vit.py, tab.py and sstb.py
+    cnn.py             the patch CNN that the paper compares with
+    compact.py         the compact net, which maps the damage in a whole frame
+    comparer.py        the comparer, which tells which of two candidates is the wrong one
+    user.py            a wrapper that makes any Flax module a `Model`
+
+    layers.py          dense, convolution and dropout layers
+    transformer.py     attention, the MLP and the scan over layers
+    block_features.py  the fixed input features of the compact net and the comparer
+    precision.py       low-precision products, and the type that suits each device
+    cudnn.py           fused attention on NVIDIA GPUs
+
+To add a layer, put it beside the network that uses it, or in layers.py if several do. Give each submodule
+a `name=`: the names are the keys of saved weights.
+
+To add a network, subclass `WindowModel` in a new file. Then list it in `ARCHITECTURES`
+(weights/architectures.py), and give it a section in config/defaults.py.
+"""
 
 from listdec_jax.models.cnn import CNN
 from listdec_jax.models.maniqa import MANIQA

@@ -1,10 +1,7 @@
-"""What the training loop and the scorers need of a network.
-
-The arithmetic that suits a device.
-"""
+"""The interface between a network and the code that trains it, scores with it and loads its weights."""
 
 import dataclasses
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, Self
 
 import flax.linen as nn
 import jax
@@ -13,57 +10,72 @@ import jax.numpy as jnp
 from listdec_jax.ops.colour import Planes, yuv_to_rgb
 
 Params = dict[str, Any]
+InputKind = Literal["window", "frame", "pair"]
 
 
-class WindowModel(nn.Module):
-    """Called with (N, window, window, C) uint8 pixels and, in training, (N,) keys; gives (N,) scores."""
+class Model(nn.Module):
+    """A network that can be trained, saved and used as a scorer.
+
+    Every model has a field `window`, the side in pixels of the crops that it is trained on.
+
+    Attributes:
+      input_kind: What the network looks at. This selects its scorer (scoring/load.py), and its batches
+        and loss (training/task.py). A "window" network gives one score for a window. A "frame" network
+        gives a damage logit for each block of a frame. A "pair" network compares two frames block by block.
+      has_backbone: Whether its parameters hold a ViT under "vit", for which pretrained weights can be fitted.
+      is_backbone: Whether it is itself that ViT. Only `ViT` is, and it cannot score.
+    """
+
+    input_kind: ClassVar[InputKind]
+    has_backbone: ClassVar[bool] = False
+    is_backbone: ClassVar[bool] = False
+
+    @nn.nowrap
+    def initial_params(self, key: jax.Array) -> Params:
+        """Draws the parameters with which a training starts."""
+        raise NotImplementedError
+
+    @nn.nowrap
+    def for_scoring(self, device: Any, precision: str) -> Self:
+        """Returns the model as it should be set up to score on `device` in this precision."""
+        return self
+
+
+class WindowModel(Model):
+    """A network that gives one score for each square window of a frame.
+
+    It is called with (N, window, window, C) uint8 pixels, and returns (N,) scores. In training it also
+    gets (N,) random keys.
+
+    Attributes:
+      dctt: Whether lost pixels are replaced by the DCTT pattern (Zhang et al. 2024).
+      window: The side of a window, in pixels.
+      stride: The distance between the windows of a frame that is scored.
+      window_offset: The pixels by which the windows lie up and left of the codec's grid.
+    """
 
     dctt: bool = True
     window: int = 64
-    stride: int = 32  # between the windows of a frame that is scored
-    # Pixels by which the windows lie up and left of the codec's grid. Keyword-only, so that the fields of
-    # subclasses keep their places.
+    stride: int = 32
+    # Keyword-only, so that the fields of subclasses keep their places.
     window_offset: int = dataclasses.field(default=0, kw_only=True)
 
-    cpu_batch: ClassVar[int] = 32  # windows scored at once on each device
+    input_kind: ClassVar[InputKind] = "window"
+    # The windows that each device scores at once.
+    cpu_batch: ClassVar[int] = 32
     accelerator_batch: ClassVar[int] = 512
 
     @nn.nowrap
     def from_planes(self, planes: Planes) -> jax.Array:
+        """Converts Y, U and V planes to the pixels that the network takes."""
         return yuv_to_rgb(planes, "dctt" if self.dctt else "plain")
 
     @nn.nowrap
     def from_rgb(self, rgb: jax.Array) -> jax.Array:
+        """Converts (..., 3) uint8 RGB to the pixels that the network takes."""
         return rgb
 
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:
         pixels = self.from_rgb(jnp.zeros((1, self.window, self.window, 3), jnp.uint8))
         return dict(self.lazy_init(key, jax.ShapeDtypeStruct(pixels.shape, pixels.dtype))["params"])
-
-
-M = TypeVar("M", bound=nn.Module)
-_VOLTA, _AMPERE = 7.0, 8.0  # NVIDIA's first with float16 matrix units, and with bfloat16 and fused attention
-
-
-def for_device(model: M, device: Any) -> M:
-    """Settles a `dtype` of "auto" and `fused_attention`, in a model that has those fields."""
-    if getattr(model, "dtype", None) == "auto":
-        model = model.clone(dtype=fastest_dtype(device))
-    if hasattr(model, "fused_attention"):
-        model = model.clone(fused_attention=model.dtype != "float32" and _generation(device) >= _AMPERE)
-    return model
-
-
-def fastest_dtype(device: Any) -> str:
-    if device.platform == "tpu" or _generation(device) >= _AMPERE:
-        return "bfloat16"
-    return "float16" if _generation(device) >= _VOLTA else "float32"
-
-
-def _generation(device: Any) -> float:
-    """An NVIDIA GPU's compute capability; 0 for any other device."""
-    try:
-        return float(device.compute_capability) if device.platform in ("gpu", "cuda") else 0
-    except (AttributeError, ValueError):  # AMD's is a name, such as gfx90a
-        return 0

@@ -1,152 +1,223 @@
-"""What the compact net and the comparer see of each 4x4 block: (N, H / 4, W / 4, C) from 8-bit planes.
+"""The fixed input features of the compact net and the comparer, computed from 8-bit Y, U and V planes.
 
-Differences are compressed, so that a step of two grey levels counts beside one of fifty.
+The compact net reads `spatial_features` and `temporal_features`. The comparer reads `edge_features` and
+`spectral_features`. Trained weights depend on the order and the scale of every channel.
 
-Local spectra of each 8x8 block, (N, H / 8, W / 8, C): logarithms of the energy in DCT coefficients.
-
-Most transforms straddle the codec's grid, since a wrong block fits badly with its neighbours.
+A pixel that the decoder never wrote is 0 in all three planes, and is called lost.
 """
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from einops import rearrange
 
 from listdec_jax.ops.colour import Planes
 
+# A 4x4 block of the frame has this side in the samples of each plane.
+_LUMA_SIDE = 4
+_CHROMA_SIDE = 2
+
+
+class Transform(NamedTuple):
+    """A DCT of one square patch for each 8x8 block of the frame."""
+
+    side: int  # of the patch
+    shift: tuple[int, int]  # how far up and left of its block the patch starts
+    bound: int  # a coefficient is kept if its two frequencies sum to less than this
+
+
+class _TransformSet(NamedTuple):
+    """The transforms that describe one picture."""
+
+    full_size: list[Transform]  # of luma
+    half_size: list[Transform]  # of both chroma planes, and of luma reduced to their size
+
+
+# Most transforms straddle the codec's grid, since a wrong block fits badly with its neighbours.
+_FRAME_TRANSFORMS = _TransformSet(
+    full_size=[Transform(side=8, shift=shift, bound=9) for shift in ((0, 0), (4, 4), (0, 4), (4, 0))],
+    half_size=[
+        Transform(side=4, shift=(2, 2), bound=7),
+        Transform(side=8, shift=(4, 4), bound=6),
+        Transform(side=8, shift=(2, 2), bound=4),
+    ],
+)
+_CHANGE_TRANSFORMS = _TransformSet(
+    full_size=[Transform(side=8, shift=(0, 0), bound=6), Transform(side=8, shift=(4, 4), bound=6)],
+    half_size=[Transform(side=4, shift=(0, 0), bound=3), Transform(side=8, shift=(4, 4), bound=4)],
+)
+
 
 def spatial_features(frame: Planes) -> jax.Array:
-    """Second differences: a wrong block that looks plausible still meets its neighbours with a kink."""
+    """Describes each 4x4 block mainly by its second differences, as (N, H / 4, W / 4, C).
+
+    A wrong block that looks plausible still meets its neighbours with a kink, which those show.
+    """
     luma, chroma = _luma_and_chroma(frame)
 
-    def describe(plane: jax.Array, size: int) -> list[jax.Array]:
-        bends = _bends(plane)
-        signed = [_pixels(_compress(bend), size) for bend in bends]
-        return [*signed, *_profiles(bends, size), plane[:, ::size, ::size, None] / 64 - 2]
+    def describe(plane: jax.Array, side: int) -> list[jax.Array]:
+        differences = _second_differences(plane)
+        signed = [_block_samples(_compress(difference), side) for difference in differences]
+        profiles = _profiles(differences, side)
+        level = plane[:, ::side, ::side, None] / 64 - 2  # of the block's first sample, in [-2, 2)
+        return [*signed, *profiles, level]
 
-    return _join([*describe(luma, 4), *_profiles(_slopes(luma), 4), ~_written(frame)], describe(chroma, 2))
+    of_luma = [
+        *describe(luma, _LUMA_SIDE),
+        *_profiles(_first_differences(luma), _LUMA_SIDE),
+        ~_is_decoded(frame),
+    ]
+    return _as_channels(of_luma, describe(chroma, _CHROMA_SIDE))
 
 
 def temporal_features(frame: Planes, previous: Planes) -> jax.Array:
-    """The change since `previous`; zero where that is lost."""
+    """Describes each 4x4 block's change since `previous`, as (N, H / 4, W / 4, C); 0 where that is lost."""
     luma, chroma = (now - then for now, then in zip(_luma_and_chroma(frame), _luma_and_chroma(previous)))
 
-    def describe(change: jax.Array, size: int) -> list[jax.Array]:
-        return [_pixels(_compress(change), size), _pixels(_magnitude(change), size).mean(-1, keepdims=True)]
+    def describe(change: jax.Array, side: int) -> list[jax.Array]:
+        signed = _block_samples(_compress(change), side)
+        mean_magnitude = _block_samples(_magnitude(change), side).mean(-1, keepdims=True)
+        return [signed, mean_magnitude]
 
-    known = _written(previous)
-    return _join([*describe(luma, 4), *_profiles(_slopes(luma), 4), known], describe(chroma, 2)) * known
+    known = _is_decoded(previous)
+    of_luma = [*describe(luma, _LUMA_SIDE), *_profiles(_first_differences(luma), _LUMA_SIDE), known]
+    return _as_channels(of_luma, describe(chroma, _CHROMA_SIDE)) * known
 
 
 def edge_features(frame: Planes, previous: Planes) -> jax.Array:
-    """Only magnitudes: of edges in the frame and in its change, and the share of pixels that changed."""
-    (luma, chroma), known = _luma_and_chroma(frame), _written(previous)
+    """Describes each 4x4 block by magnitudes alone, as (N, H / 4, W / 4, C).
+
+    They are those of the edges in the frame and in its change, and the share of pixels that changed.
+    """
+    luma, chroma = _luma_and_chroma(frame)
+    known = _is_decoded(previous)
     change = luma - previous[0]
-    changed = [_pixels(1.0 * (change != 0), 4).mean(-1, keepdims=True), *_profiles(_slopes(change), 4)]
-    edges = [*_profiles(_bends(luma), 4), *_profiles(_slopes(luma), 4), ~_written(frame)]
-    return _join([*edges, *(jnp.where(known, part, 0) for part in changed)], _profiles(_bends(chroma), 2))
+    share_changed = _block_samples(1.0 * (change != 0), _LUMA_SIDE).mean(-1, keepdims=True)
+    of_change = [share_changed, *_profiles(_first_differences(change), _LUMA_SIDE)]
+    of_luma = [
+        *_profiles(_second_differences(luma), _LUMA_SIDE),
+        *_profiles(_first_differences(luma), _LUMA_SIDE),
+        ~_is_decoded(frame),
+        *(jnp.where(known, feature, 0) for feature in of_change),
+    ]
+    return _as_channels(of_luma, _profiles(_second_differences(chroma), _CHROMA_SIDE))
+
+
+def spectral_features(frame: Planes, previous: Planes) -> jax.Array:
+    """Describes each 8x8 block by the log energy of local DCT coefficients, as (N, H / 8, W / 8, C).
+
+    The frame's coefficients come first. Those of its change follow, and are 0 where `previous` is lost.
+    """
+    planes = [plane.astype(jnp.float32) for plane in frame]
+    of_change = _dct_coefficients([now - then for now, then in zip(planes, previous)], _CHANGE_TRANSFORMS)
+    of_change = jnp.where(previous[0][:, ::8, ::8, None] > 0, of_change, 0)
+    coefficients = jnp.concatenate([_dct_coefficients(planes, _FRAME_TRANSFORMS), of_change], -1)
+    return jnp.log(1 + coefficients**2) / 4
 
 
 def space_to_depth(x: jax.Array, size: int) -> jax.Array:
-    """(N, H, W, C) to (N, H / size, W / size, size * size * C)."""
-    count, height, width, _ = x.shape
-    tiles = x.reshape(count, height // size, size, width // size, -1)
-    return tiles.swapaxes(2, 3).reshape(count, height // size, width // size, -1)
+    """Turns each `size` x `size` square of (N, H, W, C) into the channels of one position."""
+    return rearrange(x, "n (h i) (w j) c -> n h w (i j c)", i=size, j=size)
+
+
+def _block_samples(plane: jax.Array, side: int) -> jax.Array:
+    """Turns an (N, H, W) plane into blocks whose channels are their samples."""
+    return space_to_depth(plane[..., None], side)
 
 
 def _luma_and_chroma(frame: Planes) -> tuple[jax.Array, jax.Array]:
-    """U and V travel as one batch, which compiles faster."""
+    """Returns float planes. U and V become one batch of 2N, which compiles faster."""
     y, u, v = frame
     return y.astype(jnp.float32), jnp.concatenate([u, v]).astype(jnp.float32)
 
 
-def _join(luma: list[jax.Array], chroma: list[jax.Array]) -> jax.Array:
-    return jnp.concatenate([*luma, *jnp.split(jnp.concatenate(chroma, -1), 2)], -1)
+def _as_channels(of_luma: list[jax.Array], of_chroma: list[jax.Array]) -> jax.Array:
+    """Joins features along the last axis: luma's, then U's, then V's."""
+    of_u, of_v = jnp.split(jnp.concatenate(of_chroma, -1), 2)
+    return jnp.concatenate([*of_luma, of_u, of_v], -1)
 
 
-def _written(frame: Planes) -> jax.Array:
+def _is_decoded(frame: Planes) -> jax.Array:
+    """Tells, by its first pixel, whether each 4x4 block is not lost. The shape is (N, H / 4, W / 4, 1)."""
     y, u, v = frame
     return (y[:, ::4, ::4] | u[:, ::2, ::2] | v[:, ::2, ::2])[..., None] > 0
 
 
-def _slopes(plane: jax.Array) -> list[jax.Array]:
-    """First differences, down and across."""
+def _first_differences(plane: jax.Array) -> list[jax.Array]:
+    """Returns the first differences down and across."""
     padded = jnp.pad(plane, [(0, 0), (1, 0), (1, 0)], mode="edge")
     return [plane - padded[:, :-1, 1:], plane - padded[:, 1:, :-1]]
 
 
-def _bends(plane: jax.Array) -> list[jax.Array]:
-    """Second differences, down and across."""
-    p = jnp.pad(plane, [(0, 0), (1, 1), (1, 1)], mode="edge")
-    return [p[:, :-2, 1:-1] + p[:, 2:, 1:-1] - 2 * plane, p[:, 1:-1, :-2] + p[:, 1:-1, 2:] - 2 * plane]
+def _second_differences(plane: jax.Array) -> list[jax.Array]:
+    """Returns the second differences down and across."""
+    padded = jnp.pad(plane, [(0, 0), (1, 1), (1, 1)], mode="edge")
+    down = padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1] - 2 * plane
+    across = padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:] - 2 * plane
+    return [down, across]
 
 
-def _profiles(differences: list[jax.Array], size: int) -> list[jax.Array]:
-    """Mean magnitudes in each row and each column of a block. Sums of slices fuse; a reduction would not."""
+def _profiles(differences: list[jax.Array], side: int) -> list[jax.Array]:
+    """Gives each block's mean magnitudes: of vertical differences by row, of horizontal ones by column."""
     down, across = map(_magnitude, differences)
-    count, height, width = down.shape
-    rows = sum(down[:, :, i::size] for i in range(size)) / size
-    columns = sum(across[:, i::size] for i in range(size)) / size
+    # XLA fuses sums of slices, and would not fuse a reduction.
+    rows = sum(down[:, :, i::side] for i in range(side)) / side
+    columns = sum(across[:, i::side] for i in range(side)) / side
     return [
-        jnp.reshape(rows, (count, height // size, size, -1)).swapaxes(2, 3),
-        jnp.reshape(columns, (count, -1, width // size, size)),
+        rearrange(rows, "n (h row) w -> n h w row", row=side),
+        rearrange(columns, "n h (w column) -> n h w column", column=side),
     ]
 
 
-def _pixels(plane: jax.Array, size: int) -> jax.Array:
-    return space_to_depth(plane[..., None], size)
-
-
 def _compress(difference: jax.Array) -> jax.Array:
-    """Linear near zero, a square root beyond."""
+    """Compresses a signed difference, so that a step of two grey levels counts beside one of fifty.
+
+    The curve is linear near zero, and a square root beyond.
+    """
     return 0.5 * difference * jax.lax.rsqrt(jnp.abs(difference) + 1)
 
 
 def _magnitude(difference: jax.Array) -> jax.Array:
+    """Compresses the absolute value of a difference in the same way."""
     return jnp.sqrt(jnp.abs(difference) + 1) - 1
 
 
-# Each is a patch's side, how far up and left of its block it starts, and a bound on the two frequencies' sum.
-_Transform = tuple[int, tuple[int, int], int]
-_OF_A_FRAME = (
-    [(8, shift, 9) for shift in ((0, 0), (4, 4), (0, 4), (4, 0))],
-    [(4, (2, 2), 7), (8, (4, 4), 6), (8, (2, 2), 4)],
-)
-_OF_A_CHANGE = [(8, (0, 0), 6), (8, (4, 4), 6)], [(4, (0, 0), 3), (8, (4, 4), 4)]
-
-
-def spectra(frame: Planes, previous: Planes) -> jax.Array:
-    """Of the frame, and of its change since `previous`; the latter are zero where that is lost."""
-    now = [plane.astype(jnp.float32) for plane in frame]
-    change = _coefficients([plane - then for plane, then in zip(now, previous)], *_OF_A_CHANGE)
-    change = jnp.where(previous[0][:, ::8, ::8, None] > 0, change, 0)
-    return jnp.log(1 + jnp.concatenate([_coefficients(now, *_OF_A_FRAME), change], -1) ** 2) / 4
-
-
-def _coefficients(planes: list[jax.Array], fine: list[_Transform], coarse: list[_Transform]) -> jax.Array:
-    """`fine` transforms are of luma; `coarse` ones of all three planes at half size."""
+def _dct_coefficients(planes: list[jax.Array], transforms: _TransformSet) -> jax.Array:
+    """Applies a set of transforms to Y, U and V, and returns (N, H / 8, W / 8, C)."""
     y, u, v = planes
-    halved = jnp.concatenate(
-        [(y[:, ::2, ::2] + y[:, 1::2, ::2] + y[:, ::2, 1::2] + y[:, 1::2, 1::2]) / 4, u, v]
+    half_y = (y[:, ::2, ::2] + y[:, 1::2, ::2] + y[:, ::2, 1::2] + y[:, 1::2, 1::2]) / 4
+    halves = jnp.concatenate([half_y, u, v])  # as one batch of 3N
+    of_halves = jnp.concatenate(
+        [dct_patches(halves, 4, *transform) for transform in transforms.half_size], -1
     )
-    of_halved = jnp.concatenate([dct_patches(halved, 4, *transform) for transform in coarse], -1)
-    return jnp.concatenate(
-        [*(dct_patches(y, 8, *transform) for transform in fine), *jnp.split(of_halved, 3)], -1
-    )
+    of_luma = [dct_patches(y, 8, *transform) for transform in transforms.full_size]
+    return jnp.concatenate([*of_luma, *jnp.split(of_halves, 3)], -1)
 
 
 def dct_patches(plane: jax.Array, stride: int, side: int, shift: tuple[int, int], bound: int) -> jax.Array:
-    """(N, H / stride, W / stride, K), with frequencies in raster order. The plane's edges are mirrored."""
+    """Applies a `Transform` at every `stride` samples of an (N, H, W) plane, whose edges are mirrored.
+
+    The result is (N, H / stride, W / stride, K), with the frequencies in raster order.
+    """
     _, height, width = plane.shape
     padded = jnp.pad(plane, [(0, 0), *((before, side - stride) for before in shift)], "symmetric")
-    starts = [(top, left) for top in range(0, side, stride) for left in range(0, side, stride)]
-    parts = [
-        space_to_depth(padded[:, top : top + height, left : left + width, None], stride)
-        for top, left in starts
+    # Patches may overlap, so each is gathered as `stride` x `stride` squares, which do not.
+    corners = [(top, left) for top in range(0, side, stride) for left in range(0, side, stride)]
+    squares = [
+        _block_samples(padded[:, top : top + height, left : left + width], stride) for top, left in corners
     ]
+    basis = _dct_basis(side, bound)
+    basis_squares = [
+        basis[top : top + stride, left : left + stride].reshape(stride**2, -1) for top, left in corners
+    ]
+    return jnp.concatenate(squares, -1) @ np.concatenate(basis_squares).astype(np.float32)
+
+
+def _dct_basis(side: int, bound: int) -> np.ndarray:
+    """Returns the (side, side, K) orthonormal DCT-II basis images whose frequencies sum to under `bound`."""
     cosines = np.cos(np.pi / side * np.outer(range(side), np.arange(side) + 0.5))
     cosines /= np.linalg.norm(cosines, axis=1, keepdims=True)
-    basis = np.stack(
-        [np.outer(cosines[i], cosines[j]) for i, j in np.ndindex(side, side) if i + j < bound], -1
-    )
-    by_part = [basis[top : top + stride, left : left + stride].reshape(stride**2, -1) for top, left in starts]
-    return jnp.concatenate(parts, -1) @ np.concatenate(by_part).astype(np.float32)
+    images = [np.outer(cosines[i], cosines[j]) for i, j in np.ndindex(side, side) if i + j < bound]
+    return np.stack(images, -1)

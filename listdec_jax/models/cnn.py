@@ -1,81 +1,42 @@
 """The patch CNN of Kang et al. 2014, with the variants of the three list-decoding papers.
 
-The CNN's first layer: a 7x7 convolution under global max and min pooling.
+Nearly all its work is the first layer, a convolution under global max and min pooling. That layer is
+written three ways, which give the same values: for accelerators, for scoring on a CPU, and for training on
+a CPU.
 """
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+from einops import rearrange
 
 from listdec_jax.models.base import WindowModel
 from listdec_jax.models.layers import Keys, dropout, keys_for
 from listdec_jax.ops.colour import Planes, dctt_pattern, lost_mask, rgb_to_luma, yuv_to_rgb
 from listdec_jax.ops.normalise import normalise_locally, normalise_patch
 
-SIZE = 7
-
-
-class PooledConv(nn.Module):
-    """(N, C, H, W) to (N, 2 * filters): each filter's largest response, then each one's smallest."""
-
-    filters: int
-
-    @nn.compact
-    def __call__(self, x: jax.Array, training: bool) -> jax.Array:
-        initial = nn.initializers.variance_scaling(1 / 3, "fan_in", "uniform", in_axis=(1, 2, 3), out_axis=0)
-        kernel = self.param("kernel", initial, (self.filters, x.shape[1], SIZE, SIZE))
-        bias = self.param("bias", nn.initializers.zeros, (self.filters,))
-        on_a_cpu = by_winners if training else by_product
-        return jax.lax.platform_dependent(x, kernel, cpu=on_a_cpu, default=by_convolution) + jnp.tile(bias, 2)
-
-
-def by_convolution(x: jax.Array, kernel: jax.Array) -> jax.Array:
-    responses = jax.lax.conv(x, kernel, (1, 1), "VALID")
-    return jnp.concatenate([responses.max((2, 3)), responses.min((2, 3))], -1)
-
-
-def by_product(x: jax.Array, kernel: jax.Array) -> jax.Array:
-    """The same values; on a CPU, XLA's matrix product is far faster than its convolution."""
-
-    def pooled(patch: jax.Array) -> jax.Array:
-        responses = _responses(patch, kernel)
-        return jnp.concatenate([responses.max(1), responses.min(1)])
-
-    return jax.lax.map(pooled, x)
-
-
-def by_winners(x: jax.Array, kernel: jax.Array) -> jax.Array:
-    """The same values and gradients, with a cheap backward pass: only the winning windows take part."""
-    fixed = jax.lax.stop_gradient(kernel)
-    columns = x.shape[3] - SIZE + 1
-
-    def winning_windows(patch: jax.Array) -> jax.Array:
-        responses = _responses(patch, fixed)
-        places = jnp.arange(responses.shape[1], dtype=jnp.float32)
-        # Two plain reductions vectorise; argmax does not.
-        extremes = responses.max(1, keepdims=True), responses.min(1, keepdims=True)
-        winners = jnp.concatenate([jnp.where(responses == e, places, 0).max(1) for e in extremes]).astype(int)
-        size = (len(patch), SIZE, SIZE)
-        return jax.vmap(lambda at: jax.lax.dynamic_slice(patch, (0, at // columns, at % columns), size))(
-            winners
-        )
-
-    return (jax.lax.map(winning_windows, x) * jnp.tile(kernel, (2, 1, 1, 1))).sum((2, 3, 4))
-
-
-def _responses(patch: jax.Array, kernel: jax.Array) -> jax.Array:
-    """(C, H, W) to (filters, positions)."""
-    rows, columns = patch.shape[1] - SIZE + 1, patch.shape[2] - SIZE + 1
-    across = jnp.stack([patch[:, :, j : j + columns] for j in range(SIZE)], 1).reshape(len(patch) * SIZE, -1)
-    shifted = jnp.concatenate([across[:, i * columns : (i + rows) * columns] for i in range(SIZE)])
-    return kernel.transpose(0, 2, 1, 3).reshape(len(kernel), -1) @ shifted
+KERNEL_SIZE = 7
 
 
 class CNN(WindowModel):
-    """(N, window, window, 3) uint8 RGB, or (..., 1) luma, to (N,) scores. The defaults are the paper's."""
+    """One pooled convolution and three dense layers. The defaults are the paper's.
 
-    channels: str = "rgb"  # or "y"
-    normalisation: str = "local"  # or "nl" or "patch"
+    Attributes:
+      channels: "rgb", or "y" for luma alone. `dctt`, `window`, `stride` and `window_offset` are
+        `WindowModel`'s.
+      normalisation: "local", "nl" or "patch"; ops/normalise.py describes them.
+      norm_window: The side of the neighbourhood of local normalisation.
+      norm_constant: What is added to the deviation, so that a flat area is not divided by zero.
+      filters: The number of the convolution's filters.
+      hidden: The width of both hidden layers.
+      dropout: The rate of dropout after the first hidden layer.
+
+    References:
+      Kang et al., Convolutional Neural Networks for No-Reference Image Quality Assessment, 2014.
+    """
+
+    channels: str = "rgb"
+    normalisation: str = "local"
     norm_window: int = 7
     norm_constant: float = 1.0
     filters: int = 50
@@ -84,23 +45,32 @@ class CNN(WindowModel):
 
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
+        """Scores a batch of windows.
+
+        Args:
+          pixels: (N, window, window, 3) uint8 RGB, or (N, window, window, 1) luma.
+          keys: (N,) random keys, which turn dropout on.
+
+        Returns:
+          (N,) scores; higher is better.
+        """
         planes = jnp.moveaxis(pixels, -1, 1)
         if self.normalisation == "patch":
             x = normalise_patch(planes, self.norm_constant)
         else:
             x = normalise_locally(planes, self.norm_window, self.norm_constant, self.normalisation == "nl")
-        x = PooledConv(self.filters, name="conv")(x, keys is not None)
-        x = nn.relu(nn.Dense(self.hidden, name="hidden1")(x))
+        x = PooledConv(filters=self.filters, name="conv")(x, training=keys is not None)
+        x = nn.relu(nn.Dense(features=self.hidden, name="hidden1")(x))
         x = dropout(x, self.dropout, keys_for("Dropout_0", keys))
-        x = nn.relu(nn.Dense(self.hidden, name="hidden2")(x))
-        return nn.Dense(1, kernel_init=nn.initializers.normal(1e-3), name="score")(x)[:, 0]
+        x = nn.relu(nn.Dense(features=self.hidden, name="hidden2")(x))
+        return nn.Dense(features=1, kernel_init=nn.initializers.normal(1e-3), name="score")(x)[:, 0]
 
     @nn.nowrap
     def from_planes(self, planes: Planes) -> jax.Array:
         if self.channels == "rgb":
-            return yuv_to_rgb(
-                planes, "dctt" if self.dctt else "black" if self.normalisation == "nl" else "plain"
-            )
+            if self.dctt:
+                return yuv_to_rgb(planes, "dctt")
+            return yuv_to_rgb(planes, "black" if self.normalisation == "nl" else "plain")
         luma = planes[0]
         if self.dctt:
             luma = jnp.where(lost_mask(planes), dctt_pattern(*luma.shape[-2:])[..., 0], luma)
@@ -109,3 +79,73 @@ class CNN(WindowModel):
     @nn.nowrap
     def from_rgb(self, rgb: jax.Array) -> jax.Array:
         return rgb if self.channels == "rgb" else rgb_to_luma(rgb)[..., None]
+
+
+class PooledConv(nn.Module):
+    """Reduces (N, C, H, W) to (N, 2 * filters): each filter's largest response, then each one's smallest."""
+
+    filters: int
+
+    @nn.compact
+    def __call__(self, x: jax.Array, training: bool) -> jax.Array:
+        # PyTorch's default, for a kernel whose outputs come first.
+        init = nn.initializers.variance_scaling(1 / 3, "fan_in", "uniform", in_axis=(1, 2, 3), out_axis=0)
+        kernel = self.param("kernel", init, (self.filters, x.shape[1], KERNEL_SIZE, KERNEL_SIZE))
+        bias = self.param("bias", nn.initializers.zeros, (self.filters,))
+        on_cpu = pool_by_extremes if training else pool_by_product
+        pooled = jax.lax.platform_dependent(x, kernel, cpu=on_cpu, default=pool_by_convolution)
+        return pooled + jnp.tile(bias, 2)
+
+
+def pool_by_convolution(x: jax.Array, kernel: jax.Array) -> jax.Array:
+    """Computes the pooled responses the plain way, which suits an accelerator."""
+    responses = jax.lax.conv(x, kernel, (1, 1), "VALID")
+    return jnp.concatenate([responses.max((2, 3)), responses.min((2, 3))], -1)
+
+
+def pool_by_product(x: jax.Array, kernel: jax.Array) -> jax.Array:
+    """Computes them with a matrix product, which on a CPU is far faster than XLA's convolution."""
+
+    def pool(window: jax.Array) -> jax.Array:
+        responses = _responses(window, kernel)
+        return jnp.concatenate([responses.max(1), responses.min(1)])
+
+    return jax.lax.map(pool, x)
+
+
+def pool_by_extremes(x: jax.Array, kernel: jax.Array) -> jax.Array:
+    """Computes them so that the backward pass is cheap.
+
+    It first finds, without gradients, the patch at which each filter responds most and least. Only those
+    patches are then multiplied by the kernel.
+    """
+    fixed_kernel = jax.lax.stop_gradient(kernel)
+    columns = x.shape[3] - KERNEL_SIZE + 1
+
+    def extreme_patches(window: jax.Array) -> jax.Array:
+        def patch_at(position: jax.Array) -> jax.Array:
+            corner = (0, position // columns, position % columns)
+            return jax.lax.dynamic_slice(window, corner, (len(window), KERNEL_SIZE, KERNEL_SIZE))
+
+        responses = _responses(window, fixed_kernel)
+        positions = jnp.arange(responses.shape[1], dtype=jnp.float32)
+        # Two plain reductions vectorise; argmax does not.
+        extremes = responses.max(1, keepdims=True), responses.min(1, keepdims=True)
+        found = [jnp.where(responses == extreme, positions, 0).max(1) for extreme in extremes]
+        return jax.vmap(patch_at)(jnp.concatenate(found).astype(int))
+
+    patches = jax.lax.map(extreme_patches, x)  # (N, 2 * filters, C, KERNEL_SIZE, KERNEL_SIZE)
+    return (patches * jnp.tile(kernel, (2, 1, 1, 1))).sum((2, 3, 4))
+
+
+def _responses(window: jax.Array, kernel: jax.Array) -> jax.Array:
+    """Convolves one (C, H, W) window as a matrix product, and returns (filters, positions)."""
+    channels, height, width = window.shape
+    rows, columns = height - KERNEL_SIZE + 1, width - KERNEL_SIZE + 1
+    shifted_across = jnp.stack([window[:, :, j : j + columns] for j in range(KERNEL_SIZE)], 1)
+    shifted_across = shifted_across.reshape(channels * KERNEL_SIZE, -1)
+    # With the rows laid end to end, a shift down is one contiguous slice.
+    patches = jnp.concatenate(
+        [shifted_across[:, i * columns : (i + rows) * columns] for i in range(KERNEL_SIZE)]
+    )
+    return rearrange(kernel, "filter c i j -> filter (i c j)") @ patches

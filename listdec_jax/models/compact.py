@@ -1,40 +1,63 @@
-"""The compact net: a small fully convolutional net that maps damage in a whole frame.
+"""The compact net: a small fully convolutional net that maps the damage in a whole frame.
 
 It keeps to the codec's own grid and planes. Features of 4x4 blocks go in; one logit comes out for each
 16x16 block.
 """
 
+from typing import ClassVar
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from listdec_jax.models.base import Params
+from listdec_jax.models.base import InputKind, Model, Params
 from listdec_jax.models.block_features import space_to_depth, spatial_features, temporal_features
-from listdec_jax.models.layers import Conv, padded, soft_norm
+from listdec_jax.models.layers import Conv, soft_norm, zero_pad
 from listdec_jax.ops.colour import Planes
 from listdec_jax.video.grid import BLOCK
 
 REACH = 32  # no pixel farther than this from a block affects its logit
-ONE_BLOCK = tuple(jax.ShapeDtypeStruct((1, BLOCK // part, BLOCK // part), jnp.uint8) for part in (1, 2, 2))
+# The Y, U and V planes of the smallest input, which is enough to initialise a net.
+ONE_BLOCK = tuple(
+    jax.ShapeDtypeStruct((1, side, side), jnp.uint8) for side in (BLOCK, BLOCK // 2, BLOCK // 2)
+)
 
 
-class Compact(nn.Module):
-    window: int  # the side of a training crop; any multiple of 16 can be scored
-    widths: tuple[int, int, int]  # at strides 4, 8 and 16
+class Compact(Model):
+    """Gives a logit of damage for each 16x16 block of a frame.
+
+    Attributes:
+      window: The side of a training crop. A frame whose sides are any multiples of 16 can be scored.
+      widths: The channels at strides 4, 8 and 16.
+    """
+
+    window: int
+    widths: tuple[int, int, int]
+
+    input_kind: ClassVar[InputKind] = "frame"
 
     @nn.compact
     def __call__(self, frame: Planes, previous: Planes | None, training: bool = False) -> jax.Array:
-        """(N, H / 16, W / 16) logits. No `previous` is the same as a lost one, and faster."""
-        fine, middle, coarse = self.widths
-        x = nn.Dense(fine, name="spatial")(spatial_features(frame))
+        """Returns (N, H / 16, W / 16) logits. No `previous` frame is the same as a lost one, and faster."""
+        width4, width8, width16 = self.widths
+        x = nn.Dense(features=width4, name="spatial")(spatial_features(frame))
         if previous is not None:
-            x += nn.Dense(fine, use_bias=False, name="temporal")(temporal_features(frame, previous))
-        x = nn.relu(Conv(middle, 2, training, name="to_stride8")(space_to_depth(padded(nn.relu(x)), 2)))
-        x = x + nn.relu(Conv(middle, 3, training, name="context8")(padded(x)))
-        x = nn.relu(nn.Dense(coarse, name="to_stride16")(space_to_depth(x, 2)))
-        x = x + nn.relu(Conv(coarse, 3, training, name="context16")(padded(soft_norm(x))))
-        x = nn.relu(nn.Dense(coarse, name="hidden")(soft_norm(x)))
-        return nn.Dense(1, bias_init=nn.initializers.constant(-2), name="logit")(x)[..., 0]
+            x += nn.Dense(features=width4, use_bias=False, name="temporal")(
+                temporal_features(frame, previous)
+            )
+
+        x = space_to_depth(zero_pad(nn.relu(x)), 2)
+        x = nn.relu(Conv(features=width8, size=2, training=training, name="to_stride8")(x))
+        context = Conv(features=width8, size=3, training=training, name="context8")(zero_pad(x))
+        x = x + nn.relu(context)
+
+        x = nn.relu(nn.Dense(features=width16, name="to_stride16")(space_to_depth(x, 2)))
+        context = Conv(features=width16, size=3, training=training, name="context16")(zero_pad(soft_norm(x)))
+        x = x + nn.relu(context)
+
+        x = nn.relu(nn.Dense(features=width16, name="hidden")(soft_norm(x)))
+        # The negative bias makes an untrained net find little damage.
+        return nn.Dense(features=1, bias_init=nn.initializers.constant(-2), name="logit")(x)[..., 0]
 
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:
@@ -42,5 +65,5 @@ class Compact(nn.Module):
 
 
 def damage(logits: jax.Array) -> jax.Array:
-    """Never negative, so that no block can make up for damage elsewhere."""
+    """Turns logits into damage. It is never negative, so that no block can make up for damage elsewhere."""
     return nn.softplus(logits)

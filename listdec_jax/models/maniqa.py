@@ -1,41 +1,51 @@
-"""MANIQA (Yang et al. 2022): ViT features, two stages of TABs and an SSTB, and a two-branch head."""
+"""MANIQA, the quality network of Zhang et al. 2024.
 
-from typing import ClassVar
+A ViT extracts features. Two stages refine them, each with TABs across the channels and an SSTB across
+the tokens. A head then gives every token a score and a weight.
+"""
+
+from typing import Any, ClassVar, Self
 
 import flax.linen as nn
 import jax
+from einops import rearrange
 
 from listdec_jax.models.base import WindowModel
-from listdec_jax.models.layers import Keys, Linear, dropout, keys_for, transposed
+from listdec_jax.models.layers import Keys, Linear, dropout, keys_for
+from listdec_jax.models.precision import for_device, transposed
 from listdec_jax.models.sstb import SSTB
 from listdec_jax.models.tab import TAB
-from listdec_jax.models.transformer import Part, in_turn
+from listdec_jax.models.transformer import ModuleBuilder, scan_over_layers
 from listdec_jax.models.vit import ViT
 
-
-class Head(nn.Module):
-    """(N, tokens, width) to (N,): a weighted mean of token scores, always in float32."""
-
-    dropout: float
-
-    @nn.compact
-    def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
-        def branch(name: str) -> jax.Array:
-            hidden = nn.relu(Linear(x.shape[-1], exact=True, name=f"{name}_hidden")(x))
-            hidden = dropout(hidden, self.dropout, keys_for(name, keys))
-            # A start at 0.5 keeps the score's ReLU open.
-            kernel, bias = nn.initializers.normal(0.01), nn.initializers.constant(0.5)
-            out = nn.Dense(1, kernel_init=kernel, bias_init=bias, precision="highest", name=f"{name}_out")
-            return out(hidden)[..., 0]
-
-        scores = nn.relu(branch("score"))
-        # Each sigmoid divided by their sum. Taken in logarithms, that cannot underflow to 0 / 0.
-        weights = nn.softmax(nn.log_sigmoid(branch("weight")))
-        return (scores * weights).sum(-1)
+_TOKENS_PER_CPU_BATCH = 1024
 
 
 class MANIQA(WindowModel):
-    """(N, window, window, 3) uint8 RGB to (N,) scores. The defaults are the paper's network."""
+    """The multi-dimension attention network for image quality. The defaults are the paper's network.
+
+    Attributes:
+      window: The side of a window, in pixels. `dctt`, `stride` and `window_offset` are `WindowModel`'s.
+      patch: The side of the ViT's patches.
+      width: The channels of the ViT's tokens.
+      vit_heads: The number of the ViT's attention heads.
+      vit_mlp: The hidden width of the ViT's MLPs.
+      taps: The ViT blocks whose outputs are the features, counted from 0.
+      tabs: The number of TABs in each stage.
+      swin_heads: The number of the SSTBs' attention heads.
+      swin_mlp: The hidden width of the SSTBs' MLPs.
+      swin_window: The side of the SSTBs' attention windows, in tokens.
+      scale: The factor on the SSTBs' residual branches.
+      dropout: The rate of dropout in the TABs, the SSTBs and the head.
+      swin_width: The channels of the first SSTB, or 0 for the ViT's width. The second has half as many.
+      vit_epsilon: That of the ViT's LayerNorms.
+      dtype: The type to which the operands of matrix products are rounded.
+      remat: Whether equal layers run as a scan, and are recomputed for the gradient.
+      fused_attention: Whether the ViT uses cuDNN's attention kernel.
+
+    References:
+      Yang et al., MANIQA: Multi-dimension Attention Network for No-Reference Image Quality Assessment, 2022.
+    """
 
     window: int = 224
     patch: int = 8
@@ -49,17 +59,14 @@ class MANIQA(WindowModel):
     swin_window: int = 4
     scale: float = 0.8
     dropout: float = 0.1
-    swin_width: int = 0  # of the first SSTB; 0 for the ViT's width
+    swin_width: int = 0
     vit_epsilon: float = 1e-6
-    dtype: str = "float32"  # of the operands of matrix products
+    dtype: str = "float32"
     remat: bool = False
     fused_attention: bool = False
 
+    has_backbone: ClassVar[bool] = True
     accelerator_batch: ClassVar[int] = 16
-
-    @property
-    def cpu_batch(self) -> int:  # type: ignore[override]
-        return max(1, 1024 // (self.window // self.patch) ** 2)
 
     def setup(self) -> None:
         self.vit = ViT(
@@ -74,26 +81,83 @@ class MANIQA(WindowModel):
             fused_attention=self.fused_attention,
         )
 
-    def features(self, pixels: jax.Array) -> jax.Array:
-        """Gives the backbone's tapped outputs, (N, tokens, width * len(taps))."""
-        return self.vit(pixels / 127.5 - 1)
-
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
-        count, side, dtype = len(pixels), self.window // self.patch, self.dtype
+        """Scores a batch of windows.
 
-        def tab(part: Part, x: jax.Array, keys: Keys) -> jax.Array:
-            return part("", TAB, self.dropout, dtype)(x, keys)
+        Args:
+          pixels: (N, window, window, 3) uint8 RGB.
+          keys: (N,) random keys, which turn dropout on.
 
+        Returns:
+          (N,) scores; higher is better.
+        """
+        first_width = self.swin_width or self.width
         x = self.features(pixels)
-        for stage in (1, 2):
-            width = (self.swin_width or self.width) // stage
-            names = [f"stage{stage}_tab{index}" for index in range(self.tabs)]
-            tabs = {name: (keys_for(name, keys),) for name in names}
-            x = in_turn(self, tab, tabs, transposed(x), self.remat)[-1]
-            x = Linear(width, dtype, name=f"stage{stage}_reduce")(transposed(x))
-            settings = self.swin_heads, self.swin_mlp, self.swin_window, self.scale, self.dropout, dtype
-            sstb = SSTB(*settings, self.remat, name=f"stage{stage}_sstb")
-            x = sstb(x.reshape(count, side, side, width), keys_for(f"stage{stage}", keys))
-            x = x.reshape(count, side * side, width)
-        return Head(self.dropout, name="head")(x, keys)
+        x = self._stage("stage1", first_width, x, keys)
+        x = self._stage("stage2", first_width // 2, x, keys)
+        return Head(dropout=self.dropout, name="head")(x, keys)
+
+    def features(self, pixels: jax.Array) -> jax.Array:
+        """Returns the backbone's tapped outputs, (N, tokens, width * len(taps))."""
+        return self.vit(pixels / 127.5 - 1)
+
+    @nn.nowrap
+    def _stage(self, stage: str, width: int, x: jax.Array, keys: Keys) -> jax.Array:
+        """Takes (N, tokens, channels) through the TABs, a reduction to `width` channels, and an SSTB."""
+
+        def tab(build: ModuleBuilder, x: jax.Array, keys: Keys) -> jax.Array:
+            return build(TAB, dropout=self.dropout, dtype=self.dtype)(x, keys)
+
+        names = [f"{stage}_tab{index}" for index in range(self.tabs)]
+        tabs = {name: (keys_for(name, keys),) for name in names}
+        x = scan_over_layers(self, tab, transposed(x), arguments=tabs, remat=self.remat)[-1]
+        x = Linear(features=width, dtype=self.dtype, name=f"{stage}_reduce")(transposed(x))
+
+        grid = rearrange(x, "n (h w) c -> n h w c", h=self.window // self.patch)
+        grid = SSTB(
+            heads=self.swin_heads,
+            mlp=self.swin_mlp,
+            window=self.swin_window,
+            scale=self.scale,
+            dropout=self.dropout,
+            dtype=self.dtype,
+            remat=self.remat,
+            name=f"{stage}_sstb",
+        )(grid, keys_for(stage, keys))
+        return rearrange(grid, "n h w c -> n (h w) c")
+
+    @property
+    def cpu_batch(self) -> int:  # type: ignore[override]
+        tokens = (self.window // self.patch) ** 2
+        return max(1, _TOKENS_PER_CPU_BATCH // tokens)
+
+    @nn.nowrap
+    def for_scoring(self, device: Any, precision: str) -> Self:
+        # An accelerator compiles the layers faster as scans.
+        return for_device(self.clone(dtype=precision, remat=device.platform != "cpu"), device)
+
+
+class Head(nn.Module):
+    """Reduces (N, tokens, width) to (N,) scores: a weighted mean of token scores, always in float32."""
+
+    dropout: float
+
+    @nn.compact
+    def __call__(self, x: jax.Array, keys: Keys) -> jax.Array:
+        def branch(name: str) -> jax.Array:
+            hidden = nn.relu(Linear(features=x.shape[-1], exact=True, name=f"{name}_hidden")(x))
+            hidden = dropout(hidden, self.dropout, keys_for(name, keys))
+            output = nn.Dense(
+                features=1,
+                kernel_init=nn.initializers.normal(0.01),
+                bias_init=nn.initializers.constant(0.5),  # keeps the score's ReLU open at the start
+                precision="highest",
+                name=f"{name}_out",
+            )(hidden)
+            return output[..., 0]
+
+        scores = nn.relu(branch("score"))
+        # Each sigmoid is divided by their sum. Taken in logarithms, that cannot underflow to 0 / 0.
+        weights = nn.softmax(nn.log_sigmoid(branch("weight")))
+        return (scores * weights).sum(-1)

@@ -1,4 +1,4 @@
-"""MANIQA's scale Swin transformer block, on (N, side, side, width) grids of tokens."""
+"""MANIQA's scale Swin transformer block (SSTB), which mixes neighbouring tokens of a square grid."""
 
 from typing import Any
 
@@ -6,15 +6,88 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
+from einops import rearrange
 
-from listdec_jax.models.layers import PYTORCH_INIT, Keys, dropout, keys_for, product
-from listdec_jax.models.transformer import MLP, Part, SelfAttention, in_turn
+from listdec_jax.models.layers import PYTORCH_INIT, Keys, convolve, dropout, keys_for
+from listdec_jax.models.transformer import MLP, ModuleBuilder, SelfAttention, scan_over_layers
 
-LAYERS, BLOCKS = 2, 2
+# These are the published network's.
+_LAYERS = 2
+_BLOCKS_PER_LAYER = 2  # one with plain windows, and one with shifted windows
+_NORM_EPSILON = 1e-5
+_MASKED_LOGIT = -100
+
+
+class SSTB(nn.Module):
+    """Two residual layers, each of two Swin blocks and a convolution.
+
+    Attributes:
+      heads: The number of attention heads.
+      mlp: The hidden width of each Swin block's MLP.
+      window: The side of an attention window, in tokens. It must divide the grid's side.
+      scale: The factor on each layer's residual branch.
+      dropout: The rate of dropout on the input, and also the largest rate of stochastic depth.
+      dtype: The type to which the operands of matrix products are rounded.
+      remat: Whether the layers run as a scan, and are recomputed for the gradient.
+
+    References:
+      Yang et al., MANIQA: Multi-dimension Attention Network for No-Reference Image Quality Assessment, 2022.
+      Liu et al., Swin Transformer: Hierarchical Vision Transformer using Shifted Windows, 2021.
+    """
+
+    heads: int = 4
+    mlp: int = 768
+    window: int = 4
+    scale: float = 0.8
+    dropout: float = 0.1
+    dtype: str = "float32"
+    remat: bool = False
+
+    @nn.compact
+    def __call__(self, x: jax.Array, keys: Keys = None) -> jax.Array:
+        """Mixes neighbouring tokens.
+
+        Args:
+          x: (N, side, side, width); (N, 28, 28, 768) in the paper's first stage.
+          keys: (N,) random keys, which turn dropout and stochastic depth on.
+
+        Returns:
+          An array of the same shape.
+        """
+        has_several_windows = x.shape[1] > self.window
+        shifts = (0, self.window // 2 if has_several_windows else 0)
+
+        def layer(build: ModuleBuilder, x: jax.Array, drop_rates: jax.Array, keys: Keys) -> jax.Array:
+            y = x
+            for index, shift in enumerate(shifts):
+                block = build(
+                    SwinBlock,
+                    suffix=f"_block{index}",
+                    heads=self.heads,
+                    mlp=self.mlp,
+                    window=self.window,
+                    shift=shift,
+                    dtype=self.dtype,
+                )
+                y = block(y, drop_rates[index], keys_for(f"block{index}", keys))
+            y = build(_Conv3x3, suffix="_conv", dtype=self.dtype)(y)
+            return x + self.scale * nn.relu(y)
+
+        if not self.dropout:
+            keys = None
+        # The rate of stochastic depth rises evenly from the first block to the last.
+        drop_rates = np.linspace(0, self.dropout, _LAYERS * _BLOCKS_PER_LAYER, dtype=np.float32)
+        drop_rates = drop_rates.reshape(_LAYERS, _BLOCKS_PER_LAYER)
+        layers = {f"layer{i}": (drop_rates[i], keys_for(f"layer{i}", keys)) for i in range(_LAYERS)}
+        x = dropout(x, self.dropout, keys_for("input", keys))
+        return scan_over_layers(self, layer, x, arguments=layers, remat=self.remat)[-1]
 
 
 class SwinBlock(nn.Module):
-    """Attention within windows (Liu et al. 2021), which a shift makes straddle those of the block before."""
+    """A transformer block whose attention stays within windows of the grid (Liu et al. 2021).
+
+    A `shift` makes the windows straddle those of the block before.
+    """
 
     heads: int
     mlp: int
@@ -23,102 +96,60 @@ class SwinBlock(nn.Module):
     dtype: str
 
     @nn.compact
-    def __call__(self, x: jax.Array, drop_path: jax.Array | float, keys: Keys) -> jax.Array:
-        table = self.param(
-            "position_bias", nn.initializers.normal(0.02), ((2 * self.window - 1) ** 2, self.heads)
-        )
-        bias = table[_offsets(self.window)].transpose(2, 0, 1) + _seam_mask(
-            x.shape[1], self.window, self.shift
-        )
-        y = jnp.roll(nn.LayerNorm(1e-5, name="norm1")(x), (-self.shift,) * 2, (1, 2))
-        y = SelfAttention(self.heads, self.dtype, name="attention")(_to_windows(y, self.window), bias)
-        y = jnp.roll(_from_windows(y, self.window, x.shape), (self.shift,) * 2, (1, 2))
-        x = x + dropout(y, drop_path, keys_for("attention", keys), whole_example=True)
-        y = MLP(self.mlp, self.dtype, name="mlp")(nn.LayerNorm(1e-5, name="norm2")(x))
-        return x + dropout(y, drop_path, keys_for("mlp", keys), whole_example=True)
+    def __call__(self, x: jax.Array, drop_rate: jax.Array | float, keys: Keys) -> jax.Array:
+        side = x.shape[1]
+        offset_count = (2 * self.window - 1) ** 2
+        table = self.param("position_bias", nn.initializers.normal(0.02), (offset_count, self.heads))
+        bias = rearrange(table[_relative_position_index(self.window)], "query key head -> head query key")
+        bias = bias + _shift_mask(side, self.window, self.shift)
+
+        y = nn.LayerNorm(epsilon=_NORM_EPSILON, name="norm1")(x)
+        y = jnp.roll(y, (-self.shift, -self.shift), axis=(1, 2))
+        y = _to_windows(y, self.window)
+        y = SelfAttention(heads=self.heads, dtype=self.dtype, name="attention")(y, bias)
+        y = _from_windows(y, self.window, side)
+        y = jnp.roll(y, (self.shift, self.shift), axis=(1, 2))
+        x = x + dropout(y, drop_rate, keys_for("attention", keys), whole_example=True)
+
+        y = nn.LayerNorm(epsilon=_NORM_EPSILON, name="norm2")(x)
+        y = MLP(hidden=self.mlp, dtype=self.dtype, name="mlp")(y)
+        return x + dropout(y, drop_rate, keys_for("mlp", keys), whole_example=True)
 
 
-class SSTB(nn.Module):
-    """(N, side, side, width), in and out; (N, 28, 28, 768) in the paper's first stage."""
-
-    heads: int = 4
-    mlp: int = 768
-    window: int = 4
-    scale: float = 0.8
-    dropout: float = 0.1  # also the largest rate of stochastic depth
-    dtype: str = "float32"
-    remat: bool = False
-
-    @nn.compact
-    def __call__(self, x: jax.Array, keys: Keys = None) -> jax.Array:
-        shifts = (0, self.window // 2 if x.shape[1] > self.window else 0)
-
-        def layer(part: Part, x: jax.Array, drop_paths: jax.Array, keys: Keys) -> jax.Array:
-            y = x
-            for index, shift in enumerate(shifts):
-                settings = self.heads, self.mlp, self.window, shift, self.dtype
-                block = part(f"_block{index}", SwinBlock, *settings)
-                y = block(y, drop_paths[index], keys_for(f"block{index}", keys))
-            return x + self.scale * nn.relu(part("_conv", _Conv, self.dtype)(y))
-
-        keys = keys if self.dropout else None
-        rates = np.linspace(0, self.dropout, LAYERS * BLOCKS, dtype=np.float32).reshape(LAYERS, BLOCKS)
-        layers = {f"layer{i}": (rates[i], keys_for(f"layer{i}", keys)) for i in range(LAYERS)}
-        return in_turn(self, layer, layers, dropout(x, self.dropout, keys_for("input", keys)), self.remat)[-1]
-
-
-class _Conv(nn.Module):
-    """3x3. XLA's own convolution is slow on a CPU, which gets a matrix product."""
+class _Conv3x3(nn.Module):
+    """A convolution that keeps the shape of its input."""
 
     dtype: str
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
         width = x.shape[-1]
-
-        def by_product(x: jax.Array, kernel: jax.Array) -> jax.Array:
-            return product(_neighbourhoods(x), kernel.reshape(-1, width), self.dtype)
-
-        def by_convolution(x: jax.Array, kernel: jax.Array) -> jax.Array:
-            operands, layout = (x.astype(self.dtype), kernel.astype(self.dtype)), ("NHWC", "HWIO", "NHWC")
-            narrow = jax.lax.conv_general_dilated(*operands, (1, 1), "SAME", dimension_numbers=layout)
-            return narrow.astype(x.dtype)
-
         kernel = self.param("kernel", PYTORCH_INIT, (3, 3, width, width))
         bias = self.param("bias", nn.initializers.zeros, (width,))
-        return jax.lax.platform_dependent(x, kernel, cpu=by_product, default=by_convolution) + bias
+        return convolve(x, kernel, padding="SAME", product_on_cpu=True, dtype=self.dtype) + bias
 
 
-def _neighbourhoods(x: jax.Array) -> jax.Array:
-    """(N, side, side, 9 * width)."""
-    side, padded = x.shape[1], jnp.pad(x, [(0, 0), (1, 1), (1, 1), (0, 0)])
-    shifted = [padded[:, i : i + side, j : j + side] for i in range(3) for j in range(3)]
-    return jnp.concatenate(shifted, -1)
+def _to_windows(grid: Any, window: int) -> Any:
+    """Cuts (N, side, side, C) into (N, windows, tokens, C)."""
+    return rearrange(grid, "n (h i) (w j) c -> n (h w) (i j) c", i=window, j=window)
 
 
-def _to_windows(x: Any, window: int) -> Any:
-    count, across = len(x), x.shape[1] // window
-    return (
-        x.reshape(count, across, window, across, window, -1)
-        .swapaxes(2, 3)
-        .reshape(count, across**2, window**2, -1)
-    )
+def _from_windows(windows: jax.Array, window: int, side: int) -> jax.Array:
+    """Undoes `_to_windows`."""
+    return rearrange(windows, "n (h w) (i j) c -> n (h i) (w j) c", h=side // window, i=window)
 
 
-def _from_windows(x: jax.Array, window: int, shape: tuple[int, ...]) -> jax.Array:
-    across = shape[1] // window
-    return x.reshape(len(x), across, across, window, window, -1).swapaxes(2, 3).reshape(shape)
-
-
-def _offsets(window: int) -> np.ndarray:
-    """For each pair of a window's tokens, the row of the bias table that their offset selects."""
-    places = np.indices((window, window)).reshape(2, -1)
-    down, across = places[:, :, None] - places[:, None, :] + window - 1
+def _relative_position_index(window: int) -> np.ndarray:
+    """Returns, for each pair of a window's tokens, the row of the bias table that their offset selects."""
+    positions = np.indices((window, window)).reshape(2, -1)
+    down, across = positions[:, :, None] - positions[:, None, :] + window - 1
     return down * (2 * window - 1) + across
 
 
-def _seam_mask(side: int, window: int, shift: int) -> np.ndarray:
-    """(windows, 1, tokens, tokens): -100 between tokens that only the roll made neighbours."""
+def _shift_mask(side: int, window: int, shift: int) -> np.ndarray:
+    """Returns (windows, 1, tokens, tokens) logits that mask tokens which only the roll made neighbours."""
     wrapped = np.arange(side) >= side - shift
-    region = _to_windows((2 * wrapped[:, None] + wrapped)[None, ..., None], window)[0]
-    return np.where(region == region.mT, 0, -100).astype(np.float32)[:, None]
+    # There are four regions: a token's row wrapped round or did not, and so did its column.
+    regions = 2 * wrapped[:, None] + wrapped
+    regions = _to_windows(regions[None, :, :, None], window)[0]
+    return np.where(regions == regions.mT, 0, _MASKED_LOGIT).astype(np.float32)[:, None]

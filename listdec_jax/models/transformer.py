@@ -1,8 +1,6 @@
-"""The two halves of a transformer block, shared by the ViT and the Swin layers.
+"""What the ViT, the TABs and the Swin layers share: attention, the MLP, and a scan over equal layers."""
 
-Layers of one shape in a row.
-"""
-
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,14 +9,19 @@ import jax
 import jax.numpy as jnp
 
 from listdec_jax.models import cudnn
-from listdec_jax.models.layers import Linear, product, transposed
+from listdec_jax.models.layers import Linear
+from listdec_jax.models.precision import product, transposed
+
+# `build(ModuleClass, suffix="", **fields)` makes one module of a layer; see `scan_over_layers`.
+ModuleBuilder = Callable[..., Callable[..., jax.Array]]
 
 
 def attend(
     query: jax.Array, key: jax.Array, value: jax.Array, dtype: str, bias: jax.Array | float = 0.0
 ) -> jax.Array:
-    """Computes softmax(q k^T / sqrt(d) + bias) v on (..., length, d)."""
-    key = transposed(key) if dtype != "float32" and key.ndim == 2 else key.mT  # batches of heads gain nothing
+    """Computes softmax(q k^T / sqrt(d) + bias) v on (..., length, d) (Vaswani et al. 2017, Eq. 1)."""
+    # A batch of heads gains nothing from the special transpose.
+    key = transposed(key) if dtype != "float32" and key.ndim == 2 else key.mT
     logits = product(query * query.shape[-1] ** -0.5, key, dtype) + bias
     # To divide by the softmax's sum after the product would be cheaper. But the gradient would then be a
     # small difference of two terms that were rounded apart, which bfloat16 gets wrong by a tenth.
@@ -26,74 +29,99 @@ def attend(
 
 
 class SelfAttention(nn.Module):
+    """Multi-head self-attention. If `fused` is set, it uses cuDNN's kernel where there is one."""
+
     heads: int
     dtype: str
     fused: bool = False
 
     @nn.compact
     def __call__(self, x: jax.Array, bias: jax.Array | float = 0.0) -> jax.Array:
-        """`x` is (..., tokens, width); `bias` broadcasts to (..., heads, tokens, tokens)."""
+        """Mixes the tokens of (..., tokens, width). `bias` broadcasts to (..., heads, tokens, tokens)."""
         width = x.shape[-1]
-        qkv = Linear(3 * width, self.dtype, name="qkv")(x).reshape(*x.shape[:-1], 3, self.heads, -1)
-        qkv = jnp.moveaxis(qkv, -3, 0)
+        qkv = Linear(features=3 * width, dtype=self.dtype, name="qkv")(x)
+        qkv = qkv.reshape(*x.shape[:-1], 3, self.heads, -1)
+        qkv = jnp.moveaxis(qkv, -3, 0)  # (3, ..., tokens, heads, depth)
         if self.fused and cudnn.has_kernel(qkv.shape, self.dtype):
             mixed = cudnn.fused_attention(qkv.astype(self.dtype))
         else:
             query, key, value = qkv.swapaxes(-3, -2)
             mixed = attend(query, key, value, self.dtype, bias).swapaxes(-3, -2)
-        return Linear(width, self.dtype, name="out")(mixed.reshape(x.shape))
+        return Linear(features=width, dtype=self.dtype, name="out")(mixed.reshape(x.shape))
 
 
 class MLP(nn.Module):
+    """Two dense layers with the exact GELU between them."""
+
     hidden: int
     dtype: str
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
-        hidden = Linear(self.hidden, self.dtype, name="fc1")(x)
+        hidden = Linear(features=self.hidden, dtype=self.dtype, name="fc1")(x)
         exact_gelu = 0.5 * hidden * (1 + jax.lax.erf(hidden * 0.5**0.5))  # erf is cheaper than nn.gelu's erfc
-        return Linear(x.shape[-1], self.dtype, name="fc2")(exact_gelu)
+        return Linear(features=x.shape[-1], dtype=self.dtype, name="fc2")(exact_gelu)
 
 
-# From a suffix, a module's class and its fields, to the module.
-Part = Callable[..., Callable[..., jax.Array]]
-
-
-def in_turn(
+def scan_over_layers(
     parent: nn.Module,
     layer: Callable[..., jax.Array],
-    arguments: Mapping[str, tuple[Any, ...]],
     x: jax.Array,
-    as_a_loop: bool,
+    *,
+    arguments: Mapping[str, tuple[Any, ...]],
+    remat: bool,
 ) -> Any:
-    """The output of each layer. `layer(part, x, *arguments[name])` makes its modules with `part`.
+    """Passes `x` through a row of layers that have one shape and their own parameters.
 
-    `as_a_loop`, the layer is compiled once, and recomputed for the gradient. The parameters are stacked only
-    here, so that they are stored alike either way: each module's under the layer's name and its suffix.
+    Unlike `nn.scan`, it stacks the parameters only while it runs. So they are stored alike with and
+    without `remat`: each module's under its layer's name plus its suffix.
+
+    Args:
+      parent: The module that owns the layers.
+      layer: Computes one layer as `layer(build, x, *its_arguments)`. It makes its modules with `build`,
+        a `ModuleBuilder`.
+      x: The input of the first layer.
+      arguments: Each layer's name and further arguments, in the order of the layers.
+      remat: Whether to run the layers as a `lax.scan`, whose body is compiled once and recomputed for
+        the gradient. Otherwise they are unrolled.
+
+    Returns:
+      The output of every layer, indexed by its position.
     """
-    if parent.is_initializing() or not as_a_loop:
-        return [x := layer(_submodules(name), x, *own) for name, own in arguments.items()]
+    if parent.is_initializing() or not remat:
+        outputs = []
+        for name, layer_arguments in arguments.items():
+            x = layer(functools.partial(_build_submodule, name), x, *layer_arguments)
+            outputs.append(x)
+        return outputs
 
-    def step(x: jax.Array, own: Any) -> tuple[jax.Array, jax.Array]:
-        x = layer(_applied(own[0]), x, *own[1])
+    def step(x: jax.Array, per_layer: Any) -> tuple[jax.Array, jax.Array]:
+        params, layer_arguments = per_layer
+        x = layer(functools.partial(_build_with_params, params), x, *layer_arguments)
         return x, x
 
-    each = [(_under(name, parent.variables["params"]), own) for name, own in arguments.items()]
-    stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays), *each)
-    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), x, stacked)[1]
+    per_layer = [
+        (_params_by_suffix(name, parent.variables["params"]), layer_arguments)
+        for name, layer_arguments in arguments.items()
+    ]
+    stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays), *per_layer)
+    _, stacked_outputs = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), x, stacked)
+    return stacked_outputs
 
 
-def _submodules(name: str) -> Part:
-    return lambda suffix, kind, *fields: kind(*fields, name=name + suffix)
+def _build_submodule(layer_name: str, module_class: Any, suffix: str = "", **fields: Any) -> nn.Module:
+    """Builds an ordinary submodule of the module that is running."""
+    return module_class(**fields, name=layer_name + suffix)
 
 
-def _applied(params: Mapping[str, Any]) -> Part:
-    def part(suffix: str, kind: Any, *fields: Any) -> Callable[..., jax.Array]:
-        return lambda *inputs: kind(*fields, parent=None).apply({"params": params[suffix]}, *inputs)
+def _build_with_params(
+    params: Mapping[str, Any], module_class: Any, suffix: str = "", **fields: Any
+) -> Callable[..., jax.Array]:
+    """Builds a module outside Flax's tree, and binds it to one layer's slice of the stacked parameters."""
+    return functools.partial(module_class(**fields, parent=None).apply, {"params": params[suffix]})
 
-    return part
 
-
-def _under(name: str, params: Mapping[str, Any]) -> dict[str, Any]:
-    ours = [key for key in params if key == name or key.startswith(f"{name}_")]
-    return {key.removeprefix(name): params[key] for key in ours}
+def _params_by_suffix(layer_name: str, params: Mapping[str, Any]) -> dict[str, Any]:
+    """Picks out the parameters of one layer's modules."""
+    names = [name for name in params if name == layer_name or name.startswith(f"{layer_name}_")]
+    return {name.removeprefix(layer_name): params[name] for name in names}

@@ -1,4 +1,4 @@
-"""Any Flax module as a window network."""
+"""A wrapper that lets a user's own Flax module be trained, saved and scored as a window network."""
 
 import functools
 from collections.abc import Mapping
@@ -17,9 +17,14 @@ STATISTICS = "statistics"  # the collection in which a training step finds Batch
 
 
 class UserNetwork(WindowModel):
-    """`network(**options)` maps (N, window, window, 3) float32 RGB in [0, 1] to (N,) or (N, 1) scores.
+    """Wraps a module that maps (N, window, window, 3) float32 RGB in [0, 1] to (N,) or (N, 1) scores.
 
-    Its variables of every collection are kept as one parameter, so that they are saved like any other.
+    The module's variables, of every collection, are kept as one parameter, so that they are saved like
+    any other.
+
+    Attributes:
+      network: The module's class.
+      options: Its fields.
     """
 
     network: Any = None
@@ -27,28 +32,38 @@ class UserNetwork(WindowModel):
 
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
-        offered = {"window": self.window, "parent": None}
-        network = plugins.call(self.network, offered, self.options)
+        network = plugins.call(self.network, {"window": self.window, "parent": None}, self.options)
         name = plugins.describe(self.network)
-        blank, mode = jnp.zeros((1, *pixels.shape[1:])), self._mode(network, keys is not None)
+        blank = jnp.zeros((1, *pixels.shape[1:]))
+        mode = _mode_arguments(network, training=keys is not None)
         with plugins.blamed_on(name):
-            initial = functools.partial(network.init, **self._mode(network, False))
-            variables = self.param("variables", initial, blank)
-            untrained = {kind: jax.lax.stop_gradient(v) for kind, v in variables.items() if kind != "params"}
+            init = functools.partial(network.init, **_mode_arguments(network, training=False))
+            variables = self.param("variables", init, blank)
+            untrained = {
+                collection: jax.lax.stop_gradient(values)
+                for collection, values in variables.items()
+                if collection != "params"
+            }
             rngs = {} if keys is None else {"dropout": keys[0]}
-            options = {"rngs": rngs, "mutable": list(untrained), **mode}
-            scores, updated = network.apply(variables | untrained, pixels / 255, **options)
-        if getattr(scores, "shape", None) not in ((len(pixels),), (len(pixels), 1)):
-            shape = getattr(scores, "shape", type(scores).__name__)
-            raise InputError(
-                f"{name} must give one score a window, (N,) or (N, 1); for {pixels.shape} it gave {shape}"
+            scores, updated = network.apply(
+                variables | untrained, pixels / 255, rngs=rngs, mutable=list(untrained), **mode
             )
+        _check_scores(name, scores, pixels)
         if not self.is_initializing():
             self.sow(STATISTICS, "variables", updated, reduce_fn=lambda _, new: new, init_fn=dict)
         return scores.reshape(-1).astype(jnp.float32)
 
-    @nn.nowrap
-    def _mode(self, network: nn.Module, training: bool) -> dict[str, bool]:
-        """Under whichever of the usual names the network takes it."""
-        usual = {"train": training, "training": training, "deterministic": not training}
-        return {name: value for name, value in usual.items() if name in plugins.parameters_of(network)}
+
+def _mode_arguments(network: nn.Module, training: bool) -> dict[str, bool]:
+    """Returns the arguments that tell the module whether it is training, under the names that it takes."""
+    usual = {"train": training, "training": training, "deterministic": not training}
+    return {name: value for name, value in usual.items() if name in plugins.parameters_of(network)}
+
+
+def _check_scores(name: str, scores: Any, pixels: jax.Array) -> None:
+    """Refuses an output that is not one score for each window."""
+    shape = getattr(scores, "shape", type(scores).__name__)
+    if shape not in ((len(pixels),), (len(pixels), 1)):
+        raise InputError(
+            f"{name} must give one score a window, (N,) or (N, 1); for {pixels.shape} it gave {shape}"
+        )

@@ -19,7 +19,7 @@ import numpy as np
 from listdec_jax.compiled_code import identity_of
 from listdec_jax.models.base import Params
 from listdec_jax.models.compact import Compact, damage
-from listdec_jax.models.comparer import Comparer, joined
+from listdec_jax.models.comparer import Comparer, join_batches
 from listdec_jax.ops.colour import Planes
 from listdec_jax.ops.symmetries import augmented, transposed
 from listdec_jax.scoring.base import Image, Scorer, as_frame
@@ -137,7 +137,7 @@ def sample(sizes: np.ndarray, count: int) -> np.ndarray:
 def _excess(
     model: Compact, variables: Params, first: Planes, second: Planes, previous: Planes | None
 ) -> jax.Array:
-    both, before = joined(first, second), previous and joined(previous, previous)
+    both, before = join_batches(first, second), previous and join_batches(previous, previous)
     return jnp.subtract(*jnp.split(damage(model.apply(variables, both, before)), 2))
 
 

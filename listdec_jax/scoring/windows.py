@@ -12,8 +12,7 @@ import numpy as np
 
 from listdec_jax.compiled_code import identity_of
 from listdec_jax.errors import InputError
-from listdec_jax.models.base import Params, WindowModel, for_device
-from listdec_jax.models.maniqa import MANIQA
+from listdec_jax.models.base import Params, WindowModel
 from listdec_jax.ops.colour import yuv_to_rgb
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer
@@ -67,8 +66,7 @@ def _any_within(mask: np.ndarray, firsts: np.ndarray, span: int) -> np.ndarray:
 
 def window_network(model: WindowModel, device: Any, precision: str) -> Network:
     """A window is three planes, or RGB alone."""
-    if isinstance(model, MANIQA):  # an accelerator compiles its layers faster as loops
-        model = for_device(model.clone(dtype=precision, remat=device.platform != "cpu"), device)
+    model = model.for_scoring(device, precision)
 
     def network(params: Params, window: Window) -> jax.Array:
         pixels = model.from_planes(window) if len(window) == 3 else model.from_rgb(window[0])
@@ -82,6 +80,8 @@ def window_batch(model: WindowModel, device: Any) -> int:
 
 
 class WindowScorer(Scorer):
+    predicts_labels = True
+
     def __init__(
         self, model: WindowModel, params: Params, stride: int | None = None, precision: str = "float32"
     ) -> None:

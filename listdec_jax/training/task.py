@@ -13,9 +13,10 @@ from listdec_jax.data.damaged_pairs import cut_damaged_pairs, towards_the_onset
 from listdec_jax.data.input_pipeline import PairCutter
 from listdec_jax.data.lists import CandidateList
 from listdec_jax.data.pairs import Batch, cut_pairs
-from listdec_jax.models.base import Params, for_device
+from listdec_jax.models.base import Params
 from listdec_jax.models.compact import Compact
 from listdec_jax.models.comparer import Comparer
+from listdec_jax.models.precision import for_device
 from listdec_jax.training.block_loss import block_loss_function, damage_loss
 from listdec_jax.training.losses import loss_function, window_loss
 from listdec_jax.training.pair_loss import pair_loss, pair_loss_function

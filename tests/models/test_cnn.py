@@ -23,7 +23,7 @@ def test_the_fast_first_layer_is_a_pooled_convolution():
     rng = np.random.default_rng(0)
     x, kernel, weights = (rng.standard_normal(s, np.float32) for s in ((2, 3, 16, 20), (4, 3, 7, 7), (2, 8)))
     responses = np.array([[signal.correlate(patch, k, "valid").ravel() for k in kernel] for patch in x])
-    ways = cnn.by_convolution, cnn.by_product, cnn.by_winners
+    ways = cnn.pool_by_convolution, cnn.pool_by_product, cnn.pool_by_extremes
     for way in ways:
         np.testing.assert_allclose(way(x, kernel), np.hstack([responses.max(2), responses.min(2)]), rtol=1e-4)
     plain, sparse = (

@@ -4,10 +4,9 @@ import jax
 import numpy as np
 import pytest
 
-from listdec_jax.models.base import for_device
 from listdec_jax.models.cudnn import fused_attention
-from listdec_jax.models.layers import product
 from listdec_jax.models.maniqa import MANIQA, Head
+from listdec_jax.models.precision import for_device, product
 from listdec_jax.models.transformer import attend
 from listdec_jax.models.vit import ViT
 
