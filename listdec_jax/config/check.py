@@ -17,6 +17,7 @@ from listdec_jax.config.defaults import (
 )
 from listdec_jax.errors import InputError
 from listdec_jax.plugins import is_users
+from listdec_jax.video.grid import PATCH
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "data.train.sets": LIST_SETS,
@@ -63,37 +64,48 @@ _MAY_BE_ZERO = (
     "psnr_range",
 )
 _COMPONENTS = ("model", "data.train.flips", "data.test.flips")
+_CHECKED_WHERE_USED = (*OPEN_SECTIONS, "data.also", "data.test.also", "data.skip", "train.freeze")
 _FRACTIONS = ("alpha", "dropout", "damaged_share")
 
 
 def check_config(config: ConfigDict) -> None:
+    """Raises an `InputError` that names the first key whose value cannot work."""
     for key, setting in flatten(config).items():
-        checked_where_used = key.startswith(
-            (*OPEN_SECTIONS, "data.also", "data.test.also", "data.skip", "train.freeze")
-        )
-        if checked_where_used or (key in _COMPONENTS and is_users(setting)):
-            continue
-        if setting == ():
-            raise InputError(f"config key {key} must not be empty")
-        for value in setting if isinstance(setting, tuple | list) else [setting]:
-            if demand := _unmet_demand(key, value):
-                raise InputError(f"config key {key} must be {demand}, not {value!r}")
-    if len(bounds := config.label.psnr_range) != 2 or bounds[0] >= bounds[1]:
+        _check_setting(key, setting)
+    _check_combinations(config)
+    _check_maniqa(config.maniqa)
+
+
+def _check_setting(key: str, setting: Any) -> None:
+    if key.startswith(_CHECKED_WHERE_USED) or (key in _COMPONENTS and is_users(setting)):
+        return
+    if setting == ():
+        raise InputError(f"config key {key} must not be empty")
+    values = setting if isinstance(setting, tuple | list) else [setting]
+    for value in values:
+        if demand := _unmet_demand(key, value):
+            raise InputError(f"config key {key} must be {demand}, not {value!r}")
+
+
+def _check_combinations(config: ConfigDict) -> None:
+    """Checks the values that must suit each other, or the grid of patches."""
+    bounds = config.label.psnr_range
+    if len(bounds) != 2 or bounds[0] >= bounds[1]:
         raise InputError(f"config key label.psnr_range must be a low and a high PSNR, not {bounds}")
     if config.model in MODELS and config.model_options:
         raise InputError(
             f"model_options are for a model of your own; {config.model} has its keys in {config.model}"
         )
-    if not isinstance(window := window_of(config), int) or window < 32 or window % 32:
-        raise InputError(f"the model's window must be a multiple of 32, not {window}")
+    window = window_of(config)
+    if not isinstance(window, int) or window < PATCH or window % PATCH:
+        raise InputError(f"the model's window must be a multiple of {PATCH}, not {window}")
     if model_settings(config).get("window_offset", 0) not in range(0, window // 2, 2):
         raise InputError("the model's window_offset must be even, and less than half its window")
     if config.label.patch > window:
         raise InputError(f"config key label.patch must fit in the model's window, {window}")
     for key in ("cnn", "maniqa"):
         if config[key].stride % 2:
-            raise InputError(f"config key {key}.stride must be even")
-    _check_maniqa(config.maniqa)
+            raise InputError(f"config key {key}.stride must be even")  # or chroma would not line up
 
 
 def _check_maniqa(sizes: ConfigDict) -> None:
@@ -109,8 +121,11 @@ def _check_maniqa(sizes: ConfigDict) -> None:
 
 
 def _unmet_demand(key: str, value: Any) -> str | None:
+    """Says what the value should have been, or gives None if it is fine."""
     if key in _CHOICES:
-        choices = ", ".join(map(str, _CHOICES[key])) + ", or FILE.py:NAME" * (key in _COMPONENTS)
+        choices = ", ".join(map(str, _CHOICES[key]))
+        if key in _COMPONENTS:
+            choices += ", or FILE.py:NAME"
         return None if value in _CHOICES[key] else f"one of {choices}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None

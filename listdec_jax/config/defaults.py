@@ -25,13 +25,14 @@ _OF_ANY_TYPE = (
 )
 OPEN_SECTIONS = ("model_options.", "loss.options.")  # any key may be added there
 
+_CNN_WINDOW = 64
 _LISTS = {
     "sets": ("intra_qp37", "inter_qp37"),
-    "flips": "paper",
-    "candidates": 10,
+    "flips": "paper",  # where the wrong bits go
+    "candidates": 10,  # beside the intact frame
     "lists_per_clip": 1,
-    "fresh_starts": False,
-    "views": 0,
+    "fresh_starts": False,  # whether each list of a clip is encoded from an I frame of its own
+    "views": 0,  # random crops, scalings and mirrorings that take a clip's place
     "view_size": "",
     "codec": "hevc",
 }
@@ -55,7 +56,7 @@ _DEFAULTS = {
     "model_options": {},  # of a user's model, whose window and stride are there too
     "dctt": True,
     "cnn": {
-        "window": 64,
+        "window": _CNN_WINDOW,
         "channels": "rgb",
         "normalisation": "local",
         "norm_window": 7,
@@ -141,7 +142,11 @@ _DEFAULTS = {
 
 
 def default_config() -> ConfigDict:
-    """A locked config: setting a key that does not exist is an error, except among a component's options."""
+    """Makes a config with the paper's settings for the CNN.
+
+    Returns:
+      A locked config: setting a key that does not exist is an error, except among a component's options.
+    """
     config = ConfigDict(_with_open_types(_DEFAULTS)).lock()
     config.model_options.unlock()
     config.loss.options.unlock()
@@ -149,19 +154,22 @@ def default_config() -> ConfigDict:
 
 
 def model_settings(config: ConfigDict) -> ConfigDict:
+    """Gives the section that holds the sizes of the chosen model."""
     return config[config.model] if config.model in MODELS else config.model_options
 
 
 def window_of(config: ConfigDict) -> int:
-    return model_settings(config).get("window", 64)
+    """Gives the side of the model's window. A user's model has the CNN's, unless it sets its own."""
+    return model_settings(config).get("window", _CNN_WINDOW)
 
 
 def described(config: Any) -> dict[str, Any]:
-    """Flat, with names in place of objects, as JSON can hold it."""
+    """Flattens a config, and puts names in place of its objects, so that JSON can hold it."""
     return json.loads(json.dumps(flatten(config), default=plugins.describe))
 
 
 def _with_open_types(section: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Copies the defaults, and lifts the type check from the keys that take more than text."""
     opened = dict(section)
     for key, value in section.items():
         if prefix + key in _OF_ANY_TYPE:
@@ -172,6 +180,7 @@ def _with_open_types(section: dict[str, Any], prefix: str = "") -> dict[str, Any
 
 
 def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
+    """Gives every setting by its dotted key."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
         is_section = isinstance(value, ConfigDict | dict)

@@ -24,7 +24,11 @@ def cut_pairs(
     offset: int,
     config: ConfigDict,
 ) -> Batch:
-    """Cuts `count` pairs, as stacked 8-bit planes. Colour and labels are left to the training step."""
+    """Cuts `count` pairs of `size` x `size` windows, as stacked 8-bit planes.
+
+    A pair lies anywhere in the frame, or with the probability `train.damaged_share` where its candidate
+    differs from the intact frame. Colour and labels are left to the training step.
+    """
     settings = config.train
     original = WindowCutter(candidate_list.original, size, offset)
     tops, lefts = (starts(side, size, PATCH) for side in original.shape)
@@ -57,11 +61,12 @@ def cut_pairs(
 
 
 def stack(windows: list[Window]) -> Window:
+    """Stacks windows plane by plane."""
     return tuple(map(np.stack, zip(*windows)))
 
 
 def damaged_patches(candidate_list: CandidateList, member: int) -> np.ndarray:
-    """(N, 2) rows and columns of the 32x32 patches whose fidelity is not the intact frame's."""
+    """Gives the (N, 2) rows and columns of the 32x32 patches whose fidelity is not the intact frame's."""
     fidelity = candidate_list.column("patch_psnr")
     return np.argwhere(fidelity[member] != fidelity[0])
 
@@ -83,6 +88,7 @@ def difference_weights(candidate: WindowCutter, intact: WindowCutter, size: int)
 
 
 def _window_sums(plane: np.ndarray, tops: np.ndarray, lefts: np.ndarray, span: int) -> np.ndarray:
+    """Sums `plane` over each `span` x `span` window, which gives (len(tops), len(lefts))."""
     rows = np.stack([plane[top : top + span].sum(0) for top in tops])
     return np.stack([rows[:, left : left + span].sum(1) for left in lefts], 1)
 

@@ -5,7 +5,7 @@ from ml_collections import ConfigDict
 
 
 def make_optimiser(train: ConfigDict) -> optax.GradientTransformation:
-    """Adam's weight decay is added to the gradient, as in PyTorch."""
+    """Makes Adam or Muon. Adam adds its weight decay to the gradient, as in PyTorch."""
     peak = train.learning_rate
     rate = cosine_schedule(peak, train.steps) if train.schedule == "cosine" else peak
     clip = optax.clip_by_global_norm(train.clip_norm) if train.clip_norm else optax.identity()
@@ -17,4 +17,7 @@ def make_optimiser(train: ConfigDict) -> optax.GradientTransformation:
 
 
 def cosine_schedule(peak: float, steps: int) -> optax.Schedule:
-    return optax.warmup_cosine_decay_schedule(peak / 100, peak, steps // 30, steps)
+    """Rises from a hundredth of `peak` in the first thirtieth of the steps, then falls to 0."""
+    return optax.warmup_cosine_decay_schedule(
+        init_value=peak / 100, peak_value=peak, warmup_steps=steps // 30, decay_steps=steps
+    )
