@@ -1,79 +1,49 @@
-"""Video list decoding: a no-reference quality model picks the intact frame among candidates."""
+"""Video list decoding: a no-reference quality model picks the intact frame among candidates.
 
-import importlib
-from typing import TYPE_CHECKING, Any
+The data goes this way:
 
-if TYPE_CHECKING:
-    from listdec_jax import monitor
-    from listdec_jax.config.defaults import default_config
-    from listdec_jax.config.load import load_config
-    from listdec_jax.decoding.decoder import decode_frame
-    from listdec_jax.errors import InputError
-    from listdec_jax.evaluation.sweep import Sweep
-    from listdec_jax.experiment.iqa import compare_metrics
-    from listdec_jax.experiment.job import train_and_evaluate
-    from listdec_jax.experiment.planning.estimate import estimate
-    from listdec_jax.link.transmit import transmit
-    from listdec_jax.ops.colour import to_rgb
-    from listdec_jax.repair.receiver import repair_capture
-    from listdec_jax.repair.select import select
-    from listdec_jax.scoring.load import load_scorer
-    from listdec_jax.video.frame import Frame
-    from listdec_jax.video.read import read_frames
-    from listdec_jax.video.samples import sample_clip
-    from listdec_jax.weights.pretrained import load_pretrained
+    video -> packets -> bit errors -> candidates -> frames -> scores -> the chosen packet
+                                                      `-> datasets -> training -> a scorer
+
+Each package imports only those below it, and opens with a map of its own modules.
+
+    main, commands  The command line. Add a command in commands/.
+    experiment      The main job (build, train, evaluate), sweeps, and plans for an accelerator.
+    repair          The receiver: it reorders packets, lists candidates, validates them and chooses one.
+    evaluation      How well a scorer chooses: metrics, tables and the report.
+    training        The losses, the training step and loop, and checkpoints.
+    data            Training batches, cut from a dataset that the package tfds_builders has built.
+    scoring         Scorers, which take frames and return scores. Add a scorer here.
+    monitor         Estimates of lost blocks and channel distortion, from decoded pixels alone.
+    weights         Saving and loading models, and importing pretrained weights.
+    models          The networks, as Flax modules. Add a layer or a network here.
+    ops             Pure JAX functions on images: colour, fidelity, patches and motion.
+
+  These run without JAX:
+
+    candidates      The ways to list what a damaged packet may have been: bit flips, CRCs, soft bits.
+    link            CRCs, UDP, RTP, captures and simulated channels. Add a link type here.
+    decoding        The decoder without concealment, its sandbox, and the validation of candidates.
+    corpora         Named sets of real clips, with their downloads and cache.
+    video           Frames, and the reading, encoding and writing of video files.
+    bitstream       HEVC and H.264 syntax, without FFmpeg.
+
+  Any package may use these:
+
+    config          The settings of an experiment.
+    compiled_code   The cache of compiled scoring steps.
+    plugins         Finding and calling a user's own model, loss, damage or metric.
+    plots, tables   Pictures and tables for people to read.
+    files           Paths, atomic writes and hashes.
+    progress        Progress bars and warnings.
+    errors          The error for bad input.
+
+The public names are listed in `__init__.pyi`. Each is imported when it is first used, so that
+`import listdec_jax` loads neither JAX nor TFDS.
+"""
+
+import lazy_loader
 
 __version__ = "0.2.0"
-__all__ = [
-    "Frame",
-    "InputError",
-    "Sweep",
-    "compare_metrics",
-    "decode_frame",
-    "default_config",
-    "estimate",
-    "load_config",
-    "load_pretrained",
-    "load_scorer",
-    "monitor",
-    "read_frames",
-    "repair_capture",
-    "sample_clip",
-    "select",
-    "to_rgb",
-    "train_and_evaluate",
-    "transmit",
-]
 
-# Names load on first use, so that importing the package loads neither JAX nor TFDS.
-_HOMES = {
-    "Frame": "video.frame",
-    "InputError": "errors",
-    "Sweep": "evaluation.sweep",
-    "compare_metrics": "experiment.iqa",
-    "estimate": "experiment.planning.estimate",
-    "load_pretrained": "weights.pretrained",
-    "decode_frame": "decoding.decoder",
-    "default_config": "config.defaults",
-    "load_config": "config.load",
-    "load_scorer": "scoring.load",
-    "read_frames": "video.read",
-    "repair_capture": "repair.receiver",
-    "sample_clip": "video.samples",
-    "transmit": "link.transmit",
-    "to_rgb": "ops.colour",
-    "select": "repair.select",
-    "train_and_evaluate": "experiment.job",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name == "monitor":
-        return importlib.import_module(f"{__name__}.monitor")
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,8 +1,8 @@
 """Keeping compiled scoring steps in the user's cache, so that a command starts quickly the second time.
 
-JAX's own cache is keyed by the lowered program, and to trace and lower our small nets takes longer than
-all the rest of `rank`. So our own networks are known by their description and our source instead.
-Only the command line turns this on. The cache is never needed: any fault in it means compiling again.
+JAX's own cache is keyed by the lowered program, but tracing and lowering one of our small networks takes
+longer than all the rest of `listdec rank`. This cache is keyed by the network's fields and our source code.
+Only the command line turns it on. It is never needed: after any fault in it, the step is compiled again.
 """
 
 import contextlib
@@ -10,6 +10,7 @@ import functools
 import hashlib
 import os
 import platform
+import stat
 import zlib
 from pathlib import Path
 from typing import Any
@@ -17,62 +18,89 @@ from typing import Any
 from listdec_jax import files
 
 _KEPT_FILES = 200  # the most recently used; one takes a few hundred kilobytes
-_TRACED_PACKAGES = ("models", "ops", "scoring")
+_TRACED_PACKAGES = ("models", "ops", "scoring")  # whose code can be part of a step
 
 _turned_on = False
 
 
 def turn_on() -> None:
+    """Lets this process use the cache."""
     global _turned_on
     _turned_on = True
 
 
 def identity_of(model: Any, role: str) -> str:
-    """Names a network of ours in one of its uses. A user's class may read anything, and so has no name."""
+    """Names what a network computes in one `role`, for `load_or_compile`.
+
+    A user's network gets "", because its fields do not tell what its code does.
+    """
     is_ours = type(model).__module__.startswith("listdec_jax.") and not hasattr(model, "network")
     return f"{role} {model!r}" if is_ours else ""
 
 
 def load_or_compile(step: Any, arguments: tuple[Any, ...], identity: str) -> Any:
-    """Compiles a jitted `step` that returns one array, for arguments of these shapes.
+    """Returns a step compiled for arguments of these shapes, from the cache if it is there.
 
-    `identity` says all that the step computes. If it is empty, the step is known by its lowered text.
+    Args:
+      step: A jitted function that returns one array.
+      arguments: An example of its arguments.
+      identity: Text that determines all that the step computes. If it is empty, the step is lowered, and
+        that program serves as the key.
     """
     import jax
-    from jax.experimental import serialize_executable
 
-    if not (folder := _folder()):
+    folder = _folder()
+    if not folder:
         return step.lower(*arguments).compile()
     lower = functools.cache(lambda: step.lower(*arguments))
-    inputs, output = jax.tree.structure((arguments, {})), jax.tree.structure(0)
+    inputs = jax.tree.structure((arguments, {}))
     shapes = [(leaf.shape, str(leaf.dtype)) for leaf in jax.tree.leaves(arguments)]
-    key = repr([identity or lower().as_text(), str(inputs), shapes, _surroundings()])
+    key = repr([identity or lower().as_text(), str(inputs), shapes, _environment()])
     path = folder / hashlib.sha256(key.encode()).hexdigest()
 
     # A missing or damaged file, or one that this machine cannot load, may raise nearly anything.
     with contextlib.suppress(Exception):
-        stored = zlib.decompress(path.read_bytes())  # which also checks it
-        loaded = serialize_executable.deserialize_and_load(
-            stored, inputs, output, execution_devices=jax.local_devices()
-        )
-        with contextlib.suppress(OSError):
-            path.touch()
-        return loaded
+        return _load(path, inputs)
     compiled = lower().compile()
     with contextlib.suppress(OSError, ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
-        files.write(path, zlib.compress(serialize_executable.serialize(compiled)[0], level=1))
-        for stale in sorted(folder.iterdir(), key=lambda file: -file.stat().st_mtime)[_KEPT_FILES:]:
-            stale.unlink()
+        _store(path, compiled)
     return compiled
 
 
+def _load(path: Path, inputs: Any) -> Any:
+    """Loads a step whose arguments have the tree structure `inputs`, and marks it as recently used."""
+    import jax
+    from jax.experimental import serialize_executable
+
+    serialized = zlib.decompress(path.read_bytes())  # zlib's checksum also reveals a damaged file
+    one_array = jax.tree.structure(0)
+    step = serialize_executable.deserialize_and_load(
+        serialized, inputs, one_array, execution_devices=jax.local_devices()
+    )
+    with contextlib.suppress(OSError):
+        path.touch()
+    return step
+
+
+def _store(path: Path, compiled: Any) -> None:
+    """Writes a step, and deletes the least recently used ones beyond the limit."""
+    from jax.experimental import serialize_executable
+
+    serialized, _, _ = serialize_executable.serialize(compiled)
+    files.write(path, zlib.compress(serialized, level=1))
+    newest_first = sorted(path.parent.iterdir(), key=lambda file: -file.stat().st_mtime)
+    for stale in newest_first[_KEPT_FILES:]:
+        stale.unlink()
+
+
 def _folder() -> Path | None:
-    """Gives the cache's folder, if it is to be used and nobody else can put code there."""
+    """Returns the cache's folder, if it is to be used and nobody else can put code there."""
     import jax
 
     options = jax.config.values
-    jax_decides = options["jax_compilation_cache_dir"] or not options["jax_enable_compilation_cache"]
-    if not _turned_on or jax_decides or jax.process_count() > 1:
+    # A user who has set up JAX's own cache, or has turned it off, has said what they want.
+    user_has_chosen = options["jax_compilation_cache_dir"] or not options["jax_enable_compilation_cache"]
+    if not _turned_on or user_has_chosen or jax.process_count() > 1:
         return None
     try:
         folder = files.cache_folder() / "compiled"
@@ -80,12 +108,15 @@ def _folder() -> Path | None:
         status = folder.stat()
     except (OSError, RuntimeError):  # a home that is read-only, or none at all
         return None
-    is_private = os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+    if os.name != "posix":
+        return folder
+    others_can_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    is_private = status.st_uid == os.getuid() and not others_can_write
     return folder if is_private else None
 
 
 @functools.cache
-def _surroundings() -> list[Any]:
+def _environment() -> list[Any]:
     """Lists all else that compiled code depends on. Machines that share a home may differ in any of it."""
     import flax
     import jax
@@ -105,4 +136,5 @@ def _processor() -> list[str]:
     """Describes the CPU's instruction set, for which XLA compiles."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else [f"flags of {platform.node()}"]
-    return [platform.machine(), *sorted({line for line in lines if line.startswith(("flags", "Features"))})]
+    extensions = {line for line in lines if line.startswith(("flags", "Features"))}  # of x86, and of ARM
+    return [platform.machine(), *sorted(extensions)]

@@ -1,13 +1,17 @@
-"""The error that the command line reports as one line, with exit status 2."""
+"""The error for bad input, and the common checks that raise it."""
 
 from collections.abc import Collection
 
 
 class InputError(ValueError):
-    """A file, option or setting that cannot be used; the message names the cause."""
+    """Raised when a file, option or setting cannot be used. The message names the cause.
+
+    The command line prints it as one line, and exits with status 2.
+    """
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Refuses a `value` of the option `name` that is not among the `choices`."""
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value}")
 

@@ -1,4 +1,4 @@
-"""Writing outputs whole or not at all, and never over an input."""
+"""Files on a disk or in a bucket: their paths, atomic writes, JSON and hashes."""
 
 import contextlib
 import fnmatch
@@ -19,32 +19,40 @@ from listdec_jax.errors import InputError
 from listdec_jax.progress import progress
 
 PathLike = str | os.PathLike[str]
-STANDARD_STREAM = "-"
+STANDARD_STREAM = "-"  # as a file name, it means standard input or output
+_HASH_CHUNK_BYTES = 1 << 20
 
 
 def resolve(path: PathLike) -> epath.Path:
-    """A URL such as gs://... as it is; a local path made absolute."""
+    """Makes a local path absolute, and leaves a URL such as gs://... as it is."""
     return epath.Path(path if is_remote(path) else Path(path).expanduser().absolute())
 
 
 def is_remote(path: PathLike) -> bool:
+    """Tells whether the path is a URL."""
     return "://" in str(path)
 
 
 def cache_folder() -> Path:
-    """Gives our folder in the user's cache, which need not exist yet."""
+    """Returns our folder in the user's cache, which need not exist yet."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "listdec_jax").absolute()
 
 
 def matching(folder: epath.Path, pattern: str) -> list[epath.Path]:
-    """Lists a folder's entries whose names match. `epath`'s glob reads the folder's own name as a pattern."""
+    """Lists the entries of a folder whose names match the pattern. A missing folder has none.
+
+    `epath`'s glob is of no use here, because it reads the folder's own name as a pattern too.
+    """
     entries = folder.iterdir() if folder.is_dir() else ()
     return sorted(entry for entry in entries if fnmatch.fnmatchcase(entry.name, pattern))
 
 
 @contextlib.contextmanager
 def plain_name(folder: epath.Path) -> Iterator[epath.Path]:
-    """Yields a name for an existing folder that no library can take for a pattern, as it would "run [v2]"."""
+    """Yields a path to an existing folder that has none of the characters of a glob pattern.
+
+    Some libraries take a name such as "run [v2]" for a pattern. They get a temporary symbolic link.
+    """
     if glob.escape(str(folder)) == str(folder):
         yield folder
         return
@@ -57,6 +65,7 @@ def plain_name(folder: epath.Path) -> Iterator[epath.Path]:
 
 
 def existing_file(path: PathLike) -> Path:
+    """Returns the path of a local input, and refuses one that is missing, empty or a folder."""
     file = Path(path)
     if not file.is_file():
         raise InputError(f"{file}: {'is a folder, not a file' if file.is_dir() else 'no such file'}")
@@ -66,7 +75,7 @@ def existing_file(path: PathLike) -> Path:
 
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
-    """Refuses outputs that are folders, inputs, or each other."""
+    """Refuses an output that is a folder, or that would overwrite an input or another output."""
     taken = {Path(path).resolve() for path in inputs if path}
     for output in filter(None, outputs):
         if Path(output).is_dir():
@@ -78,7 +87,7 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
 
 @contextlib.contextmanager
 def atomic(path: PathLike) -> Iterator[epath.Path]:
-    """Yields a file name to write to, which becomes `path` if the block succeeds."""
+    """Yields a temporary file name to write to, and renames that file to `path` if the block succeeds."""
     target = resolve(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
@@ -90,6 +99,7 @@ def atomic(path: PathLike) -> Iterator[epath.Path]:
 
 
 def write(path: PathLike, content: bytes | str) -> None:
+    """Writes a file whole or not at all, and makes its folder if need be."""
     with atomic(path) as partial:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
 
@@ -99,7 +109,7 @@ def write_json(path: PathLike, document: Any) -> None:
 
 
 def read_json(path: PathLike) -> Any:
-    """Reads one of our own JSON files. Gives None if it is missing, empty or cut short."""
+    """Reads one of our own JSON files. Returns None if it is missing, empty or cut short."""
     file = resolve(path)
     try:
         return json.loads(file.read_bytes()) if file.exists() else None
@@ -110,26 +120,31 @@ def read_json(path: PathLike) -> Any:
 def sha256(path: Path) -> str:
     """Hashes a local file. It is read again only if it has changed."""
     status = path.stat()
-    return _sha256(path.absolute(), status.st_size, status.st_ctime_ns, status.st_ino)
+    return _cached_sha256(path.absolute(), status.st_size, status.st_ctime_ns, status.st_ino)
 
 
 @functools.cache
-def _sha256(path: Path, size: int, *_identity: int) -> str:
+def _cached_sha256(path: Path, size: int, *_version: int) -> str:
+    """Hashes a file. `_version` serves only as part of the cache's key."""
     digest = hashlib.sha256()
     with (
         path.open("rb") as file,
         progress(None, f"hashing {path.name}", "B", total=size, unit_scale=True, leave=False) as bar,
     ):
-        while chunk := file.read(1 << 20):
+        while chunk := file.read(_HASH_CHUNK_BYTES):
             digest.update(chunk)
             bar.update(len(chunk))
     return digest.hexdigest()
 
 
 def remove_for_good(folder: epath.Path) -> None:
-    """Empties each file first: Google Drive keeps deleted files in a trash that counts against the quota."""
+    """Deletes a folder, and frees its space even on Google Drive.
+
+    Drive keeps deleted files in a trash that counts against the quota, so each file is emptied first.
+    """
     if not is_remote(folder):
         for file in Path(folder).rglob("*"):
+            # Emptying a link would also empty the file under its other name.
             if file.is_file() and not file.is_symlink() and file.stat().st_nlink == 1:
                 os.truncate(file, 0)
     folder.rmtree()

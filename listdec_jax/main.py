@@ -1,4 +1,4 @@
-"""The command line: picks the command, and gives errors out as one line."""
+"""The entry point of `listdec`: it runs the chosen command, and reports an error as one line."""
 
 import argparse
 import atexit
@@ -15,7 +15,7 @@ from typing import NoReturn
 import listdec_jax
 from listdec_jax.errors import InputError
 
-# Each module of `commands` has `add_flags(parser)`, and `run(arguments)` for a JSON document and its text.
+# Each command's module in listdec_jax.commands, and its line of help.
 _COMMANDS = {
     "run": ("stages", "build, train and evaluate; writes results.json and report.html"),
     "build": ("stages", "build the datasets"),
@@ -32,17 +32,82 @@ _COMMANDS = {
     "monitor": ("monitor", "estimate channel damage from decoded pixels"),
     "calibrate": ("calibrate", "fit the monitor to a decoder, or evaluate it"),
 }
+_TOP_LEVEL_FLAGS = ("-h", "--help", "--version")
+_OVERRIDE_PREFIX = "--config."
+
+_EXIT_BAD_INPUT = 2
+_EXIT_INTERRUPTED = 130  # as a shell reports SIGINT
+_STDOUT_FD = 1
+_STDERR_FD = 2
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's default is 700, or 2,000 from 3.13 on
-_OWN_FLAGS = ("-h", "--help", "--version")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one command and prints its result.
+
+    Args:
+      argv: The words after `listdec`. Without them, the words come from `sys.argv`, and the whole process
+        is tuned for a quick start.
+
+    Returns:
+      The exit status: 0 on success, 2 for bad input, and 130 after Ctrl-C.
+    """
+    if argv is None:
+        _speed_up_the_start()
+        argv = sys.argv[1:]
+    try:
+        arguments = _parse(list(argv))
+        video_on_stdout = arguments.command == "repair" and getattr(arguments, "output", None) == "-"
+        json_on_stdout = arguments.json and not video_on_stdout
+        with _printing_to_stderr() if json_on_stdout else contextlib.nullcontext():
+            document, text = arguments.run(arguments)
+    except (InputError, OSError) as error:
+        print("listdec: error:", " ".join(str(error).splitlines()), file=sys.stderr)
+        return _EXIT_BAD_INPUT
+    except KeyboardInterrupt:
+        print("listdec: stopped", file=sys.stderr)
+        return _EXIT_INTERRUPTED
+    result = json.dumps(document, allow_nan=False) if arguments.json else text
+    print(result, file=sys.stderr if video_on_stdout else sys.stdout)
+    return 0
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    """Parses a command line. The result has the command's `run` function, its flags, and `overrides`."""
+    lacks_a_command = bool(words) and words[0].startswith("-") and words[0] not in _TOP_LEVEL_FLAGS
+    if lacks_a_command:
+        words = ["run", *words]
+    overrides, words = _split_off_overrides(words)
+    parser = _make_parser(chosen=words[0] if words else None)
+    arguments = parser.parse_args(words, argparse.Namespace(overrides=overrides))
+    if overrides and "config" not in arguments:
+        raise InputError(f"{arguments.command} takes no --config.KEY=VALUE")
+    return arguments
+
+
+def _split_off_overrides(words: list[str]) -> tuple[dict[str, str], list[str]]:
+    """Separates `--config.KEY=VALUE` and `--config.KEY VALUE` from the words that argparse can parse."""
+    overrides = {}
+    others = []
+    remaining = iter(words)
+    for word in remaining:
+        if word.startswith(_OVERRIDE_PREFIX):
+            key, equals, value = word.removeprefix(_OVERRIDE_PREFIX).partition("=")
+            overrides[key] = value if equals else next(remaining, "true")
+        else:
+            others.append(word)
+    return overrides, others
 
 
 class _Parser(argparse.ArgumentParser):
+    """Raises an `InputError` for a bad flag, where argparse would print its usage and exit."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(message)
 
 
-def _parser(chosen: str | None) -> argparse.ArgumentParser:
-    """Only the `chosen` command is imported."""
+def _make_parser(chosen: str | None) -> argparse.ArgumentParser:
+    """Makes a parser that lists every command, but imports the module of the `chosen` one alone."""
     parser = _Parser(
         prog="listdec",
         description="Video list decoding with a no-reference quality model.",
@@ -50,8 +115,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"listdec {listdec_jax.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (module_name, text) in _COMMANDS.items():
-        command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+    for name, (module_name, summary) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:
             module = importlib.import_module(f"listdec_jax.commands.{module_name}")
             module.add_flags(command)
@@ -60,67 +125,32 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def _parse(words: list[str]) -> argparse.Namespace:
-    if words and words[0].startswith("-") and words[0] not in _OWN_FLAGS:
-        words = ["run", *words]
-    overrides, rest, remaining = {}, [], iter(words)
-    for word in remaining:
-        if word.startswith("--config."):
-            key, equals, value = word.removeprefix("--config.").partition("=")
-            overrides[key] = value if equals else next(remaining, "true")
-        else:
-            rest.append(word)
-    arguments = _parser(next(iter(rest), None)).parse_args(rest, argparse.Namespace(overrides=overrides))
-    if overrides and "config" not in arguments:
-        raise InputError(f"{arguments.command} takes no --config.KEY=VALUE")
-    return arguments
-
-
 @contextlib.contextmanager
 def _printing_to_stderr() -> Iterator[None]:
-    """Keeps out of the JSON document whatever a user's code prints, from Python, C or a child process."""
+    """Sends to standard error whatever Python, C or a child process prints, to keep the JSON clean."""
     sys.stdout.flush()
-    standard_output = os.dup(1)
-    os.dup2(2, 1)
+    standard_output = os.dup(_STDOUT_FD)
+    os.dup2(_STDERR_FD, _STDOUT_FD)
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield
     finally:
         sys.stdout.flush()
         if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(standard_output, 1)
+            ctypes.CDLL(None).fflush(None)  # C's `printf` has a buffer of its own
+        os.dup2(standard_output, _STDOUT_FD)
         os.close(standard_output)
 
 
 def _speed_up_the_start() -> None:
+    """Changes settings of the whole process, which only a program of its own may do."""
     from listdec_jax import compiled_code
 
     compiled_code.turn_on()
-    # Importing JAX makes many objects and no garbage, and Python would search them all again and again,
-    # and once more as it ends.
+    # Importing JAX makes many objects and no garbage. Python would search them all again and again,
+    # and once more as it exits.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    """Runs a command and gives its exit status. Without `argv`, the process is taken to be ours alone."""
-    if argv is None:
-        _speed_up_the_start()
-    try:
-        arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-        carries_video = getattr(arguments, "output", None) == "-" and arguments.command == "repair"
-        with _printing_to_stderr() if arguments.json and not carries_video else contextlib.nullcontext():
-            document, text = arguments.run(arguments)
-    except (InputError, OSError) as error:
-        print("listdec: error:", " ".join(str(error).splitlines()), file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("listdec: stopped", file=sys.stderr)
-        return 130
-    result = json.dumps(document, allow_nan=False) if arguments.json else text
-    print(result, file=sys.stderr if carries_video else sys.stdout)
-    return 0
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Drawing frames, score maps and plots."""
+"""Turning score maps and Matplotlib figures into pictures."""
 
 import io
 from typing import TYPE_CHECKING
@@ -12,13 +12,22 @@ if TYPE_CHECKING:
 
 
 def heat_maps(grids: list[np.ndarray], height: int, width: int) -> list[np.ndarray]:
-    """RGB pictures on one shared scale, from dark (lowest score) to yellow (highest)."""
-    low, span = np.min(grids), np.ptp(grids) or 1
-    colours = (colormaps["viridis"]((np.asarray(grid) - low) / span, bytes=True)[..., :3] for grid in grids)
-    return [np.asarray(Image.fromarray(c).resize((width, height), Image.Resampling.NEAREST)) for c in colours]
+    """Draws (rows, columns) score maps as (height, width, 3) uint8 RGB pictures.
+
+    All share one scale, from dark for the lowest score to yellow for the highest.
+    """
+    lowest = np.min(grids)
+    span = np.ptp(grids) or 1
+    pictures = []
+    for grid in grids:
+        rgba = colormaps["viridis"]((np.asarray(grid) - lowest) / span, bytes=True)
+        picture = Image.fromarray(rgba[..., :3]).resize((width, height), Image.Resampling.NEAREST)
+        pictures.append(np.asarray(picture))
+    return pictures
 
 
 def figure_png(figure: "Figure") -> bytes:
+    """Renders a figure as a PNG file that does not name Matplotlib's version."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=100, metadata={"Software": None})
     return buffer.getvalue()

@@ -1,6 +1,7 @@
-"""How a model, a loss, a way of damage or a metric is named, found and called: ours and users' alike.
+"""Finding, calling and naming a component: a model, a loss, a kind of damage or a metric.
 
-A component is given as one of our names, as "FILE.py:NAME", as "MODULE:NAME", or as the object itself.
+A component is given as a built-in name, as the object itself, or as a reference: "FILE.py:NAME" or
+"MODULE:NAME". Built-in components and a user's own go through the same functions.
 """
 
 import contextlib
@@ -24,30 +25,43 @@ _OUR_FOLDER = f"{Path(__file__).parent}/"
 _REFERENCE = re.compile(r"(.+\.py|[\w.]+):([A-Za-z_][\w.]*)")
 
 
-def is_users(component: Any) -> bool:
-    return bool(_REFERENCE.fullmatch(component)) if isinstance(component, str) else callable(component)
-
-
 def resolve(component: Any, ours: Mapping[str, Any], kind: str) -> Any:
-    """The object. A value of `ours` may be a reference too, which is then imported only when it is used."""
+    """Finds the function or class that a component stands for.
+
+    Args:
+      component: A key of `ours`, a reference, or the object itself.
+      ours: The built-in components by name. One that is given as a reference is imported only when used.
+      kind: What to call the component in an error, such as "loss.function".
+    """
     found = ours.get(component, component) if isinstance(component, str) else component
     if not is_users(found):
         raise InputError(f"{kind} must be one of {', '.join(ours)}, or FILE.py:NAME, not {component!r}")
     if not isinstance(found, str):
         return found
-    place, _, name = found.rpartition(":")
     with blamed_on(found):
-        names = run_file(Path(place)) if place.endswith(".py") else vars(importlib.import_module(place))
-        first, *attributes = name.split(".")
-        if first not in names:
-            raise InputError(f"{place} defines no {first}{suggestion(first, names)}")
-        if not callable(found := functools.reduce(getattr, attributes, names[first])):
-            raise InputError(f"{component} is a {type(found).__name__}, not a function or class")
-    return found
+        loaded = _load(found)
+    if not callable(loaded):
+        raise InputError(f"{component} is a {type(loaded).__name__}, not a function or class")
+    return loaded
+
+
+def is_users(component: Any) -> bool:
+    """Tells whether a component is a user's own: a reference or an object, and not a plain name."""
+    return bool(_REFERENCE.fullmatch(component)) if isinstance(component, str) else callable(component)
+
+
+def _load(reference: str) -> Any:
+    """Runs the file or imports the module of a reference, and looks up its name, which may be dotted."""
+    place, _, name = reference.rpartition(":")
+    defined = run_file(Path(place)) if place.endswith(".py") else vars(importlib.import_module(place))
+    first, *attributes = name.split(".")
+    if first not in defined:
+        raise InputError(f"{place} defines no {first}{suggestion(first, defined)}")
+    return functools.reduce(getattr, attributes, defined[first])
 
 
 def run_file(path: Path) -> dict[str, Any]:
-    """A Python file's globals. As a script can, it may import the files beside it."""
+    """Runs a Python file and returns its globals. Like a script, it may import the files beside it."""
     file = existing_file(path.expanduser()).absolute()
     sys.path.insert(0, str(file.parent))
     try:
@@ -56,59 +70,76 @@ def run_file(path: Path) -> dict[str, Any]:
         sys.path.remove(str(file.parent))
 
 
-def reference_to(component: Any) -> str:
-    """What `resolve` finds it by, if it was defined in a file."""
-    if isinstance(component, str):
-        return component
-    if isinstance(component, functools.partial):
-        return reference_to(component.func)
-    named = component if hasattr(component, "__qualname__") else type(component)
-    module = sys.modules.get(named.__module__)
-    is_a_script = module and not module.__package__ and getattr(module, "__file__", None)
-    return f"{is_a_script or named.__module__}:{named.__qualname__}"
+def call(
+    function: Callable[..., Any], offered: Mapping[str, Any], options: Mapping[str, Any] | None = None
+) -> Any:
+    """Calls a component with the arguments that it asks for, and returns its result.
+
+    Args:
+      function: The component.
+      offered: The arguments that we can supply. It gets those that it has parameters for.
+      options: The user's own arguments. It must take them all.
+    """
+    name = describe(function)
+    options = options or {}
+    parameters = inspect.signature(function).parameters
+    takes_any_keyword = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
+    unknown = [key for key in options if key not in parameters]
+    if unknown and not takes_any_keyword:
+        raise InputError(f"{name} has no option {unknown[0]}{suggestion(unknown[0], parameters)}")
+
+    arguments = {key: value for key, value in offered.items() if takes_any_keyword or key in parameters}
+    arguments.update(options)
+    for key, parameter in parameters.items():
+        if _is_required(parameter) and key not in arguments:
+            raise InputError(
+                f"{name} needs {key}, which is neither an option nor one of {', '.join(offered)}"
+            )
+    with blamed_on(name):
+        return function(**arguments)
 
 
-def describe(component: Any) -> str:
-    """Its reference without folders, which is the same on every host."""
-    return Path(reference_to(component)).name
-
-
-def source_of(component: Any) -> str:
-    """Empty where Python has none."""
-    try:
-        return inspect.getsource(component.func if isinstance(component, functools.partial) else component)
-    except (OSError, TypeError):
-        return ""
+def _is_required(parameter: inspect.Parameter) -> bool:
+    is_variadic = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+    return parameter.default is parameter.empty and not is_variadic
 
 
 def parameters_of(function: Callable[..., Any]) -> Collection[str]:
     return inspect.signature(function).parameters.keys()
 
 
-def call(
-    function: Callable[..., Any], offered: Mapping[str, Any], options: Mapping[str, Any] | None = None
-) -> Any:
-    """Passes all the user's `options`, and those of the `offered` arguments that `function` has names for."""
-    parameters, options, name = inspect.signature(function).parameters, options or {}, describe(function)
-    if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
-        wanted = dict(offered)
-    else:
-        wanted = {key: value for key, value in offered.items() if key in parameters}
-        if unknown := [key for key in options if key not in parameters]:
-            raise InputError(f"{name} has no option {unknown[0]}{suggestion(unknown[0], parameters)}")
-    for key, parameter in parameters.items():
-        required = parameter.default is parameter.empty and not str(parameter).startswith("*")
-        if required and key not in wanted and key not in options:
-            raise InputError(
-                f"{name} needs {key}, which is neither an option nor one of {', '.join(offered)}"
-            )
-    with blamed_on(name):
-        return function(**wanted | dict(options))
+def reference_to(component: Any) -> str:
+    """Returns the reference by which `resolve` finds a component again, if a file defines it."""
+    if isinstance(component, str):
+        return component
+    if isinstance(component, functools.partial):
+        return reference_to(component.func)
+    named = component if hasattr(component, "__qualname__") else type(component)
+    module = sys.modules.get(named.__module__)
+    is_outside_a_package = module is not None and not module.__package__
+    script = getattr(module, "__file__", None) if is_outside_a_package else None
+    return f"{script or named.__module__}:{named.__qualname__}"
+
+
+def describe(component: Any) -> str:
+    """Names a component by its reference without folders, which is the same on every host."""
+    return Path(reference_to(component)).name
+
+
+def source_of(component: Any) -> str:
+    """Returns a component's source code, or "" if Python cannot find it."""
+    try:
+        return inspect.getsource(component.func if isinstance(component, functools.partial) else component)
+    except (OSError, TypeError):
+        return ""
 
 
 @contextlib.contextmanager
 def blamed_on(name: str) -> Iterator[None]:
-    """A fault in a component comes out as one line; a notebook shows the rest, as its cause."""
+    """Turns any error in the block into a one-line `InputError` that names the component.
+
+    The original error stays attached as its cause, so a notebook still shows the whole traceback.
+    """
     try:
         yield
     except InputError:
@@ -119,17 +150,20 @@ def blamed_on(name: str) -> Iterator[None]:
 
 
 def _place_of(error: Exception) -> str:
-    """Gives the innermost line of the user's own code that led to an error, or else of a library's."""
-    frames = traceback.extract_tb(error.__traceback__)
-    called = [frame for frame in frames if not frame.filename.startswith(("<frozen", _OUR_FOLDER))]
-    libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
-    own = [frame for frame in called if not frame.filename.startswith(libraries)]
-    if isinstance(error, SyntaxError) or not called:  # a SyntaxError names its place itself
+    """Names the innermost line of the user's own code that led to an error, or else of a library's."""
+    if isinstance(error, SyntaxError):  # its message names the place
         return ""
-    frame = (own or called)[-1]
-    return f" ({frame.filename}, line {frame.lineno})"
+    stack = traceback.extract_tb(error.__traceback__)
+    not_ours = [entry for entry in stack if not entry.filename.startswith(("<frozen", _OUR_FOLDER))]
+    if not not_ours:
+        return ""
+    libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+    users = [entry for entry in not_ours if not entry.filename.startswith(libraries)]
+    innermost = (users or not_ours)[-1]
+    return f" ({innermost.filename}, line {innermost.lineno})"
 
 
 def suggestion(name: str, known: Collection[str]) -> str:
-    near = difflib.get_close_matches(name, known, 1)
-    return f"; did you mean {near[0]}?" if near else ""
+    """Returns "; did you mean ...?" for the end of a message, or "" if no known name is close."""
+    close = difflib.get_close_matches(name, known, n=1)
+    return f"; did you mean {close[0]}?" if close else ""

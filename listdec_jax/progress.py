@@ -1,4 +1,4 @@
-"""Progress and warnings on standard error."""
+"""Progress bars and warnings, on standard error."""
 
 import contextlib
 import logging
@@ -8,11 +8,24 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
+_HIDDEN_SECONDS = 2
+_SECONDS_BETWEEN_DRAWS = 0.2
+_SECONDS_BETWEEN_LOG_LINES = 15
+_LONGEST_SILENCE_SECONDS = 60
+
 
 def progress(items: Iterable[Any] | None, title: str, unit: str, **options: Any) -> tqdm:
-    """A bar that stays hidden for short work, and writes seldom to a log file."""
-    interval = 0.2 if sys.stderr.isatty() or "ipykernel" in sys.modules else 15
-    return tqdm(items, desc=title, unit=unit, delay=2, mininterval=interval, maxinterval=60, **options)
+    """Makes a tqdm bar that stays hidden for short work, and that writes seldom to a log file."""
+    is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    return tqdm(
+        items,
+        desc=title,
+        unit=unit,
+        delay=_HIDDEN_SECONDS,
+        mininterval=_SECONDS_BETWEEN_DRAWS if is_watched else _SECONDS_BETWEEN_LOG_LINES,
+        maxinterval=_LONGEST_SILENCE_SECONDS,
+        **options,
+    )
 
 
 def warn(message: str) -> None:
@@ -21,7 +34,7 @@ def warn(message: str) -> None:
 
 @contextlib.contextmanager
 def muted(logger: str, text: str) -> Iterator[None]:
-    """Drops a library's messages that hold `text`, for the time of the block."""
+    """Drops the messages of a library's `logger` that contain `text`, until the block ends."""
 
     def keeps(record: logging.LogRecord) -> bool:
         return text not in str(record.msg)

@@ -38,7 +38,7 @@ def times(factor, identity, x=X):
 def test_a_named_step_is_not_traced_again_until_something_changes(cache, monkeypatch):
     assert times(2, "double") == times(99, "double") == [2, 4]
     assert times(3, "double", X[:1]) == [3]
-    monkeypatch.setattr(compiled_code, "_surroundings", lambda: ["another JAX"])
+    monkeypatch.setattr(compiled_code, "_environment", lambda: ["another JAX"])
     assert times(5, "double") == [5, 10]
 
 

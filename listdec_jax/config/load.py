@@ -1,7 +1,6 @@
-"""Config files, and changes to a config from the command line."""
+"""Loading a config file, and changing its keys as `--config.KEY=VALUE` does."""
 
 import ast
-import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,20 @@ from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
 from listdec_jax.plugins import run_file, suggestion
 
+_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+
 
 def load_config(name: PathLike, overrides: Mapping[str, Any] | None = None) -> ConfigDict:
-    """Runs a config file's `get_config()`. `name` is a path or a bundled name such as "quickstart"."""
+    """Loads the config that a file's `get_config()` returns.
+
+    Args:
+      name: A Python file, or the name of a bundled config such as "quickstart". In "maniqa:intra_dctt",
+        what follows the colon is passed to `get_config`.
+      overrides: New values by dotted key, such as `{"train.steps": 20}`. Text is converted to the key's type.
+
+    Returns:
+      The config, which has the keys of `default_config()`.
+    """
     config = run_config_file(name)
     if not isinstance(config, ConfigDict) or _fixed_keys(config) != _fixed_keys(default_config()):
         raise InputError(f"{name}: get_config() must return default_config() with values changed")
@@ -24,57 +34,80 @@ def load_config(name: PathLike, overrides: Mapping[str, Any] | None = None) -> C
 
 
 def run_config_file(name: PathLike) -> Any:
-    """In "maniqa:intra_dctt", what follows the colon is the argument of `get_config`."""
-    name, *variant = [str(name)] if Path(name).is_file() else str(name).split(":", 1)
-    package = Path(__file__).parents[1]
-    bundled = next(
-        folder / "configs" for folder in (package, package.parent) if (folder / "configs").is_dir()
-    )
-    path = Path(name) if Path(name).is_file() else bundled / f"{name}.py"
-    if not path.is_file():
-        names = ", ".join(sorted(file.stem for file in bundled.glob("*.py")))
-        raise InputError(f"{name}: no such config file; the bundled configs are {names}")
+    """Returns whatever a file's `get_config` does, which may be a sweep. `name` is as in `load_config`."""
+    variant: list[str] = []
+    if not Path(name).is_file():
+        name, *variant = str(name).split(":", 1)
+    path = Path(name) if Path(name).is_file() else _bundled_config(str(name))
     try:
         return run_file(path)["get_config"](*variant)
     except Exception as error:
         raise InputError(f"{path}: get_config() failed: {type(error).__name__}: {error}") from None
 
 
-def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
-    """Sets dotted keys. Text is read as the type that the key already has."""
-    current = flatten(config)
-    for key, value in overrides.items():
-        if key.startswith(OPEN_SECTIONS) and key not in current:
-            section = next(prefix for prefix in OPEN_SECTIONS if key.startswith(prefix))
-            options = config[section[:-1]].unlock()
-            options[key.removeprefix(section)] = _guess(value) if isinstance(value, str) else value
-            continue
-        if key not in current:
-            raise InputError(f"unknown config key {key}{suggestion(key, current)}")
-        try:
-            config.update_from_flattened_dict(
-                {key: _parse(value, current[key]) if isinstance(value, str) else value}
-            )
-        except (ValueError, TypeError, KeyError, SyntaxError):
-            raise InputError(f"config key {key} takes a value like {current[key]!r}, not {value!r}") from None
-
-
-def _parse(text: str, like: Any) -> Any:
-    if isinstance(like, bool):
-        return {"true": True, "1": True, "false": False, "0": False}[text.lower()]
-    if isinstance(like, tuple | list) and not any(isinstance(item, dict) for item in like):
-        items = ast.literal_eval(text) if text.startswith(("(", "[")) else text.split(",")
-        item_type = type(like[0]) if like else str
-        return type(like)(map(item_type, [items] if isinstance(items, str) else items))
-    return type(like)(text) if isinstance(like, int | float) else text
-
-
-def _guess(text: str) -> Any:
-    """The value of a key that has no type yet."""
-    with contextlib.suppress(ValueError, SyntaxError):
-        return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
-    return text
+def _bundled_config(name: str) -> Path:
+    """Finds a file of configs/, which is inside an installed package, and beside the package in a clone."""
+    package = Path(__file__).parents[1]
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    path = folder / f"{name}.py"
+    if not path.is_file():
+        names = ", ".join(sorted(file.stem for file in folder.glob("*.py")))
+        raise InputError(f"{name}: no such config file; the bundled configs are {names}")
+    return path
 
 
 def _fixed_keys(config: ConfigDict) -> set[str]:
+    """Lists the dotted keys that every config has: all but the options of a user's model or loss."""
     return {key for key in flatten(config) if not key.startswith(OPEN_SECTIONS)}
+
+
+def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
+    """Sets dotted keys in place. Text is converted to the type that the key already has."""
+    current = flatten(config)
+    for key, value in overrides.items():
+        if key in current:
+            _change_key(config, key, value, like=current[key])
+        elif key.startswith(OPEN_SECTIONS):
+            _add_option(config, key, value)
+        else:
+            raise InputError(f"unknown config key {key}{suggestion(key, current)}")
+
+
+def _change_key(config: ConfigDict, key: str, value: Any, like: Any) -> None:
+    try:
+        config.update_from_flattened_dict({key: _parse(value, like) if isinstance(value, str) else value})
+    except (ValueError, TypeError, KeyError, SyntaxError):
+        raise InputError(f"config key {key} takes a value like {like!r}, not {value!r}") from None
+
+
+def _add_option(config: ConfigDict, key: str, value: Any) -> None:
+    """Adds a new key to one of the sections that take any key."""
+    prefix = next(prefix for prefix in OPEN_SECTIONS if key.startswith(prefix))
+    options = config[prefix.removesuffix(".")].unlock()
+    options[key.removeprefix(prefix)] = _parse_untyped(value) if isinstance(value, str) else value
+
+
+def _parse(text: str, like: Any) -> Any:
+    """Converts text to the type of `like`. A sequence is written as "a,b", or as in Python."""
+    if isinstance(like, bool):
+        return _BOOLEANS[text.lower()]
+    if isinstance(like, int | float):
+        return type(like)(text)
+    # A list of dictionaries, such as data.also, stays text here; experiment/datasets.py parses it.
+    if isinstance(like, tuple | list) and not any(isinstance(item, dict) for item in like):
+        items = ast.literal_eval(text) if text.startswith(("(", "[")) else text.split(",")
+        if isinstance(items, str):  # as from "('a')", which lacks its comma
+            items = [items]
+        item_type = type(like[0]) if like else str
+        return type(like)(map(item_type, items))
+    return text
+
+
+def _parse_untyped(text: str) -> Any:
+    """Reads the value of a key that has no type yet: as a Python literal if it is one, or else as text."""
+    if text in ("true", "false"):
+        return text == "true"
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
