@@ -1,4 +1,4 @@
-"""The CNN's contrast normalisations, on (..., H, W) planes of 8-bit samples."""
+"""Normalises the contrast of 8-bit planes, in the ways that the papers' CNNs do."""
 
 import functools
 
@@ -7,27 +7,34 @@ import jax.numpy as jnp
 
 from listdec_jax.ops.patches import box_sums
 
-FLAT_VALUE = -0.013
+_FLAT_VALUE = -0.013  # epsilon in Zhang et al. 2023, Eq. 1
 
 
 @functools.partial(jax.jit, static_argnames=("window", "mark_flat"))
 def normalise_locally(
     plane: jax.Array, window: int = 7, constant: float = 1.0, mark_flat: bool = False
 ) -> jax.Array:
-    """(v - mu) / (sigma + C) over a sliding window, mirrored at the edges.
+    """Gives (value - mean) / (deviation + constant), over a sliding window on a (..., H, W) plane.
 
-    `mark_flat` is the NL variant (Zhang et al. 2023, Eq. 1), which tells flat areas from lost ones.
+    The plane is mirrored at its edges. A flat area and a lost one both normalise to 0. With `mark_flat`,
+    the flat one gets a small constant instead: the "NL" variant of Zhang et al. 2023, Eq. 1.
     """
-    n, values = window**2, plane.astype(jnp.int32)  # integers make "sigma = 0" an exact test
-    padded = jnp.pad(values, [(0, 0)] * (plane.ndim - 2) + [(window // 2,) * 2] * 2, mode="symmetric")
+    count = window**2
+    values = plane.astype(jnp.int32)  # integers make "deviation = 0" an exact test
+    margin = (window // 2, window // 2)
+    padded = jnp.pad(values, [(0, 0)] * (plane.ndim - 2) + [margin, margin], mode="symmetric")
     total = box_sums(padded, window)
-    spread = n * box_sums(padded**2, window) - total**2
-    normalised = (n * values - total) / (jnp.sqrt(spread) + n * constant)
-    return jnp.where((spread == 0) & (total != 0), FLAT_VALUE, normalised) if mark_flat else normalised
+    scaled_variance = count * box_sums(padded**2, window) - total**2  # count ** 2 times the variance
+    normalised = (count * values - total) / (jnp.sqrt(scaled_variance) + count * constant)
+    if not mark_flat:
+        return normalised
+    flat_but_not_lost = (scaled_variance == 0) & (total != 0)
+    return jnp.where(flat_but_not_lost, _FLAT_VALUE, normalised)
 
 
 @jax.jit
 def normalise_patch(plane: jax.Array, constant: float = 1.0) -> jax.Array:
-    """Guichemerre et al. 2023, Eq. 1: one mean and deviation for the whole patch."""
+    """Normalises a (..., H, W) patch by its one mean and deviation (Guichemerre et al. 2023, Eq. 1)."""
     values = plane.astype(jnp.float32)
-    return (values - values.mean((-2, -1), keepdims=True)) / (values.std((-2, -1), keepdims=True) + constant)
+    centred = values - values.mean((-2, -1), keepdims=True)
+    return centred / (values.std((-2, -1), keepdims=True) + constant)

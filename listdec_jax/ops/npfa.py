@@ -1,4 +1,4 @@
-"""Neighbourhood-based patch fidelity aggregation."""
+"""Scores a super-patch from its patches, by neighbourhood-based patch fidelity aggregation (NPFA)."""
 
 import functools
 
@@ -9,12 +9,23 @@ AGGREGATIONS = ("minimum", "average", "squared_error")
 
 @functools.partial(jax.jit, static_argnames=("patches", "aggregation"))
 def npfa(scores: jax.Array, patches: int = 7, aggregation: str = "minimum") -> jax.Array:
-    """Zhang et al. 2024, Eq. 1, for every super-patch of `patches` x `patches` patch scores.
+    """Combines the patch scores within every super-patch (Zhang et al. 2024, Eq. 1).
 
-    (..., R, C) to (..., R - patches + 1, C - patches + 1). A smaller grid is one super-patch.
+    Args:
+        scores: (..., rows, columns) scores of patches, where 1 is the best.
+        patches: The side of a super-patch, in patches. The paper's 7 patches of 32 pixels make MANIQA's
+            224. Along an axis with fewer patches, a super-patch takes them all.
+        aggregation: "minimum", "average", or "squared_error", which is 1 - mean((1 - score) ** 2).
+
+    Returns:
+        (..., rows - patches + 1, columns - patches + 1) scores, of super-patches that are one patch apart.
+
+    Raises:
+        ValueError: If `aggregation` is none of the three.
     """
     rows, columns = (min(patches, side) for side in scores.shape[-2:])
-    window, strides = (1,) * (scores.ndim - 2) + (rows, columns), (1,) * scores.ndim
+    window = (1,) * (scores.ndim - 2) + (rows, columns)
+    strides = (1,) * scores.ndim
 
     def mean(values: jax.Array) -> jax.Array:
         return jax.lax.reduce_window(values, 0.0, jax.lax.add, window, strides, "VALID") / (rows * columns)

@@ -1,4 +1,4 @@
-"""Covering a plane with patches. The last patch of a row or column ends at the edge."""
+"""Covers a plane with patches or sliding windows, and takes sums and means over them."""
 
 import functools
 
@@ -7,32 +7,36 @@ import jax.numpy as jnp
 
 
 def starts(length: int, size: int, stride: int) -> list[int]:
-    """Offsets of windows that leave no pixel uncovered."""
+    """Lists the offsets of windows along one axis. The last ends at the edge, so no pixel is left out."""
     return [*range(0, length - size, stride), max(length - size, 0)]
 
 
 def patch_means(values: jax.Array, size: int, inset: int = 0) -> jax.Array:
-    """(..., H - inset, W - inset) to (..., ceil(H / size), ceil(W / size)).
+    """Averages (..., H - inset, W - inset) values over patches, to (..., ceil(H / size), ceil(W / size)).
 
-    `inset` is what a filter without padding took off the plane, and so takes off each patch.
+    The patches lie as `starts` places them. If `values` come from a filter without padding, `inset` is the
+    number of pixels by which it shrank the plane, and each patch shrinks by as many.
     """
-    for _ in range(2):
-        length = values.shape[-2]
-        span = min(size - inset, length)
-        rows = jnp.array(starts(length + inset, size, size))
-        bands = jax.vmap(functools.partial(jax.lax.dynamic_slice_in_dim, values, slice_size=span, axis=-2))(
-            rows
-        )
-        values = jnp.moveaxis(bands.mean(-2), 0, -1)
-    return values
+    averaged_down = _band_means(values, size, inset)
+    return _band_means(averaged_down, size, inset)
+
+
+def _band_means(values: jax.Array, size: int, inset: int) -> jax.Array:
+    """Averages over bands of rows, and transposes: (..., H, W) to (..., W, bands)."""
+    height = values.shape[-2]
+    band_height = min(size - inset, height)
+    tops = jnp.array(starts(height + inset, size, size))
+    band_at = functools.partial(jax.lax.dynamic_slice_in_dim, values, slice_size=band_height, axis=-2)
+    bands = jax.vmap(band_at)(tops)
+    return jnp.moveaxis(bands.mean(-2), 0, -1)
 
 
 def box_sums(values: jax.Array, size: int) -> jax.Array:
-    """Sums over every size x size window: (..., H, W) to (..., H - size + 1, W - size + 1)."""
+    """Sums over every `size` x `size` window: (..., H, W) to (..., H - size + 1, W - size + 1)."""
+    zero = values.dtype.type(0)
+    strides = [1] * values.ndim
     for axis in (-2, -1):
         window = [1] * values.ndim
         window[axis] = size
-        values = jax.lax.reduce_window(
-            values, values.dtype.type(0), jax.lax.add, window, [1] * values.ndim, "VALID"
-        )
+        values = jax.lax.reduce_window(values, zero, jax.lax.add, window, strides, "VALID")
     return values

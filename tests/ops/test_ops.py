@@ -1,3 +1,5 @@
+"""Checks the ops by hand and against SciPy and scikit-image. Motion search has its own file."""
+
 import jax
 import numpy as np
 import pytest
@@ -13,8 +15,11 @@ from listdec_jax.ops.rcpl import rcpl
 from listdec_jax.video.windows import WindowCutter
 from tests.support import random_frame
 
+# colour
+
 
 def flat(y, u, v):
+    """Makes the planes of 2x2 pixels of one colour."""
     return np.full((2, 2), y, np.uint8), np.full((1, 1), u, np.uint8), np.full((1, 1), v, np.uint8)
 
 
@@ -58,18 +63,29 @@ def test_a_window_converts_as_its_frame_does():
         assert np.array_equal(window, whole[top : top + 8, left : left + 8])
 
 
+# patches
+
+
 def test_windows_cover_every_pixel():
-    assert starts(1024, 224, 32) == list(range(0, 801, 32)) and len(starts(1920, 224, 32)) * 26 == 1404
-    assert starts(100, 64, 64) == [0, 36] and starts(20, 64, 64) == [0]
+    assert starts(1024, 224, 32) == list(range(0, 801, 32))
+    assert len(starts(1920, 224, 32)) * 26 == 1404  # the paper's super-patches in a 1920x1024 frame
+    assert starts(100, 64, 64) == [0, 36]
+    assert starts(20, 64, 64) == [0]
+
+
+# fidelity
 
 
 def test_patch_psnr_by_hand():
     reference = np.zeros((32, 72, 3), np.uint8)
     rgb = reference.copy()
-    rgb[:, :32], rgb[:, 64:, 0] = 10, 12  # the last patch is columns 40 to 71: MSE 144 / 3 / 4
-    assert fidelity.patch_psnr(rgb, reference, 32)[0].tolist() == pytest.approx(
-        [28.1308, 100, 37.3390], abs=1e-3
-    )
+    rgb[:, :32] = 10
+    rgb[:, 64:, 0] = 12  # the last patch is columns 40 to 71: MSE 144 / 3 / 4
+    psnr = fidelity.patch_psnr(rgb, reference, 32)
+    assert psnr[0].tolist() == pytest.approx([28.1308, 100, 37.3390], abs=1e-3)
+
+
+def test_a_label_maps_its_range_of_psnr_on_to_0_to_1():
     assert fidelity.psnr_label(np.array([-1, 25, 60.0])).tolist() == [0, 0.5, 1]
     assert fidelity.psnr_label(np.array([5, 20.0]), 10, 50).tolist() == [0, 0.25]
 
@@ -93,6 +109,9 @@ def test_ssim_by_hand_at_the_extremes():
     assert fidelity.patch_ssim(white, white, 8).item() == pytest.approx(1)
 
 
+# npfa
+
+
 @pytest.mark.parametrize(
     ("aggregation", "expected"),
     [("minimum", [0.2, 0.6]), ("average", [0.65, 0.85]), ("squared_error", [0.79, 0.95])],
@@ -101,6 +120,9 @@ def test_npfa_by_hand(aggregation, expected):
     scores = np.array([[0.2, 0.8, 1.0], [1.0, 0.6, 1.0]], np.float32)
     assert npfa(scores, 2, aggregation)[0].tolist() == pytest.approx(expected)
     assert npfa(scores, 7, aggregation).shape == (1, 1)
+
+
+# normalise
 
 
 @pytest.mark.parametrize(("window", "constant"), [(7, 1.0), (3, 255.0), (11, 1.0)])
@@ -112,7 +134,7 @@ def test_local_normalisation_against_scipy(frames, window, constant):
     )
 
 
-def test_nl_tells_flat_from_lost():
+def test_marking_flat_areas_tells_them_from_lost_ones():
     planes = np.stack([np.zeros((8, 8), np.uint8), np.full((8, 8), 201, np.uint8)])
     assert not normalise_locally(planes).any()
     assert normalise_locally(planes, mark_flat=True).mean((1, 2)).tolist() == pytest.approx([0, -0.013])
@@ -122,8 +144,13 @@ def test_patch_normalisation_by_hand():
     assert normalise_patch(np.uint8([[1, 7], [7, 1]])).tolist() == [[-0.75, 0.75], [0.75, -0.75]]
 
 
+# rcpl
+
+
 def test_rcpl_by_hand():
-    regression, score, intact = np.full(3, 0.04), np.array([0.7, 0.3, 0.7]), np.full(3, 0.6)
+    regression = np.full(3, 0.04)
+    score = np.array([0.7, 0.3, 0.7])
+    intact = np.full(3, 0.6)
     same = np.array([False, False, True])
     assert rcpl(regression, score, intact, same, (0.2, 0.8)).tolist() == pytest.approx([0.128, 0.008, 0.04])
     gradients = jax.grad(lambda *scores: rcpl(regression, *scores, same).sum(), (0, 1))(score, intact)
