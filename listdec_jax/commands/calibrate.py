@@ -1,4 +1,4 @@
-"""`listdec calibrate`: simulate losses, fit the monitor to a decoder, evaluate it."""
+"""`listdec calibrate` simulates losses, fits the monitor to a decoder, and evaluates the fit."""
 
 import json
 import re
@@ -10,14 +10,19 @@ from listdec_jax.commands import flags
 from listdec_jax.corpora.cache import download
 from listdec_jax.corpora.catalogue import corpus_clips, is_corpus
 from listdec_jax.errors import InputError
-from listdec_jax.monitor.calibration.cases import LOSS_RATES, Simulation, find_cases, read_case
-from listdec_jax.monitor.calibration.evaluate import cross_validate, evaluate, measure, simulate
+from listdec_jax.monitor.calibration.cases import find_cases, load_cases, read_case
+from listdec_jax.monitor.calibration.evaluate import cross_validate, evaluate
 from listdec_jax.monitor.calibration.fit import fit
+from listdec_jax.monitor.calibration.simulate import LOSS_RATES, Simulation, simulate
 from listdec_jax.monitor.estimator import load_preset, save_preset
 from listdec_jax.progress import progress
 from listdec_jax.video.clip import Clip
 
 _SPLITS = ("train", "validation", "test")
+
+_HIGHEST_LOSS_RATE = 0.5  # a varied case may have bursts of one slice, which can lose no more than half
+_LENGTHS = range(2, 1001)  # motion needs two frames, and all of a case's frames are held in memory
+_FRAME_SIDES = range(32, 4097)  # from two macroblocks to the width of 4K video
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -45,7 +50,9 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
-    if (arguments.action in ("simulate", "fit")) != bool(arguments.output):
+    """Carries out the chosen action, and returns the JSON document and the text to print."""
+    writes_files = arguments.action in ("simulate", "fit")
+    if writes_files != bool(arguments.output):
         raise InputError("simulate and fit need -o; evaluate and cross-validate take none")
     if arguments.steps < 1:
         raise InputError("a fit takes at least one step")
@@ -63,28 +70,53 @@ def run(arguments: Namespace) -> tuple[Any, str]:
 
 
 def _fit(names: list[str], arguments: Namespace) -> tuple[Any, str]:
+    """Fits a preset to the named cases, and writes it."""
     if not arguments.output.endswith(".safetensors"):
         raise InputError("fit writes a .safetensors file")
-    preset = fit(measure(names), arguments.steps, arguments.seed)
+    preset = fit(load_cases(names), arguments.steps, arguments.seed)
     save_preset(arguments.output, preset)
-    decays = {kind: rates._asdict() for kind, rates in preset.decays.items()}
+    decays = {concealment: rates._asdict() for concealment, rates in preset.decays.items()}
     return {"preset": arguments.output, "decays": decays}, f"Wrote {arguments.output}: {decays}"
 
 
 def _simulate(arguments: Namespace) -> tuple[Any, str]:
+    """Writes the cases that the flags ask for."""
     rates = (arguments.rates or list(LOSS_RATES)) * arguments.repeat
-    if not rates or not all(0 <= rate <= 0.5 for rate in rates) or not 2 <= arguments.length <= 1000:
-        raise InputError("loss rates must be from 0 to 0.5, --length from 2 to 1000, and --repeat at least 1")
-    size = re.fullmatch(r"(\d*[02468])x(\d*[02468])", arguments.frame_size)
-    if not size or not all(32 <= int(side) <= 4096 for side in size.groups()):
-        raise InputError(f"--frame-size must be two even sides from 32 to 4096, not {arguments.frame_size}")
-    shape, looks = (int(size[2]), int(size[1])), (arguments.hit_first, arguments.views, arguments.varied)
-    settings = [Simulation(arguments.length, qp, shape, *looks) for qp in arguments.qp]
+    rates_are_valid = bool(rates) and all(0 <= rate <= _HIGHEST_LOSS_RATE for rate in rates)
+    if not rates_are_valid or arguments.length not in _LENGTHS:
+        raise InputError(
+            f"loss rates must be from 0 to {_HIGHEST_LOSS_RATE}, "
+            f"--length from {_LENGTHS[0]} to {_LENGTHS[-1]}, and --repeat at least 1"
+        )
+    shape = _frame_shape(arguments.frame_size)
+    settings = [
+        Simulation(
+            length=arguments.length,
+            qp=qp,
+            shape=shape,
+            hit_first=arguments.hit_first,
+            views=arguments.views,
+            varied=arguments.varied,
+        )
+        for qp in arguments.qp
+    ]
     count = 0
     for number, (folder, clips) in enumerate(_clips_by_folder(arguments).items()):
-        generated = 0 if number else arguments.generated
+        generated = arguments.generated if number == 0 else 0  # a corpus's first folder is for training
         count += simulate(clips, generated, folder, rates, settings, arguments.seed)
     return {"cases": count}, f"Wrote {count} cases to {arguments.output}"
+
+
+def _frame_shape(text: str) -> tuple[int, int]:
+    """Reads "WIDTHxHEIGHT" as (height, width)."""
+    match = re.fullmatch(r"(\d+)x(\d+)", text)
+    if match:
+        width, height = map(int, match.groups())
+        if all(side in _FRAME_SIDES and side % 2 == 0 for side in (width, height)):
+            return height, width
+    raise InputError(
+        f"--frame-size must be two even sides from {_FRAME_SIDES[0]} to {_FRAME_SIDES[-1]}, not {text}"
+    )
 
 
 def _clips_by_folder(arguments: Namespace) -> dict[Path, list[Clip]]:
@@ -96,9 +128,8 @@ def _clips_by_folder(arguments: Namespace) -> dict[Path, list[Clip]]:
         return {output: [Clip(path.name, path) for path in map(Path, arguments.paths)]}
     if len(arguments.paths) > 1:
         raise InputError("simulate takes videos, or one corpus")
-    clips = [
-        c for c in corpus_clips(arguments.paths[0], arguments.skip) if arguments.split in (None, c.split)
-    ]
+    corpus = corpus_clips(arguments.paths[0], arguments.skip)
+    clips = [clip for clip in corpus if arguments.split in (None, clip.split)]
     download(clips)
     if arguments.split:
         return {output: list(clips)}

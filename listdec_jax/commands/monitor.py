@@ -1,11 +1,9 @@
-"""`listdec monitor`."""
+"""`listdec monitor` estimates the channel's damage to a video from its decoded pixels."""
 
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from listdec_jax.commands import flags
-
-_OPTIONS = ("preset", "csv", "plot", "maps", "frames", "size")
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -20,10 +18,29 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
-    from listdec_jax.monitor.report import monitor_video
+    """Monitors the video, and returns the JSON document and the text to print."""
+    from listdec_jax.monitor.report import monitor_video  # here, so that --help loads no Matplotlib
 
-    report = monitor_video(arguments.video, **{name: getattr(arguments, name) for name in _OPTIONS})
+    report = monitor_video(
+        arguments.video,
+        arguments.preset,
+        csv=arguments.csv,
+        plot=arguments.plot,
+        maps=arguments.maps,
+        frames=arguments.frames,
+        size=arguments.size,
+    )
+    return report, _summary(report)
+
+
+def _summary(report: dict[str, Any]) -> str:
+    """Puts a report into one line."""
     rows = report["frames"]
-    worst, hit = max(rows, key=lambda row: row["mse"]), sum(row["lost_blocks"] > 0 for row in rows)
-    text = f"{len(rows)} frames, {hit} with lost blocks. Estimated channel MSE: mean {report['mse']:.2f}"
-    return report, text + (f", highest {worst['mse']:.2f} in frame {worst['index']}" if hit else "")
+    with_loss = sum(row["lost_blocks"] > 0 for row in rows)
+    text = (
+        f"{len(rows)} frames, {with_loss} with lost blocks. Estimated channel MSE: mean {report['mse']:.2f}"
+    )
+    if with_loss:
+        worst = max(rows, key=lambda row: row["mse"])
+        text += f", highest {worst['mse']:.2f} in frame {worst['index']}"
+    return text

@@ -1,7 +1,4 @@
-"""Channel-induced distortion, frame by frame (Eq. 2 to 4).
-
-The monitor's parameters for one decoder's concealment, as a safetensors file.
-"""
+"""Estimates the lost blocks and the channel's distortion frame by frame, with the parameters of a preset."""
 
 import dataclasses
 from collections.abc import Iterable, Iterator
@@ -18,86 +15,117 @@ from scipy import special
 from listdec_jax import files
 from listdec_jax.errors import InputError, check_format
 from listdec_jax.models.base import Params
-from listdec_jax.monitor.features import FIRST_CUES, REFERENCES, Observation, Observer
-from listdec_jax.monitor.legacy import FirstTermNet
+from listdec_jax.monitor import legacy
+from listdec_jax.monitor.features import REFERENCE_FRAMES, Observation, Observer
 from listdec_jax.monitor.map_labels import TABLE_III, Decays, interactions, likelihoods, map_labels
-from listdec_jax.monitor.network import TermNet, net_inputs
+from listdec_jax.monitor.network import MonitorNetwork, network_inputs
 from listdec_jax.video.frame import Frame
 
-FORMAT_VERSION = 2
-_FFMPEG = Path(__file__).parent / "ffmpeg.safetensors"
+FORMAT_VERSION = 2  # of the presets that this release fits
+_FFMPEG_PRESET = Path(__file__).parent / "ffmpeg.safetensors"
+
+_SMOOTHING = 0.5  # the paper's Eq. 22 alone does not tie together neighbours that look alike
+# Each block's evidence is lowered by this many nats. Losses are rarer in use than in the fit, and a false
+# alarm lingers for many frames.
+_BIAS_AGAINST_LOSS = 1.0
+
+# One function for all estimators, so that a new estimator compiles nothing again.
+_apply = jax.jit(nn.Module.apply, static_argnums=0, static_argnames="method")
 
 
 @dataclasses.dataclass(frozen=True)
 class Preset:
-    decays: dict[str, Decays]
-    net: Params
-    corrected: bool = True  # False labels blocks by the paper's likelihood and prior alone
-    version: int = FORMAT_VERSION  # each has its own net
+    """Holds the parameters that were fitted to one decoder's concealment."""
+
+    decays: dict[str, Decays]  # for "temporal" and "spatial" concealment
+    network_params: Params
+    learned_labels: bool = True  # if false, the paper's likelihood and prior alone label the blocks
+    version: int = FORMAT_VERSION  # decides which network the parameters are for
+
+
+class Estimate(NamedTuple):
+    """Holds what the monitor concludes about one frame."""
+
+    lost: np.ndarray  # (rows, columns): true for the 16x16 blocks that were lost in this frame
+    distortion: np.ndarray  # (rows, columns): each block's luma MSE against the undamaged decoding
+    intra: bool
+
+
+def estimate_frames(frames: Iterable[Frame], preset: Preset) -> Iterator[tuple[Frame, Estimate]]:
+    """Yields each of a video's frames, which must come in display order, with its estimate."""
+    observer = Observer()
+    estimator = Estimator(preset)
+    for frame in frames:
+        yield frame, estimator(observer.observe(frame))
+
+
+class Estimator:
+    """Turns the observations of a video's frames into estimates, and carries distortion between them.
+
+    If `hedged`, every block adds distortion by its probability of being lost, whatever its label. A shallow
+    copy of an estimator goes on independently of the original.
+    """
+
+    def __init__(self, preset: Preset, hedged: bool = False) -> None:
+        self._preset = preset
+        self._hedged = hedged
+        self._network = legacy.NETWORKS.get(preset.version, MonitorNetwork)()
+        self._variables = jax.device_put({"params": preset.network_params})
+        self._history = np.zeros(0, np.float32)  # the distortion of the last frames, the nearest first
+
+    def __call__(self, observation: Observation) -> Estimate:
+        """Labels the next frame's blocks, and estimates their distortion (Valenzise et al. 2012, Eq. 4)."""
+        paper_ratios, density = likelihoods(observation, self._preset.decays)
+        inputs = network_inputs(observation, paper_ratios, self._network.feature_count)
+        learned_ratios, hidden = self._run("detect", inputs)
+        learned_ratios = np.asarray(learned_ratios)
+        if self._preset.learned_labels:
+            lost = self._cautious_labels(learned_ratios, density)
+        else:
+            lost = map_labels(paper_ratios, *interactions(density, smoothing=0))
+
+        if observation.first:
+            self._history = np.zeros((*lost.shape, REFERENCE_FRAMES), np.float32)
+        loss_weights = special.expit(learned_ratios) if self._hedged else lost
+        vectors = observation.current.vectors
+        distortion = np.asarray(self._run("distortion", hidden, loss_weights, self._history, vectors))
+        self._history = np.dstack([distortion, self._history[..., :-1]])
+        return Estimate(lost, distortion, observation.intra)
+
+    def _cautious_labels(self, log_ratios: np.ndarray, density: np.ndarray) -> np.ndarray:
+        """Finds the MAP labels for the network's ratios, and drops them if their evidence is too weak."""
+        evidence = log_ratios - _BIAS_AGAINST_LOSS
+        lost = map_labels(evidence, *interactions(np.minimum(density, 1), _SMOOTHING))
+        if evidence[lost].sum() > self._network.frame_evidence_needed:
+            return lost
+        return np.zeros_like(lost)
+
+    def _run(self, method: str, *arguments: Any) -> Any:
+        """Calls a method of the network, compiled, with the preset's parameters."""
+        return _apply(self._network, self._variables, *arguments, method=method)
 
 
 def load_preset(name: files.PathLike = "ffmpeg") -> Preset:
-    """A fitted file, "ffmpeg", or "jm": the paper's labelling with Table III, and our distortion terms."""
+    """Loads a preset from a file that `save_preset` wrote, or by name.
+
+    "ffmpeg" is fitted to FFmpeg's H.264 concealment. "jm" labels the blocks as the paper does, with its
+    Table III, and estimates their distortion as "ffmpeg" does.
+    """
     if name == "jm":
-        return dataclasses.replace(load_preset(), decays=TABLE_III, corrected=False)
-    path = _FFMPEG if name == "ffmpeg" else files.existing_file(name)
+        return dataclasses.replace(load_preset("ffmpeg"), decays=TABLE_III, learned_labels=False)
+    path = _FFMPEG_PRESET if name == "ffmpeg" else files.existing_file(name)
     try:
         stored = traverse_util.unflatten_dict(safetensors.numpy.load_file(path), sep="/")
         version = stored["format_version"].item()
         check_format(path, version, FORMAT_VERSION)
-        decays = {kind: Decays(*stored["decays"][kind].tolist()) for kind in TABLE_III}
+        decays = {concealment: Decays(*stored["decays"][concealment].tolist()) for concealment in TABLE_III}
         return Preset(decays, stored["net"], version=version)
     except (safetensors.SafetensorError, KeyError, TypeError):
         raise InputError(f"{path}: not a preset, as `listdec calibrate fit` writes them") from None
 
 
 def save_preset(path: files.PathLike, preset: Preset) -> None:
-    stored = {"format_version": [preset.version], "decays": preset.decays, "net": preset.net}
+    """Writes a preset as a safetensors file."""
+    stored = {"format_version": [preset.version], "decays": preset.decays, "net": preset.network_params}
     flat = traverse_util.flatten_dict(stored, sep="/")
     files.write(path, safetensors.numpy.save({name: np.array(value) for name, value in flat.items()}))
-
-
-_SMOOTHING = 0.5  # Eq. 22 alone does not tie together neighbours that look alike
-_CAUTION = 1.0  # nats: losses are rarer in use than in the fit, and a false alarm lingers for many frames
-_CONVINCING = 30.0  # nats in a frame: a lost slice has many blocks, and a false alarm few
-_apply = jax.jit(nn.Module.apply, static_argnums=0, static_argnames="method")
-
-
-class Estimate(NamedTuple):
-    lost: np.ndarray  # (rows, columns) of 16x16 blocks
-    distortion: np.ndarray  # each block's luma MSE against the undamaged decoding
-    intra: bool
-
-
-class Estimator:
-    def __init__(self, preset: Preset, hedged: bool = False) -> None:
-        """If `hedged`, every block adds distortion by its chance of being lost, whatever its label."""
-        self._hedged = hedged
-        self._preset, self._variables = preset, jax.device_put({"params": preset.net})
-        self._net: nn.Module = FirstTermNet() if preset.version == 1 else TermNet()
-        self._cues = FIRST_CUES if preset.version == 1 else None
-        self._history = np.zeros(0, np.float32)
-
-    def __call__(self, seen: Observation) -> Estimate:
-        ratios, density = likelihoods(seen, self._preset.decays)
-        corrected, features = self._run("look", net_inputs(seen, ratios, self._cues))
-        if self._preset.corrected:
-            ties = interactions(np.minimum(density, 1), _SMOOTHING)
-            evidence = np.asarray(corrected) - _CAUTION
-            lost = map_labels(evidence, *ties)
-            lost &= self._preset.version == 1 or evidence[lost].sum() > _CONVINCING
-        else:
-            lost = map_labels(ratios, *interactions(density, 0))
-        history = np.zeros((*lost.shape, REFERENCES), np.float32) if seen.first else self._history
-        blamed = special.expit(np.asarray(corrected)) if self._hedged else lost
-        distortion = np.asarray(self._run("distortion", features, blamed, history, seen.now.vectors))
-        self._history = np.dstack([distortion, history[..., :-1]])
-        return Estimate(lost, distortion, seen.intra)
-
-    def _run(self, method: str, *arguments: Any) -> Any:
-        return _apply(self._net, self._variables, *arguments, method=method)
-
-
-def monitor(frames: Iterable[Frame], preset: Preset) -> Iterator[tuple[Frame, Estimate]]:
-    observer, estimator = Observer(), Estimator(preset)
-    return ((frame, estimator(observer.observe(frame))) for frame in frames)

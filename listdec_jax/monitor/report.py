@@ -1,18 +1,16 @@
-"""Monitoring a whole video: its report, table and pictures.
-
-The monitor's pictures.
-"""
+"""Monitors a whole video, and gives the result as a report, a table, a plot and maps of the damage."""
 
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from einops import repeat
 from matplotlib.figure import Figure
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.monitor.estimator import Estimate, load_preset, monitor
+from listdec_jax.monitor.estimator import Estimate, estimate_frames, load_preset
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.plots import figure_png
 from listdec_jax.progress import progress
@@ -22,32 +20,12 @@ from listdec_jax.video.grid import BLOCK
 from listdec_jax.video.images import encode_png
 from listdec_jax.video.read import read_frames
 
-
-def overlay(frame: Frame, estimate: Estimate) -> np.ndarray:
-    """Blocks lost in this frame get a yellow outline; red grows with the estimated distortion."""
-
-    def pixels(grid: np.ndarray) -> np.ndarray:
-        return grid.repeat(BLOCK, 0).repeat(BLOCK, 1)[: frame.shape[0], : frame.shape[1]]
-
-    tint = pixels(0.6 * np.minimum(np.sqrt(estimate.distortion) / 20, 1))[..., None]
-    picture = (to_rgb(frame) * (1 - tint) + tint * [255, 0, 0]).astype(np.uint8)
-    on_grid = (np.indices(frame.shape) % BLOCK % (BLOCK - 1) == 0).any(0)
-    picture[pixels(estimate.lost) & on_grid] = 255, 255, 0
-    return picture
-
-
-def distortion_plot(frames: list[dict[str, Any]]) -> Figure:
-    figure = Figure((9, 3), layout="constrained")
-    axes = figure.subplots()
-    axes.plot([frame["mse"] for frame in frames], label="estimated distortion")
-    hit = [(frame["index"], frame["mse"]) for frame in frames if frame["lost_blocks"]]
-    axes.plot(*np.reshape(hit, (-1, 2)).T, "o", markersize=4, label="blocks lost in this frame")
-    axes.set(xlabel="frame", ylabel="channel-induced MSE", ylim=(0, None))
-    axes.legend()
-    return figure
-
-
 REPORT_VERSION = 1
+
+_RED = (255, 0, 0)
+_YELLOW = (255, 255, 0)
+_FULL_TINT = 0.6  # the red's greatest opacity, through which the picture still shows
+_FULL_TINT_RMSE = 20  # the error, in luma levels, at which a block reaches it
 
 
 def monitor_video(
@@ -60,33 +38,101 @@ def monitor_video(
     frames: Collection[int] = (),
     size: str = "",
 ) -> dict[str, Any]:
-    """Estimates each frame's channel distortion, and returns what `listdec monitor --json` prints."""
+    """Estimates the distortion that the channel added to each frame. This is `listdec_jax.monitor`.
+
+    Args:
+        video: The received video, which must not have been scaled or encoded again after decoding.
+        preset: "ffmpeg", "jm", or a file from `listdec calibrate fit`.
+        csv: A file for a table with one row for each frame.
+        plot: A PNG file for a plot of the distortion over time.
+        maps: A folder for pictures of frames with their damage marked, named map-00012.png and so on.
+        frames: The frames to draw in `maps`, counted from 0. By default only the worst is drawn.
+        size: "WIDTHxHEIGHT" of raw YUV video, if its file name does not say.
+
+    Returns:
+        What `listdec monitor --json` prints: `format_version`, `video`, the mean luma `mse`, and `frames`,
+        which gives each frame's `index`, `mse`, `lost_blocks` and `intra`.
+
+    Raises:
+        InputError: If the video, the preset or an output cannot be used, or a chosen frame does not exist.
+    """
     if frames and not maps:
         raise InputError("--frames chooses the frames for --maps DIR, which is missing")
     files.check_outputs([csv, plot], [video, preset])
-    estimates = monitor(read_frames(video, size), load_preset(str(preset)))
+    estimates = estimate_frames(read_frames(video, size), load_preset(str(preset)))
+
     rows: list[dict[str, Any]] = []
-    worst, drawn = 0, {}
+    worst_index = 0
     for index, (frame, estimate) in enumerate(progress(estimates, "monitoring", "frame")):
-        mse, lost = float(estimate.distortion.mean()), int(estimate.lost.sum())
-        rows.append({"index": index, "mse": mse, "lost_blocks": lost, "intra": estimate.intra})
-        if not index or mse > rows[worst]["mse"]:
-            worst, drawn = index, {index: (frame, estimate)}
+        rows.append(_row(index, estimate))
+        # Only the worst frame so far is kept, so that memory does not grow with the video.
+        if index == 0 or rows[index]["mse"] > rows[worst_index]["mse"]:
+            worst_index = index
+            worst = (frame, estimate)
         if maps and index in frames:
-            _draw(maps, video, index, frame, estimate)
-    if missing := set(frames) - set(range(len(rows))):
+            _write_map(maps, video, index, frame, estimate)
+
+    missing = set(frames) - set(range(len(rows)))
+    if missing:
         raise InputError(f"{video}: has no frame {min(missing)}")
     if maps and not frames:
-        _draw(maps, video, worst, *drawn[worst])
+        _write_map(maps, video, worst_index, *worst)
     if csv:
-        files.write(csv, to_csv([["video", *rows[0]], *([str(video), *row.values()] for row in rows)]))
+        header = ["video", *rows[0]]
+        lines = [[str(video), *row.values()] for row in rows]
+        files.write(csv, to_csv([header, *lines]))
     if plot:
-        files.write(plot, figure_png(distortion_plot(rows)))
-    mean = sum(row["mse"] for row in rows) / len(rows)
-    return {"format_version": REPORT_VERSION, "video": str(video), "mse": mean, "frames": rows}
+        files.write(plot, figure_png(_distortion_plot(rows)))
+    mean_mse = sum(row["mse"] for row in rows) / len(rows)
+    return {"format_version": REPORT_VERSION, "video": str(video), "mse": mean_mse, "frames": rows}
 
 
-def _draw(maps: files.PathLike, video: files.PathLike, index: int, frame: Frame, estimate: Estimate) -> None:
-    target = Path(maps, f"map-{index:05d}.png")
+def _row(index: int, estimate: Estimate) -> dict[str, Any]:
+    """Summarises one frame for the report and the table."""
+    return {
+        "index": index,
+        "mse": float(estimate.distortion.mean()),
+        "lost_blocks": int(estimate.lost.sum()),
+        "intra": estimate.intra,
+    }
+
+
+def _write_map(
+    folder: files.PathLike, video: files.PathLike, index: int, frame: Frame, estimate: Estimate
+) -> None:
+    """Writes a picture of one frame with its damage marked, unless that would overwrite the video."""
+    target = Path(folder, f"map-{index:05d}.png")
     files.check_outputs([target], [video])
-    files.write(target, encode_png(overlay(frame, estimate)))
+    files.write(target, encode_png(_with_damage_marked(frame, estimate)))
+
+
+def _with_damage_marked(frame: Frame, estimate: Estimate) -> np.ndarray:
+    """Tints each block red by its distortion, and outlines in yellow those that were lost in this frame."""
+    height, width = frame.shape
+
+    def per_pixel(grid: np.ndarray) -> np.ndarray:
+        return repeat(grid, "rows columns -> (rows y) (columns x)", y=BLOCK, x=BLOCK)[:height, :width]
+
+    severity = np.minimum(np.sqrt(estimate.distortion) / _FULL_TINT_RMSE, 1)
+    opacity = per_pixel(_FULL_TINT * severity)[..., None]
+    picture = (to_rgb(frame) * (1 - opacity) + opacity * _RED).astype(np.uint8)
+
+    place_in_block = np.indices(frame.shape) % BLOCK
+    on_outline = np.isin(place_in_block, (0, BLOCK - 1)).any(0)
+    picture[per_pixel(estimate.lost) & on_outline] = _YELLOW
+    return picture
+
+
+def _distortion_plot(rows: list[dict[str, Any]]) -> Figure:
+    """Plots the distortion over time, with a dot for each frame that lost blocks."""
+    figure = Figure(figsize=(9, 3), layout="constrained")
+    axes = figure.subplots()
+    axes.plot([row["mse"] for row in rows], label="estimated distortion")
+    with_loss = [row for row in rows if row["lost_blocks"]]
+    indices = [row["index"] for row in with_loss]
+    axes.plot(
+        indices, [row["mse"] for row in with_loss], "o", markersize=4, label="blocks lost in this frame"
+    )
+    axes.set(xlabel="frame", ylabel="channel-induced MSE", ylim=(0, None))
+    axes.legend()
+    return figure
