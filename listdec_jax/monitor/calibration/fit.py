@@ -3,7 +3,7 @@
 import collections
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -166,7 +166,7 @@ def _run_network(params: Params, excerpt: _Excerpt) -> tuple[jax.Array, jax.Arra
     network = MonitorNetwork()
     variables = {"params": params}
 
-    def next_frame(history: jax.Array, frame: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+    def next_frame(history: Any, frame: tuple[Any, ...]) -> tuple[Any, jax.Array]:
         hidden, lost, vectors = frame
         distortion = network.apply(variables, hidden, lost, history, vectors, method="distortion")
         return jnp.dstack([distortion, history[..., :-1]]), distortion
