@@ -26,9 +26,10 @@ from listdec_jax.link import udp
 from listdec_jax.link.links import ETHERNET
 from listdec_jax.link.pcap import Capture
 from listdec_jax.link.rtp import RtpPacket
-from listdec_jax.repair.candidate_list import Listing, PacketReport, syntax_search
+from listdec_jax.repair.candidate_list import CandidateList
 from listdec_jax.repair.demux.classify import Flow
-from listdec_jax.repair.demux.reader import Intake
+from listdec_jax.repair.demux.reader import Demuxer
+from listdec_jax.repair.report import PacketReport
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.tables import markdown
 from listdec_jax.video.encode import encode
@@ -67,13 +68,13 @@ def recovery_table(pictures: list[list[bytes]], flow: Flow) -> None:
         for column, (search, size, has_soft) in enumerate(SEARCHES.values()):
             start, frame, costs = time.perf_counter(), flip(sent, wrong), soft if has_soft else None
             settings = RepairSettings(search, list_size=size)
-            listing = Listing(frame, flow, costs, settings, PacketReport(0, search))
+            listing = CandidateList(frame, flow, costs, settings, PacketReport(0, search))
             # A hit NAL header may name another kind of unit, which counts as a miss.
             with contextlib.suppress(UnsupportedError):
                 if search == "syntax":
-                    listing.search_only(syntax_search(frame, flow, costs, sets, settings, listing.report))
+                    listing.use_syntax_search(sets)
                 listing.advance(lambda _: True)
-            right[row, column, case] = any(option.flipped_bits == wrong for option in listing.options[:1])
+            right[row, column, case] = any(option.flipped_bits == wrong for option in listing.tier[:1])
             seconds[row, column, case] = time.perf_counter() - start
     rows = [[f"{ber:.0e}", *(100 * right[row].mean(1)).round(1)] for row, ber in enumerate(RATES)]
     rows += [
@@ -106,7 +107,7 @@ def main(folder: Path) -> None:
                 [luma_psnr(sent.receive(first, keep_unrepaired=False, **way)[0], frames) for way in ways]
             )
         print(f"BER {ber:.0e}: PSNR for drop and conceal, syntax, soft, crc:", np.mean(psnr, 0).round(2))
-    (stream,) = Intake(Capture(folder / "rx.pcap"), [], RepairSettings()).video.streams
+    (stream,) = Demuxer(Capture(folder / "rx.pcap"), [], RepairSettings()).video.streams
     recovery_table(pictures, Flow(stream, udp.Layout(14, 34, 4), H264, ETHERNET.crc, has_checksum=True))
 
 

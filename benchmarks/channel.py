@@ -63,10 +63,10 @@ class Transmission:
         receiver = Receiver(
             Capture(self._capture), SoftBits(self._soft) if soft else None, RepairSettings(**options)
         )
-        shown = self._play(receiver.pictures(scorer))
+        shown = self._play(receiver.access_units(scorer))
         repaired = [
             (p["frame"] - 1, p["flipped_bits"])
-            for p in receiver.tally.report()["packets"]
+            for p in receiver.statistics.report()["packets"]
             if p["flipped_bits"]
         ]
         return shown, sum(flip(self._received[i], bits) == self._sent[i] for i, bits in repaired)

@@ -16,9 +16,10 @@ from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.link import pcap, udp
 from listdec_jax.link.links import LINKS
 from listdec_jax.link.transmit import rtp_packets
-from listdec_jax.repair.candidate_list import Listing, PacketReport
+from listdec_jax.repair.candidate_list import CandidateList
 from listdec_jax.repair.demux.classify import Flow
-from listdec_jax.repair.demux.reader import Intake
+from listdec_jax.repair.demux.reader import Demuxer
+from listdec_jax.repair.report import PacketReport
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.video.coded import CodedVideo
 from listdec_jax.video.encode import encode
@@ -62,12 +63,12 @@ def main(folder: Path) -> None:
             }
             print(codec, "validated" if validate else "FFmpeg alone", f"({len(packets)} packets)", means)
 
-    chosen, full = Intake(pcap.Capture(capture), [], RepairSettings()).video, max(sent, key=len)
+    chosen, full = Demuxer(pcap.Capture(capture), [], RepairSettings()).video, max(sent, key=len)
     flow = Flow(chosen.streams[0], udp.Layout(0, 20, 4), chosen.codec, LINK.crc, has_checksum=True)
     damaged = {count: flip(full, random_bits(full, count, rng)) for count in (1, 2, 3)}
 
     def ours(count: int) -> None:
-        listing = Listing(damaged[count], flow, None, RepairSettings(), PacketReport(0, "crc"))
+        listing = CandidateList(damaged[count], flow, None, RepairSettings(), PacketReport(0, "crc"))
         listing.advance(lambda search: True)
 
     contenders = {

@@ -17,7 +17,7 @@ from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import HEVC, detect_codec
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate
-from listdec_jax.repair.select import context_frame
+from listdec_jax.repair.select import previous_picture
 from listdec_jax.tables import markdown
 from listdec_jax.video.containers import read_units
 from tfds_builders.damage import Target
@@ -43,7 +43,7 @@ def measure(path: Path, rng: np.random.Generator) -> collections.Counter:
                 kept = validate(sandbox, pictures, target.before + target.after).survivors
                 frames = [intact, *filter(None, (candidate.frame for candidate in wrong))]
                 valid = [frame for index, frame in enumerate(frames) if index in kept]
-                previous = context_frame(sandbox, picture, intact)
+                previous = previous_picture(sandbox, picture, intact)
                 counts["lists"] += 1
                 counts["right by pixels"] += first_wins(scorer.score(frames, previous))
                 counts["right with validation"] += 0 in kept and first_wins(scorer.score(valid, previous))

@@ -1,4 +1,4 @@
-"""A picture of what a repair did."""
+"""A figure that shows one picture before and after its repair."""
 
 import contextlib
 import itertools
@@ -17,30 +17,44 @@ from listdec_jax.repair.receiver import repair_capture
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.read import read_frames
 
-_FRAMES = 300  # how far into the video to look
+_PICTURES_SEARCHED = 300  # ten seconds at the usual rate; a long video need not be decoded to its end
+_FIGURE_INCHES = 9
+_PANEL_INCHES = 4.4  # each of the two panels is about this wide
+_TITLE_INCHES = 0.4
 
 
 def before_and_after(capture: PathLike, repaired: PathLike, **options: Any) -> Figure:
-    """The frame that gained most, decoded as it was received and as it was repaired."""
-    pairs = zip(range(_FRAMES), _as_received(capture, options), read_frames(repaired))
-    number, before, after = max(pairs, key=lambda pair: _difference(*pair[1:]))
+    """Draws the picture that the repair changed most, as it was received and as it was repaired.
+
+    `options` are those of `repair_capture` that chose the stream.
+    """
+    versions = zip(range(_PICTURES_SEARCHED), _as_received(capture, options), read_frames(repaired))
+    number, before, after = max(versions, key=lambda version: _luma_difference(*version[1:]))
     height, width = after.shape
-    figure = Figure((9, 0.4 + 4.4 * height / width), layout="constrained")
+    figure = Figure((_FIGURE_INCHES, _TITLE_INCHES + _PANEL_INCHES * height / width), layout="constrained")
     titles = ("as received" if before else "as received: does not decode", "repaired")
-    for axes, frame, title in zip(figure.subplots(1, 2), (before, after), titles):
-        axes.imshow(to_rgb(frame) if frame else np.zeros((height, width, 3)))
+    for axes, picture, title in zip(figure.subplots(1, 2), (before, after), titles):
+        axes.imshow(to_rgb(picture) if picture else np.zeros((height, width, 3)))
         axes.set_title(f"Frame {number}, {title}")
         axes.axis("off")
     return figure
 
 
 def _as_received(capture: PathLike, options: dict[str, Any]) -> Iterator[Frame | None]:
-    """Then None without end: a hit in a parameter set can leave nothing to decode."""
+    """Yields the capture's pictures without any repair, and then None for ever.
+
+    There may be fewer than after the repair: a wrong bit in a parameter set can leave nothing to decode.
+    """
     with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(InputError):
-        report = repair_capture(capture, received := Path(scratch, "received.265"), max_errors=0, **options)
-        yield from read_frames(received.rename(received.with_suffix(f".{report['codec']}")))
+        received = Path(scratch, "received.265")
+        report = repair_capture(capture, received, max_errors=0, **options)
+        received = received.rename(received.with_suffix(f".{report['codec']}"))
+        yield from read_frames(received)
     yield from itertools.repeat(None)
 
 
-def _difference(a: Frame | None, b: Frame) -> float:
-    return float(np.abs(a.y.astype(np.int16) - b.y).mean()) if a and a.shape == b.shape else 0.0
+def _luma_difference(before: Frame | None, after: Frame) -> float:
+    """Returns the mean absolute difference, or 0 if the two cannot be compared."""
+    if not before or before.shape != after.shape:
+        return 0.0
+    return float(np.abs(before.y.astype(np.int16) - after.y).mean())

@@ -1,6 +1,7 @@
-"""Settling a picture's damaged packets, one slice at a time, and saying how sure each repair is.
+"""The resolver, which settles the doubtful packets of an access unit by decoding their candidates.
 
-Finding the combinations of candidates that make one slice sound, within a count of decodings.
+`Resolver` goes through the access unit a slice at a time, and says how sure each repair is. For each slice, a
+`SliceSearch` looks for the hypotheses, or combinations of candidates, that make it valid.
 """
 
 import functools
@@ -8,233 +9,346 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from listdec_jax.bitstream.picture_hash import has_binding_hash
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import Validation, contradicts_hash, validate
-from listdec_jax.repair import candidate_list
-from listdec_jax.repair.access_units import Guess, Picture, is_whole
-from listdec_jax.repair.candidate_list import Option, Search
-from listdec_jax.repair.jitter_buffer import Slot
+from listdec_jax.repair.access_units import Draft, Hypothesis
+from listdec_jax.repair.candidate_list import GUESSED_ODDS, REPAIRED_ODDS, Candidate, ErrorHistory, Search
+from listdec_jax.repair.jitter_buffer import BufferedPacket
 from listdec_jax.repair.select import best_first
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.scoring.base import Scorer
 
-BEAM = 4
+_BEAM_WIDTH = 4  # hypotheses that the scorer keeps after each packet, where there are too many to try all
 _VALIDATED_AT_ONCE = 8
-_RARE_RIVAL = 0.1  # if fewer are expected to pass by chance, the search ends at the first that does
+# If fewer wrong hypotheses than this are expected to pass, the search ends at the first batch with a pass.
+_NEGLIGIBLE_FALSE_PASSES = 0.1
+# Scoring a picture of this size or more counts as one decoding. Smaller ones count as less, down to a floor.
+_FULL_COST_PIXELS = 1280 * 720
+_MIN_SCORING_COST = 1 / 8
 
 
-class Found(NamedTuple):
-    survivors: list[Guess]
-    validation: Validation | None = None  # None if there was too much to try
-    tried: int = 0
+class SearchResult(NamedTuple):
+    """Says what a search for a valid slice found."""
+
+    survivors: list[Hypothesis]
+    validation: Validation | None = None  # the last one; None if there was too much to try, or no time
+    hypothesis_count: int = 0
 
 
-class SliceTrials:
+class Resolver:
+    """Settles the doubtful packets of one access unit. The sandbox must have decoded all those before it."""
+
     def __init__(
         self,
-        picture: Picture,
-        last: Slot,
+        draft: Draft,
         sandbox: Sandbox,
-        scorer: Callable[[], Scorer],
+        get_scorer: Callable[[], Scorer],
+        settings: RepairSettings,
+        error_history: ErrorHistory,
+    ) -> None:
+        self._draft = draft
+        self._sandbox = sandbox
+        self._get_scorer = get_scorer
+        self._settings = settings
+        self._error_history = error_history
+        self._deadline = time.monotonic() + settings.seconds
+
+    def resolve(self) -> None:
+        """Chooses candidates in the draft, and fills in the reports of its damaged packets."""
+        draft = self._draft
+        # A parameter set decodes to nothing by itself, so a doubtful one is tried with the next slice.
+        doubtful_sets: list[BufferedPacket] = []
+        for group in draft.groups:
+            doubtful = [packet for packet in group if not packet.trusted]
+            can_decode = draft.is_whole(group) and all(map(self._find_tier, doubtful))
+            if can_decode and draft.may_hold_slice(group):
+                self._settle_by_decoding(doubtful_sets, doubtful, group[-1])
+                doubtful_sets = []
+            elif can_decode and draft.may_hold_parameter_set(group):
+                doubtful_sets += doubtful
+            else:
+                self._settle_by_odds(doubtful)
+        self._settle_by_odds(doubtful_sets)
+        self._check_picture_hash()
+
+    def _find_tier(self, packet: BufferedPacket, skip_present: bool = False) -> bool:
+        """Finds a packet a tier whose headers fit its place, and returns whether there is one."""
+        assert packet.candidate_list
+
+        def is_worthwhile(search: Search) -> bool:
+            worthwhile = self._error_history.is_worthwhile(search) and self._in_time([packet])
+            packet.report.limit_reached |= not worthwhile
+            return worthwhile
+
+        if packet.candidates and not skip_present and self._narrow_tier(packet):
+            return True
+        while packet.candidate_list.advance(is_worthwhile):
+            if self._narrow_tier(packet):
+                return True
+        return False
+
+    def _narrow_tier(self, packet: BufferedPacket) -> bool:
+        """Keeps the candidates whose headers fit the packet's place, and returns whether any is left.
+
+        The sequence number must fit. The timestamp must fit only if that leaves a candidate.
+        """
+        assert packet.candidate_list and packet.epoch
+        sequences = {packet.sequence}
+        if not packet.epoch.seen:  # no trusted packet vouches for its place
+            sequences.add(packet.rtp.sequence)
+        trusted_times = {other.rtp.timestamp for other in self._draft.packets if other.trusted}
+        times = trusted_times or {packet.rtp.timestamp}
+        in_place = [candidate for candidate in packet.candidates if candidate.rtp.sequence in sequences]
+        on_time = [candidate for candidate in in_place if candidate.rtp.timestamp in times]
+        packet.candidate_list.tier = on_time or in_place
+        return bool(packet.candidates)
+
+    def _settle_by_decoding(
+        self, in_sets: list[BufferedPacket], in_slice: list[BufferedPacket], slice_end: BufferedPacket
+    ) -> None:
+        """Settles the doubtful packets of one slice, and those of the parameter sets before it."""
+        doubtful = in_sets + in_slice
+        if not doubtful:
+            return
+        search = SliceSearch(self._draft, slice_end, self._sandbox, self._get_scorer, self._settings)
+        first_result = search.run(doubtful, self._in_time)
+        result = first_result
+        if first_result.validation and not first_result.survivors:
+            result = self._search_later_tiers(search, doubtful) or first_result
+        if not result.survivors or not result.validation:
+            self._settle_by_odds(doubtful, first_result.validation)
+            return
+
+        best = search.best_first(result.survivors)[0]
+        for packet, candidate in best.items():
+            if packet in in_slice:
+                false_pass = result.validation.false_pass * result.hypothesis_count / len(packet.candidates)
+            else:
+                # A valid slice says little about the parameter sets, and nothing about what came with them.
+                false_pass = 1
+            self._accept(packet, candidate, result.survivors, min(false_pass, 1), result.validation.by_hash)
+
+    def _search_later_tiers(
+        self, search: "SliceSearch", doubtful: list[BufferedPacket]
+    ) -> SearchResult | None:
+        """Tries the later tiers of one packet after another, and returns the first result with survivors.
+
+        Some packet has more wrong bits than its tier assumed, most likely the one that was least sure.
+        """
+        least_sure_first = sorted(doubtful, key=self._odds, reverse=True)
+        for packet in least_sure_first:
+            assert packet.candidate_list
+            # With broken references, a failure does not speak against a candidate that is sure by itself.
+            if not self._draft.intact and self._odds(packet) < REPAIRED_ODDS:
+                continue
+            first_tier = packet.candidates
+            while search.budget > 0:
+                if not self._find_tier(packet, skip_present=True):
+                    break
+                result = search.run(doubtful, self._in_time)
+                if result.survivors:
+                    return result
+            packet.candidate_list.tier = first_tier
+        return None
+
+    def _accept(
+        self,
+        packet: BufferedPacket,
+        candidate: Candidate,
+        survivors: list[Hypothesis],
+        false_pass: float,
+        by_hash: bool,
+    ) -> None:
+        """Chooses a candidate that passed validation, as a wrong one does with the chance `false_pass`."""
+        payloads_left = len({hypothesis[packet].rtp.payload for hypothesis in survivors})
+        packet.report.after_decoding = payloads_left
+        odds = max(self._error_history.odds_against(candidate) * false_pass, payloads_left - 1)
+        if payloads_left > 1:
+            chosen_by = "scorer"
+        elif packet.report.after_headers == 1:
+            chosen_by = "only candidate"
+        elif len(packet.candidates) == 1 and candidate.has_soft_bits:
+            chosen_by = "likelihood"
+        elif by_hash:
+            chosen_by = "picture hash"
+        elif self._settings.validate:
+            chosen_by = "validation"
+        else:
+            chosen_by = "first"
+        self._choose(packet, candidate, odds, chosen_by)
+
+    def _settle_by_odds(self, doubtful: list[BufferedPacket], failed: Validation | None = None) -> None:
+        """Gives each packet that decoding could not settle its likeliest candidate, if the odds allow.
+
+        `failed` is the validation that their candidates failed, if there was one. Then one of the candidates
+        is wrong, or else the references are.
+        """
+        # Without references or parameter sets nothing may decode, and then nothing was checked.
+        was_checked = failed is not None and (self._draft.intact or bool(failed.survivors))
+        refuted = max(doubtful, key=self._odds) if was_checked and self._draft.intact else None
+        # These are taken first, because settling one packet changes the error history.
+        all_odds = [max(self._odds(packet), len(packet.candidates) - 1) for packet in doubtful]
+        for packet, odds in zip(doubtful, all_odds):
+            packet.report.after_decoding = 0
+            if odds < GUESSED_ODDS and packet is not refuted:
+                least_odds = REPAIRED_ODDS if was_checked else 0.0  # what failed a check is at best a guess
+                chosen_by = "only candidate" if packet.report.after_headers == 1 else "likelihood"
+                self._choose(packet, packet.candidates[0], max(odds, least_odds), chosen_by)
+            else:
+                packet.report.outcome = "kept" if self._settings.keep_unrepaired else "dropped"
+                self._draft.intact = False
+                self._error_history.note_beyond_repair()
+
+    def _choose(self, packet: BufferedPacket, candidate: Candidate, odds: float, chosen_by: str) -> None:
+        """Puts a candidate in the draft, as a repair or as a guess according to the odds against it."""
+        self._draft.chosen[packet] = candidate
+        if odds < REPAIRED_ODDS:
+            packet.report.settle("repaired", candidate.flipped_bits, chosen_by, odds)
+            packet.rtp = candidate.rtp
+            packet.trusted = True
+            self._error_history.note_repaired(candidate)
+        else:
+            packet.report.settle("guessed", candidate.flipped_bits, chosen_by, odds)
+            self._draft.intact = False
+
+    def _check_picture_hash(self) -> None:
+        """Calls every repair a guess if the picture contradicts its hash, even one taken without decoding."""
+        draft = self._draft
+        if not (draft.chosen and draft.intact and self._settings.validate):
+            return
+        nal_units = draft.nal_units()
+        if has_binding_hash(nal_units, draft.codec) and contradicts_hash(self._sandbox, nal_units):
+            draft.intact = False
+            for packet in draft.chosen:
+                packet.report.outcome = "guessed"
+                packet.report.risk = None
+
+    def _odds(self, packet: BufferedPacket) -> float:
+        """Returns the odds against the packet's likeliest candidate."""
+        return self._error_history.odds_against(packet.candidates[0]) if packet.candidates else math.inf
+
+    def _in_time(self, packets: list[BufferedPacket]) -> bool:
+        """Tells whether the access unit has time left. If not, the reports of these packets say so."""
+        if time.monotonic() <= self._deadline:
+            return True
+        for packet in packets:
+            packet.report.timed_out = True
+            packet.report.limit_reached = True
+        return False
+
+
+class SliceSearch:
+    """Looks for the hypotheses that make one slice valid. `budget` is the number of decodings it has left."""
+
+    def __init__(
+        self,
+        draft: Draft,
+        slice_end: BufferedPacket,
+        sandbox: Sandbox,
+        get_scorer: Callable[[], Scorer],
         settings: RepairSettings,
     ) -> None:
-        """`last` is the packet that ends the slice."""
-        self._picture, self._last, self._sandbox, self._scorer = picture, last, sandbox, scorer
-        self._validates, self.budget = settings.validate, settings.max_candidates
+        self.budget = settings.max_candidates
+        self._draft = draft
+        self._slice_end = slice_end
+        self._sandbox = sandbox
+        self._get_scorer = get_scorer
+        self._validates = settings.validate
 
-    def search(self, doubtful: list[Slot], in_time: Callable[[], bool]) -> Found:
-        """Among the tiers that the slots have in hand."""
-        guesses, validation = self._guesses(doubtful), None
-        for start in range(0, len(guesses), _VALIDATED_AT_ONCE):
-            if not in_time():
-                return Found([])
-            some = guesses[start : start + _VALIDATED_AT_ONCE]
-            if (validation := self._validate(some)).passed:
-                if validation.false_pass * len(guesses) > _RARE_RIVAL and guesses[start + len(some) :]:
-                    validation = self._validate(some := guesses[start:])
-                return Found([some[index] for index in validation.survivors], validation, len(guesses))
-        return Found([], validation, len(guesses))
+    def run(
+        self, doubtful: list[BufferedPacket], in_time: Callable[[list[BufferedPacket]], bool]
+    ) -> SearchResult:
+        """Validates combinations of the packets' present tiers, as long as they are `in_time`."""
+        hypotheses = self._hypotheses(doubtful)
+        validation = None
+        for start in range(0, len(hypotheses), _VALIDATED_AT_ONCE):
+            if not in_time(doubtful):
+                return SearchResult([])
+            batch = hypotheses[start : start + _VALIDATED_AT_ONCE]
+            validation = self._validate(batch)
+            if not validation.passed:
+                continue
+            rivals_may_pass = validation.false_pass * len(hypotheses) > _NEGLIGIBLE_FALSE_PASSES
+            if rivals_may_pass and start + len(batch) < len(hypotheses):
+                batch = hypotheses[start:]
+                validation = self._validate(batch)
+            return SearchResult([batch[index] for index in validation.survivors], validation, len(hypotheses))
+        return SearchResult([], validation, len(hypotheses))
 
-    def best_first(self, guesses: list[Guess], slots: list[Slot] | None = None) -> list[Guess]:
-        pictures = [self._picture.units(guess, slots or self._picture.up_to(self._last)) for guess in guesses]
-        if all(picture == pictures[0] for picture in pictures):
-            return guesses
-        self.budget -= math.ceil(len(guesses) * self._scoring_cost)
-        return [guesses[index] for index in best_first(self._sandbox, pictures, self._scorer())]
+    def best_first(
+        self, hypotheses: list[Hypothesis], packets: list[BufferedPacket] | None = None
+    ) -> list[Hypothesis]:
+        """Sorts hypotheses by their pictures' scores. Decoding takes `packets`, or ends with the slice."""
+        packets = packets or self._draft.up_to(self._slice_end)
+        versions = [self._draft.nal_units(hypothesis, packets) for hypothesis in hypotheses]
+        if all(version == versions[0] for version in versions):
+            return hypotheses
+        self.budget -= math.ceil(len(hypotheses) * self._scoring_cost)
+        return [hypotheses[index] for index in best_first(self._sandbox, versions, self._get_scorer())]
 
     @functools.cached_property
     def _scoring_cost(self) -> float:
-        """Of one picture, where a decoding costs 1. Small pictures are cheaper to score than to fork for."""
-        frame = self._sandbox.decode(self._picture.units())
-        return min(max(frame.y.size / (1280 * 720), 1 / 8), 1) if frame else 1
+        """The cost of scoring one picture, in decodings. A small one is cheaper to score than to fork for."""
+        picture = self._sandbox.decode(self._draft.nal_units())
+        if not picture:
+            return 1
+        return min(max(picture.y.size / _FULL_COST_PIXELS, _MIN_SCORING_COST), 1)
 
-    def _guesses(self, doubtful: list[Slot]) -> list[Guess]:
-        """Every combination if they are few. Or else the scorer keeps the best few after each packet."""
-        if math.prod(len(slot.options) for slot in doubtful) <= self.budget:
-            combinations = itertools.product(*(slot.options for slot in doubtful))
-            return [dict(zip(doubtful, options)) for options in combinations]
-        ambiguous = [slot for slot in doubtful if len(slot.options) > 1]
-        to_score = BEAM * sum(len(slot.options) for slot in ambiguous)
-        if not ambiguous or to_score * self._scoring_cost > self.budget:
-            for slot in doubtful:
-                slot.report.limit_reached = True
-            return []
-        guesses = [{slot: slot.options[0] for slot in doubtful}]
-        for slot, following in itertools.zip_longest(ambiguous, ambiguous[1:]):
-            guesses = [guess | {slot: option} for guess in guesses for option in slot.options]
-            if following and len(guesses) > BEAM:
-                guesses = self.best_first(guesses, self._picture.up_to(following)[:-1])[:BEAM]
-        return guesses
+    def _hypotheses(self, doubtful: list[BufferedPacket]) -> list[Hypothesis]:
+        """Returns every combination of candidates if the budget allows, or else a beam's, or else none."""
+        tiers = [packet.candidates for packet in doubtful]
+        if math.prod(map(len, tiers)) <= self.budget:
+            return [dict(zip(doubtful, combination)) for combination in itertools.product(*tiers)]
+        ambiguous = [packet for packet in doubtful if len(packet.candidates) > 1]
+        pictures_to_score = _BEAM_WIDTH * sum(len(packet.candidates) for packet in ambiguous)
+        if ambiguous and pictures_to_score * self._scoring_cost <= self.budget:
+            return self._beam_search(doubtful, ambiguous)
+        for packet in doubtful:
+            packet.report.limit_reached = True
+        return []
 
-    def _validate(self, guesses: list[Guess]) -> Validation:
-        picture, slots = self._picture, self._picture.up_to(self._last)
-        later = [group for group in picture.groups if group[0] not in slots]
-        settled = all(slot.trusted for group in later for slot in group)
-        ends_picture = settled and not any(map(picture.holds_slice, later))
-        slots = picture.slots if ends_picture else slots
-        candidates = [picture.units(guess, slots) for guess in guesses]
-        self.budget -= len(guesses)
+    def _beam_search(
+        self, doubtful: list[BufferedPacket], ambiguous: list[BufferedPacket]
+    ) -> list[Hypothesis]:
+        """Extends hypotheses by one ambiguous packet at a time, and lets the scorer keep the best few."""
+        hypotheses = [{packet: packet.candidates[0] for packet in doubtful}]
+        for packet, next_ambiguous in itertools.zip_longest(ambiguous, ambiguous[1:]):
+            hypotheses = [
+                hypothesis | {packet: candidate}
+                for hypothesis in hypotheses
+                for candidate in packet.candidates
+            ]
+            if next_ambiguous and len(hypotheses) > _BEAM_WIDTH:
+                decided = self._draft.up_to(next_ambiguous)[:-1]
+                hypotheses = self.best_first(hypotheses, decided)[:_BEAM_WIDTH]
+        return hypotheses
+
+    def _validate(self, hypotheses: list[Hypothesis]) -> Validation:
+        """Decodes the access unit up to the slice's end under each hypothesis, and says which are valid."""
+        draft = self._draft
+        packets = draft.up_to(self._slice_end)
+        later_groups = [group for group in draft.groups if group[0] not in packets]
+        rest_is_trusted = all(packet.trusted for group in later_groups for packet in group)
+        ends_picture = rest_is_trusted and not any(map(draft.may_hold_slice, later_groups))
+        if ends_picture:
+            packets = draft.packets  # what follows the last slice may be a picture hash
+        versions = [draft.nal_units(hypothesis, packets) for hypothesis in hypotheses]
+        self.budget -= len(hypotheses)
+
         if not self._validates:
-            decodable = [index for index, frame in enumerate(self._sandbox.decode_each(candidates)) if frame]
-            return Validation(decodable, bool(decodable))
-        others = [slot for group in picture.groups if self._last not in group for slot in group]
-        partial = picture.maybe_unfinished or not ends_picture
+            pictures = self._sandbox.decode_each(versions)
+            decodable = [index for index, picture in enumerate(pictures) if picture]
+            return Validation(decodable, passed=bool(decodable))
+        outside_slice = [packet for group in draft.groups if self._slice_end not in group for packet in group]
         return validate(
             self._sandbox,
-            candidates,
-            picture.units(slots=others),
-            partial,
-            hash_binds=picture.intact and ends_picture,
-            received=picture.units(slots=slots),
-            after_loss=not picture.intact,
+            versions,
+            trusted=draft.nal_units(packets=outside_slice),
+            partial=draft.maybe_unfinished or not ends_picture,
+            hash_binds=draft.intact and ends_picture,
+            received=draft.nal_units(packets=packets),
+            after_loss=not draft.intact,
         )
-
-
-@dataclass
-class Resolver:
-    picture: Picture
-    sandbox: Sandbox
-    scorer: Callable[[], Scorer]
-    settings: RepairSettings
-    errors: candidate_list.ErrorsSeen
-
-    def __post_init__(self) -> None:
-        self._deadline = time.monotonic() + self.settings.seconds
-
-    def run(self) -> list[bytes]:
-        """The picture's NAL units. Fills in the reports."""
-        picture, sets = self.picture, list[Slot]()  # doubtful parameter sets wait for the next slice
-        for group in picture.groups:
-            doubtful = [slot for slot in group if not slot.trusted]
-            complete = is_whole(group, picture.codec) and all(map(self._list, doubtful))
-            if complete and picture.holds_slice(group):
-                self._settle_by_decoding(sets, doubtful, group[-1])
-                sets = []
-            elif complete and picture.holds_set(group):
-                sets += doubtful
-            else:
-                self._settle_by_odds(doubtful)
-        self._settle_by_odds(sets)
-        self._check_hash(units := picture.units())
-        return units
-
-    def _list(self, slot: Slot, further: bool = False) -> bool:
-        """Gets the slot a tier whose headers agree with the packets around it, if there is one."""
-        assert slot.listing and slot.run
-
-        def worthwhile(search: Search) -> bool:
-            worth = self.errors.is_worth(search) and self._in_time([slot])
-            slot.report.limit_reached |= not worth
-            return worth
-
-        numbers = {slot.number % 65536} | (set() if slot.run.seen else {slot.packet.sequence})
-        known_times = {other.packet.timestamp for other in self.picture.slots if other.trusted}
-        times = known_times or {slot.packet.timestamp}
-        found = (bool(slot.options) and not further) or slot.listing.advance(worthwhile)
-        while found:
-            placed = [option for option in slot.options if option.packet.sequence in numbers]
-            slot.listing.options = [option for option in placed if option.packet.timestamp in times] or placed
-            if slot.options:
-                return True
-            found = slot.listing.advance(worthwhile)
-        return False
-
-    def _settle_by_decoding(self, sets: list[Slot], in_slice: list[Slot], last: Slot) -> None:
-        if not (doubtful := sets + in_slice):
-            return
-        trials = SliceTrials(self.picture, last, self.sandbox, self.scorer, self.settings)
-        first = found = trials.search(doubtful, lambda: self._in_time(doubtful))
-        # Some packet has more wrong bits than its tier assumed, most likely the one that was least sure.
-        for slot in sorted(doubtful, key=self._odds, reverse=True) if first.validation else ():
-            assert slot.listing
-            tier, suspect = slot.options, self.picture.intact or self._odds(slot) >= candidate_list.REPAIRED
-            while suspect and not found.survivors and trials.budget > 0 and self._list(slot, further=True):
-                found = trials.search(doubtful, lambda: self._in_time(doubtful))
-            slot.listing.options = slot.options if found.survivors else tier
-        if not found.survivors or not found.validation:
-            return self._settle_by_odds(doubtful, first.validation)
-        for slot, option in trials.best_first(found.survivors)[0].items():
-            # A sound slice says little about the parameter sets, and nothing about what came with them.
-            chances = found.validation.false_pass * found.tried / len(slot.options)
-            false_pass = chances if slot in in_slice else 1
-            self._accept(slot, option, found.survivors, min(false_pass, 1), found.validation.by_hash)
-
-    def _accept(
-        self, slot: Slot, option: Option, survivors: list[Guess], false_pass: float, by_hash: bool
-    ) -> None:
-        slot.report.after_decoding = left = len({guess[slot].packet.payload for guess in survivors})
-        odds = max(self.errors.odds_against(option) * false_pass, left - 1)
-        reasons = {
-            "scorer": left > 1,
-            "only candidate": slot.report.after_headers == 1,
-            "likelihood": len(slot.options) == 1 and option.weighed,
-            "picture hash": by_hash,
-            "validation" if self.settings.validate else "first": True,
-        }
-        self._choose(slot, option, odds, next(reason for reason, holds in reasons.items() if holds))
-
-    def _settle_by_odds(self, doubtful: list[Slot], failed: Validation | None = None) -> None:
-        """If validation `failed`, some candidate is wrong, or else the references are."""
-        # Without references or parameter sets nothing may decode, and then nothing was checked.
-        checked = failed is not None and (self.picture.intact or bool(failed.survivors))
-        refuted = max(doubtful, key=self._odds) if checked and self.picture.intact else None
-        for slot, odds in [(slot, max(self._odds(slot), len(slot.options) - 1)) for slot in doubtful]:
-            slot.report.after_decoding = 0
-            if odds < candidate_list.GUESSED and slot is not refuted:
-                reason = "only candidate" if slot.report.after_headers == 1 else "likelihood"
-                self._choose(slot, slot.options[0], max(odds, candidate_list.REPAIRED * checked), reason)
-                continue
-            slot.report.outcome = "kept" if self.settings.keep_unrepaired else "dropped"
-            self.picture.intact = False
-            self.errors.note(None)
-
-    def _choose(self, slot: Slot, option: Option, odds: float, reason: str) -> None:
-        self.picture.chosen[slot] = option
-        slot.report.settle("repaired" if odds < candidate_list.REPAIRED else "guessed", option, reason, odds)
-        if odds < candidate_list.REPAIRED:
-            slot.packet, slot.trusted = option.packet, True
-            self.errors.note(option)
-        else:
-            self.picture.intact = False
-
-    def _check_hash(self, units: list[bytes]) -> None:
-        """A picture hash has the last word, on what was taken without decoding too."""
-        picture = self.picture
-        binds = picture.intact and self.settings.validate and has_binding_hash(units, picture.codec)
-        if picture.chosen and binds and contradicts_hash(self.sandbox, units):
-            picture.intact = False
-            for slot in picture.chosen:
-                slot.report.outcome, slot.report.risk = "guessed", None
-
-    def _odds(self, slot: Slot) -> float:
-        return self.errors.odds_against(slot.options[0]) if slot.options else math.inf
-
-    def _in_time(self, slots: list[Slot]) -> bool:
-        late = time.monotonic() > self._deadline
-        for slot in slots if late else ():
-            slot.report.timed_out = slot.report.limit_reached = True
-        return not late

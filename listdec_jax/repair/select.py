@@ -1,8 +1,6 @@
-"""`listdec_jax.select`: the best of several candidates, which are streams or files.
+"""Choosing among candidates by the scores of their pictures.
 
-Decoding candidate streams, and ordering candidate pictures by their scores.
-
-Candidates that come as files: images, uncompressed video, bitstreams, or a mix.
+`select` does so for whole streams or files, and `best_first` for the receiver's versions of one access unit.
 """
 
 import collections
@@ -11,12 +9,12 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from listdec_jax.bitstream import annexb
-from listdec_jax.bitstream.codecs import detect_codec
+from listdec_jax.bitstream.codecs import Codec, detect_codec
 from listdec_jax.decoding.decoder import read_pictures
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate as validate_candidates
@@ -29,153 +27,20 @@ from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import IMAGE_SUFFIXES, read_image
 from listdec_jax.video.read import BITSTREAM_SUFFIXES, RAW_SUFFIXES, read_frames
 
-_SCORED_AT_ONCE = 16
-
-
-def decode_candidates(
-    streams: Sequence[bytes], index: int, validate: bool
-) -> tuple[dict[int, Frame], Frame | None]:
-    """The frames of the candidates that stay in the running, and the frame before them if they share it."""
-    results = []
-    for (codec, *history), pictures in _by_history(streams, index).items():
-        with Sandbox(codec) as sandbox:
-            for picture in history:
-                sandbox.feed(picture)
-            numbers, passed = list(pictures), False
-            if validate:
-                trusted = set.intersection(*map(set, pictures.values())) if len(pictures) > 1 else set()
-                versions, following = list(pictures.values()), _following(streams[numbers[0]], index)
-                validation = validate_candidates(sandbox, versions, trusted, following=following)
-                numbers, passed = [numbers[i] for i in validation.survivors], validation.passed
-            if frames := {number: frame for number in numbers if (frame := sandbox.decode(pictures[number]))}:
-                results.append(
-                    (passed, frames, context_frame(sandbox, pictures[min(frames)], frames[min(frames)]))
-                )
-    if not results:
-        raise InputError(f"no candidate has a picture {index} that can be decoded")
-    kept = [result for result in results if result[0]] or results
-    frames = dict(sorted(item for _, group, _ in kept for item in group.items()))
-    return frames, kept[0][2] if len(kept) == 1 else None
-
-
-def best_first(sandbox: Sandbox, pictures: list[list[bytes]], scorer: Scorer) -> list[int]:
-    """The order of candidates for the sandbox's next picture. A tie leaves them as they are."""
-    scores = np.full(len(pictures), -np.inf)
-    leader: dict[int, Frame] = {}  # joins each further batch, whose scores may be relative
-    for start in range(0, len(pictures), _SCORED_AT_ONCE):
-        decoded = enumerate(sandbox.decode_each(pictures[start : start + _SCORED_AT_ONCE]), start)
-        if frames := leader | {index: frame for index, frame in decoded if frame}:
-            first = min(frames)
-            alike = {index: frame for index, frame in frames.items() if frame.shape == frames[first].shape}
-            previous = context_frame(sandbox, pictures[first], frames[first])
-            found = scorer.score(list(alike.values()), previous)
-            scores[list(alike)] = found - found[0] + scores[first] if leader else found
-            if scorer.compares:
-                leader = dict([list(alike.items())[found.argmax()]])
-    return np.argsort(-scores, kind="stable").tolist()
-
-
-def _following(stream: bytes, index: int) -> list[bytes]:
-    """The picture after number `index`, if there is one."""
-    return next(iter(read_pictures(stream, index + 1)[1][index + 1 :]), [])
-
-
-def context_frame(sandbox: Sandbox, picture: annexb.Picture, frame: Frame) -> Frame | None:
-    """The frame shown before an inter picture. A random-access picture owes it nothing."""
-    previous = None if sandbox.codec.is_random_access(picture) else sandbox.previous(picture)
-    return previous if previous and previous.shape == frame.shape else None
-
-
-def _by_history(streams: Sequence[bytes], index: int) -> dict[tuple, dict[int, list[bytes]]]:
-    """Each stream's picture `index`, grouped under (codec, *earlier pictures), which are decoded once."""
-    groups: dict[tuple, dict[int, list[bytes]]] = collections.defaultdict(dict)
-    faults = []
-    for number, stream in enumerate(streams):
-        try:
-            codec, pictures = read_pictures(stream, index)
-        except InputError as error:
-            faults.append(error)
-            continue
-        if len(pictures) > index:
-            groups[codec, *map(tuple, pictures[:-1])][number] = pictures[-1]
-    if len(faults) == len(streams):
-        raise faults[0]
-    # A flip in a header can glue a picture to the one before; the next picture must not take its place.
-    earlier = {key: b"".join(map(annexb.join, key[1:])) for key in groups}
-    return {
-        key: group
-        for key, group in groups.items()
-        if not any(other != earlier[key] and earlier[key].startswith(other) for other in earlier.values())
-    }
-
-
-def load_candidates(
-    paths: list[Path], frame: int | None, size: str, validate: bool
-) -> tuple[dict[int, Image], Image | None]:
-    """The images of the candidates that stay in the running, and the frame before them if they share it.
-
-    Without `frame`, videos are compared at the first frame in which they differ.
-    """
-    if frame is not None and frame < 0:
-        raise InputError(f"the frame must be 0 or more, not {frame}")
-    images: dict[int, Image] = {
-        i: read_image(path) for i, path in enumerate(paths) if path.suffix.lower() in IMAGE_SUFFIXES
-    }
-    videos = {i: path for i, path in enumerate(paths) if i not in images}
-    if not videos:
-        return images, None
-    if all(map(_is_coded, videos.values())):
-        streams = [read_stream(path) for path in videos.values()]
-        frames, previous = decode_candidates(
-            streams, _first_difference(streams) if frame is None else frame, validate
-        )
-        images |= {list(videos)[number]: decoded for number, decoded in frames.items()}
-        return dict(sorted(images.items())), previous
-    current, before = _frames_at(list(videos.values()), frame, size)
-    return dict(sorted((images | dict(zip(videos, current))).items())), before
-
-
-def _is_coded(path: Path) -> bool:
-    suffix = existing_file(path).suffix.lower()
-    return suffix in BITSTREAM_SUFFIXES or (suffix not in RAW_SUFFIXES and probe(path)[0] is not None)
-
-
-def read_stream(path: Path) -> bytes:
-    if path.suffix.lower() not in BITSTREAM_SUFFIXES:
-        return annexb.join(read_units(path))
-    try:
-        detect_codec(annexb.split(stream := path.read_bytes()))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return stream
-
-
-def _first_difference(streams: list[bytes]) -> int:
-    split = [annexb.split(stream) for stream in streams]
-    common = next((i for i, units in enumerate(zip(*split)) if len(set(units)) > 1), 0)
-    # Any candidate may have a damaged header there; the most pictures means that none was glued together.
-    return max(len(list(annexb.pictures(units[: common + 1], detect_codec(units)))) for units in split) - 1
-
-
-def _frames_at(paths: list[Path], frame: int | None, size: str) -> tuple[tuple[Image, ...], Image | None]:
-    first, previous = None, None
-    for number, frames in enumerate(itertools.zip_longest(*(read_frames(path, size) for path in paths))):
-        if None in frames:
-            break
-        first, alike = first or frames, all(other == frames[0] for other in frames)
-        if number == frame or (frame is None and not alike):
-            return frames, previous
-        previous = frames[0] if alike else None
-    if frame is not None or not first:
-        short = paths[frames.index(None)] if None in frames else paths[0]
-        raise InputError(f"{short}: has no frame {frame}")
-    return first, None
+_SCORED_AT_ONCE = 16  # this bounds the memory that decoded pictures take
 
 
 @dataclass(frozen=True)
 class Choice:
+    """Says which candidate is the best.
+
+    Attributes:
+      index: The best candidate's place in the list.
+      scores: (candidates,); -inf for one that cannot be decoded, or that validation ruled out.
+    """
+
     index: int
-    scores: np.ndarray  # -inf for a candidate that cannot be decoded, or that validation ruled out
+    scores: np.ndarray
 
 
 def select(
@@ -198,15 +63,231 @@ def select(
     """
     if isinstance(streams, bytes | str | os.PathLike) or not len(streams):
         raise InputError("there must be a list of at least one candidate stream")
-    images: dict[int, Any]
+    pictures: dict[int, Any]
     paths = [Path(stream) for stream in streams if isinstance(stream, str | os.PathLike)]
     if len(paths) == len(streams):
-        images, previous = load_candidates(paths, index, "", validate)
+        pictures, previous = load_candidates(paths, index, size="", validate=validate)
     elif index is None:
         raise InputError("streams that are given as bytes need the index of the picture to judge")
     else:
-        contents = [read_stream(Path(s)) if isinstance(s, str | os.PathLike) else s for s in streams]
-        images, previous = decode_candidates(contents, index, validate)
+        contents = [
+            _read_stream(Path(stream)) if isinstance(stream, str | os.PathLike) else stream
+            for stream in streams
+        ]
+        pictures, previous = _decode_candidates(contents, index, validate)
     scores = np.full(len(streams), -np.inf)
-    scores[list(images)] = as_scorer(scorer).score(list(images.values()), previous)
+    scores[list(pictures)] = as_scorer(scorer).score(list(pictures.values()), previous)
     return Choice(int(scores.argmax()), scores)
+
+
+def best_first(sandbox: Sandbox, versions: list[list[bytes]], scorer: Scorer) -> list[int]:
+    """Ranks versions of the sandbox's next access unit, and returns their indices. Ties keep their order."""
+    scores = np.full(len(versions), -np.inf)
+    # If scores are relative to their batch, the best picture so far joins the next batch and links the two.
+    leader: dict[int, Frame] = {}
+    for start in range(0, len(versions), _SCORED_AT_ONCE):
+        decoded = sandbox.decode_each(versions[start : start + _SCORED_AT_ONCE])
+        pictures = leader | {index: picture for index, picture in enumerate(decoded, start) if picture}
+        if not pictures:
+            continue
+        first = min(pictures)
+        indices = [index for index, picture in pictures.items() if picture.shape == pictures[first].shape]
+        previous = previous_picture(sandbox, versions[first], pictures[first])
+        batch_scores = scorer.score([pictures[index] for index in indices], previous)
+        scores[indices] = batch_scores - batch_scores[0] + scores[first] if leader else batch_scores
+        if scorer.compares:
+            best = indices[batch_scores.argmax()]
+            leader = {best: pictures[best]}
+    return np.argsort(-scores, kind="stable").tolist()
+
+
+def previous_picture(sandbox: Sandbox, access_unit: annexb.Picture, picture: Frame) -> Frame | None:
+    """Returns the picture that is shown before `picture`, which the sandbox's next access unit decodes to.
+
+    There is none for a random-access picture, which owes it nothing, or after a change of size.
+    """
+    if sandbox.codec.is_random_access(access_unit):
+        return None
+    previous = sandbox.previous(access_unit)
+    return previous if previous and previous.shape == picture.shape else None
+
+
+# Candidates that come as files: images, uncompressed video, bitstreams, or a mix.
+
+
+def load_candidates(
+    paths: list[Path], index: int | None, size: str, validate: bool
+) -> tuple[dict[int, Image], Image | None]:
+    """Reads one picture from each file.
+
+    Args:
+      paths: The candidates' files.
+      index: The picture to take from a video. None stands for the first in which the videos differ.
+      size: WIDTHxHEIGHT of raw YUV, or "" if the file names give it.
+      validate: Whether to leave out bitstreams whose slices are not sound, if any is.
+
+    Returns:
+      The pictures that stay in the running, by their place in `paths`, and the picture before them if they
+      share one.
+    """
+    if index is not None and index < 0:
+        raise InputError(f"the frame must be 0 or more, not {index}")
+    pictures: dict[int, Image] = {
+        place: read_image(path) for place, path in enumerate(paths) if path.suffix.lower() in IMAGE_SUFFIXES
+    }
+    video_places = [place for place in range(len(paths)) if place not in pictures]
+    videos = [paths[place] for place in video_places]
+    if not videos:
+        return pictures, None
+
+    previous: Image | None
+    if all(map(_is_coded, videos)):
+        streams = [_read_stream(path) for path in videos]
+        if index is None:
+            index = _first_difference(streams)
+        decoded, previous = _decode_candidates(streams, index, validate)
+        pictures |= {video_places[number]: picture for number, picture in decoded.items()}
+    else:
+        current, previous = _pictures_at(videos, index, size)
+        pictures |= dict(zip(video_places, current))
+    return dict(sorted(pictures.items())), previous
+
+
+def _is_coded(path: Path) -> bool:
+    """Tells whether a file holds HEVC or H.264, bare or in a container."""
+    suffix = existing_file(path).suffix.lower()
+    return suffix in BITSTREAM_SUFFIXES or (suffix not in RAW_SUFFIXES and probe(path)[0] is not None)
+
+
+def _read_stream(path: Path) -> bytes:
+    """Returns a coded file's video as an Annex B stream."""
+    if path.suffix.lower() not in BITSTREAM_SUFFIXES:
+        return annexb.join(read_units(path))
+    stream = path.read_bytes()
+    try:
+        detect_codec(annexb.split(stream))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return stream
+
+
+def _first_difference(streams: list[bytes]) -> int:
+    """Returns the index of the first access unit in which the streams differ, or 0 if there is none."""
+    split = [annexb.split(stream) for stream in streams]
+    shared = next((count for count, versions in enumerate(zip(*split)) if len(set(versions)) > 1), 0)
+    counts = [
+        len(list(annexb.pictures(nal_units[: shared + 1], detect_codec(nal_units)))) for nal_units in split
+    ]
+    # A damaged header there can glue two access units together, so the highest count is the true one.
+    return max(counts) - 1
+
+
+def _pictures_at(paths: list[Path], index: int | None, size: str) -> tuple[tuple[Image, ...], Image | None]:
+    """Returns each video's picture at `index`, and the picture before it if they share one.
+
+    Without an index, it is the first picture in which they differ, or else their very first.
+    """
+    first = None
+    previous = None
+    videos = [read_frames(path, size) for path in paths]
+    for number, pictures in enumerate(itertools.zip_longest(*videos)):
+        if None in pictures:
+            break
+        first = first or pictures
+        all_equal = all(picture == pictures[0] for picture in pictures)
+        if number == index or (index is None and not all_equal):
+            return pictures, previous
+        previous = pictures[0] if all_equal else None
+    if index is not None or not first:
+        too_short = paths[pictures.index(None)] if None in pictures else paths[0]
+        raise InputError(f"{too_short}: has no frame {index}")
+    return first, None
+
+
+# Candidates that come as Annex B streams.
+
+
+class _History(NamedTuple):
+    """Holds what a stream has before the access unit to judge. Streams that share it share its decoding."""
+
+    codec: Codec
+    access_units: tuple[tuple[bytes, ...], ...]
+
+
+class _Decoded(NamedTuple):
+    """Holds the pictures of the streams that share a history."""
+
+    pictures: dict[int, Frame]  # by the stream's place in the list
+    previous: Frame | None
+    passed_validation: bool
+
+
+def _decode_candidates(
+    streams: Sequence[bytes], index: int, validate: bool
+) -> tuple[dict[int, Frame], Frame | None]:
+    """Decodes picture `index` of each stream, and returns what `load_candidates` does."""
+    groups = []
+    for history, versions in _group_by_history(streams, index).items():
+        following = _access_unit_after(streams[min(versions)], index) if validate else []
+        if group := _decode_group(history, versions, following, validate):
+            groups.append(group)
+    if not groups:
+        raise InputError(f"no candidate has a picture {index} that can be decoded")
+    kept = [group for group in groups if group.passed_validation] or groups
+    pictures = dict(sorted(item for group in kept for item in group.pictures.items()))
+    return pictures, kept[0].previous if len(kept) == 1 else None
+
+
+def _decode_group(
+    history: _History, versions: dict[int, list[bytes]], following: list[bytes], validate: bool
+) -> _Decoded | None:
+    """Decodes the versions of the access unit after a history. Returns None if none gives a picture."""
+    with Sandbox(history.codec) as sandbox:
+        for access_unit in history.access_units:
+            sandbox.feed(access_unit)
+        places = list(versions)
+        passed = False
+        if validate:
+            # NAL units that all the versions share cannot tell them apart.
+            shared = set.intersection(*map(set, versions.values())) if len(versions) > 1 else set()
+            validation = validate_candidates(sandbox, list(versions.values()), shared, following=following)
+            places = [places[survivor] for survivor in validation.survivors]
+            passed = validation.passed
+        decoded = {place: sandbox.decode(versions[place]) for place in places}
+        pictures = {place: picture for place, picture in decoded.items() if picture}
+        if not pictures:
+            return None
+        first = min(pictures)
+        return _Decoded(pictures, previous_picture(sandbox, versions[first], pictures[first]), passed)
+
+
+def _group_by_history(streams: Sequence[bytes], index: int) -> dict[_History, dict[int, list[bytes]]]:
+    """Returns access unit `index` of each stream that has one, by its history and its place in the list."""
+    groups: dict[_History, dict[int, list[bytes]]] = collections.defaultdict(dict)
+    errors = []
+    for place, stream in enumerate(streams):
+        try:
+            codec, access_units = read_pictures(stream, index)
+        except InputError as error:
+            errors.append(error)
+            continue
+        if len(access_units) > index:
+            history = _History(codec, tuple(map(tuple, access_units[:-1])))
+            groups[history][place] = access_units[-1]
+    if len(errors) == len(streams):
+        raise errors[0]
+
+    # A flip in a header can glue an access unit to the one before, and the next must not take its place.
+    # Such a stream's history is another stream's with more at the end.
+    joined = {history: b"".join(map(annexb.join, history.access_units)) for history in groups}
+
+    def is_glued(data: bytes) -> bool:
+        return any(data != other and data.startswith(other) for other in joined.values())
+
+    return {history: versions for history, versions in groups.items() if not is_glued(joined[history])}
+
+
+def _access_unit_after(stream: bytes, index: int) -> list[bytes]:
+    """Returns the NAL units of the access unit after number `index`; none if the stream ends there."""
+    _, access_units = read_pictures(stream, index + 1)
+    return access_units[index + 1] if len(access_units) > index + 1 else []

@@ -16,7 +16,7 @@ from listdec_jax.candidates.flips import flip
 from listdec_jax.link import pcap
 from listdec_jax.link.links import LINKS
 from listdec_jax.link.rtp import RtpPacket
-from listdec_jax.repair.jitter_buffer import Sequencer, Slot
+from listdec_jax.repair.jitter_buffer import BufferedPacket, JitterBuffer
 from listdec_jax.video.convert import to_av
 from listdec_jax.video.encode import encode
 from tests.repair.captures import capture_of, framed, hit, rtp, units_of
@@ -78,7 +78,8 @@ def test_restarts_under_one_ssrc_keep_the_order(live):
             )
             clock = clock if same_clock else int(rng.integers(1 << 32))
         arrivals, counts = sent if same_clock else reordered(sent, depth, rng), collections.Counter()
-        assert [slot.packet for slot in Sequencer(counts, live)(map(Slot, arrivals))] == sent, seed
+        in_order = JitterBuffer(counts, live).reorder(map(BufferedPacket, arrivals))
+        assert [packet.rtp for packet in in_order] == sent, seed
 
 
 @pytest.mark.parametrize(

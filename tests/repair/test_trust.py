@@ -8,7 +8,7 @@ from listdec_jax.candidates import syndrome
 from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.link import udp
 from listdec_jax.link.links import ETHERNET, LINKS
-from listdec_jax.repair.candidate_list import ErrorsSeen, Option
+from listdec_jax.repair.candidate_list import Candidate, ErrorHistory
 from listdec_jax.video.encode import encode
 from tests.repair.captures import framed, hit, rtp, units_of
 
@@ -41,13 +41,13 @@ def test_a_false_fit_that_contradicts_the_picture_hash(receive, frames):
 
 
 def test_odds_follow_the_errors_seen():
-    errors, two_bits = ErrorsSeen(), Option(None, [1, 2], 0.01, False)
+    errors, two_bits = ErrorHistory(), Candidate(None, [1, 2], 0.01, False)
     assert errors.odds_against(two_bits) == 0.01
     for repair in [two_bits] * 4 + [two_bits._replace(flipped_bits=[1])] * 50:
-        errors.note(repair)
+        errors.note_repaired(repair)
     assert errors.odds_against(two_bits) == 0.01 / 5
     for _ in range(99):
-        errors.note(None)
+        errors.note_beyond_repair()
     assert errors.odds_against(two_bits) == pytest.approx(0.01 * 100 / 5)
 
 

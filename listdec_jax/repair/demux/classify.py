@@ -1,139 +1,175 @@
-"""Telling a frame of the video from other traffic, and a clean one from a damaged one.
+"""Classifying a link frame: is it the video's or other traffic, and is it clean or damaged?
 
-Reading a damaged frame, by what its stream's other frames look like.
+The headers of a damaged link frame cannot be believed. It is read through a `Flow`, which knows what the
+other link frames of its stream look like.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from listdec_jax.bitstream.codecs import Codec
-from listdec_jax.link import payloads, rtp
+from listdec_jax.link import payloads
 from listdec_jax.link.crc import Crc
 from listdec_jax.link.links import LinkFrame
 from listdec_jax.link.rtp import RtpPacket
 from listdec_jax.link.udp import Layout
 from listdec_jax.repair.demux.streams import (
     Stream,
-    datagrams,
-    identity,
-    tail_of,
-    trailer_after_crc,
-    wrong_bits,
+    hamming_distance,
+    identity_of,
+    rtp_packets_in,
+    tail_size,
+    verified_trailer_size,
 )
-from listdec_jax.repair.demux.video_stream import RESEMBLANCE, Video
+from listdec_jax.repair.demux.video_stream import MAX_IDENTITY_ERRORS, VideoStream
+
+_WEAK_CRC_BITS = 16  # up to here, damage slips through a CRC often enough to ask the checksum too
+_PLAIN_RTP_BYTE = 0x80  # an RTP header's first byte: version 2, with no padding, extension or CSRC
+
+
+class Classification(NamedTuple):
+    """Says what a link frame is, and holds what the receiver needs of it."""
+
+    kind: Literal["clean", "damaged", "cut_short", "other_traffic"]
+    packets: tuple[RtpPacket, ...] = ()  # if it is clean; a Wi-Fi aggregate holds several
+    flow: "Flow | None" = None  # if it is damaged
+    data: bytes = b""  # if it is damaged: its bytes without any trailer after the CRC
+
+
+def classify(link_frame: LinkFrame, video: VideoStream) -> Classification:
+    """Tells whether a link frame is the video's, and in what state it came."""
+    if packets := _clean_packets(link_frame, video):
+        return Classification("clean", packets)
+    nearest = _nearest_stream(link_frame, video)
+    if not nearest:
+        return Classification("other_traffic")
+    stream, layout = nearest
+    data = link_frame.data
+    _, end = layout.ends(data)
+    if not link_frame.whole and end > len(data):
+        return Classification("cut_short")
+
+    trailer = _expected_trailer_size(link_frame, layout, stream)
+    crc = None if trailer is None else link_frame.link.crc
+    crc_fails = crc is not None and verified_trailer_size(link_frame, end) is None
+    if not (crc_fails or link_frame.marked_bad or _checksum_fails(data, layout, stream)):
+        return Classification("other_traffic")  # it is undamaged, so it only resembles the video
+    flow = Flow(stream, layout, video.codec, crc, stream.has_checksum)
+    return Classification("damaged", flow=flow, data=data[: len(data) - (trailer or 0)])
 
 
 @dataclass(frozen=True)
 class Flow:
+    """Reads a damaged link frame, or a correction of it, by what is known of its stream."""
+
     stream: Stream
     layout: Layout
     codec: Codec
-    crc: Crc | None  # None if the frame has none, and only its checksum failed
+    crc: Crc | None  # None if the link frame has none, and only its checksum failed
     has_checksum: bool
 
-    def owns(self, frame: bytes) -> bool:
-        same_layout = Layout.of(frame, self.layout.ip) == self.layout
-        return same_layout and identity(frame, self.layout) == self.stream.identity
+    def owns(self, link_frame: bytes) -> bool:
+        """Tells whether a link frame has this flow's layout, addresses, ports and SSRC."""
+        same_layout = Layout.of(link_frame, self.layout.ip) == self.layout
+        return same_layout and identity_of(link_frame, self.layout) == self.stream.identity
 
-    def sensible_packet(self, frame: bytes) -> rtp.RtpPacket | None:
-        """The packet, if every header of a candidate frame makes sense for this flow."""
-        end = self.layout.ends(frame)[1]
-        checksum_fails = self.has_checksum and self.layout.residue(frame, end)
-        if checksum_fails or not self.owns(frame) or not self.layout.is_sound(frame):
+    def sensible_packet(self, corrected: bytes) -> RtpPacket | None:
+        """Returns the packet of a corrected link frame, if every header makes sense for this flow."""
+        _, end = self.layout.ends(corrected)
+        checksum_fails = self.has_checksum and self.layout.residue(corrected, end)
+        if checksum_fails or not self.owns(corrected) or not self.layout.is_sound(corrected):
             return None
-        packet = rtp.RtpPacket.parse(frame[self.layout.payload : end])
+        packet = RtpPacket.parse(corrected[self.layout.payload : end])
         if not packet or packet.payload_type != self.stream.payload_type:
             return None
-        return packet if not packet.payload or payloads.makes_sense(packet.payload, self.codec) else None
+        if packet.payload and not payloads.makes_sense(packet.payload, self.codec):
+            return None
+        return packet
 
-    def agreed_end(self, frame: bytes) -> int | None:
-        """Where a damaged datagram ends, if two of IP, UDP and the frame's own length agree."""
-        by_frame = self._without_crc(frame)
-        ends = [*self.layout.ends(frame), by_frame]
-        return next(
-            (end for end in ends if ends.count(end) > 1 and self.layout.payload < end <= by_frame), None
-        )
+    def agreed_end(self, damaged: bytes) -> int | None:
+        """Returns where the datagram ends, if two of IP, UDP and the link frame's own length agree."""
+        size = self._size_without_crc(damaged)
+        ends = [*self.layout.ends(damaged), size]
+        for end in ends:
+            if ends.count(end) > 1 and self.layout.payload < end <= size:
+                return end
+        return None
 
-    def as_received(self, frame: bytes) -> rtp.RtpPacket | None:
-        """The first byte says where the payload lies, so only a value that the stream has is believed."""
-        data = frame[self.layout.payload : self.agreed_end(frame) or self._without_crc(frame)]
-        known = self.stream.rtp_starts or {0x80}
-        start = min(sorted(known), key=lambda byte: (byte ^ int.from_bytes(data[:1])).bit_count())
-        packet = rtp.RtpPacket.parse(bytes([start]) + data[1:]) or rtp.RtpPacket.parse(b"\x80" + data[1:])
-        return packet and packet._replace(ssrc=self.stream.ssrc)
+    def as_received(self, damaged: bytes) -> RtpPacket | None:
+        """Returns the packet of a damaged link frame without repairing it, if it can be read at all."""
+        end = self.agreed_end(damaged) or self._size_without_crc(damaged)
+        data = damaged[self.layout.payload : end]
+        # The first byte says where the payload lies, so it becomes the nearest that the stream has had.
+        known = sorted(self.stream.rtp_first_bytes) or [_PLAIN_RTP_BYTE]
+        received = int.from_bytes(data[:1])
+        nearest = min(known, key=lambda byte: (byte ^ received).bit_count())
+        for first_byte in (nearest, _PLAIN_RTP_BYTE):
+            if packet := RtpPacket.parse(bytes([first_byte]) + data[1:]):
+                return packet._replace(ssrc=self.stream.ssrc)
+        return None
 
-    def _without_crc(self, frame: bytes) -> int:
-        return len(frame) - (self.crc.size if self.crc else 0)
-
-
-_WEAK_CRC = 16  # bits; up to here, damage slips through often enough to ask the checksum too
-
-
-class Sorted(NamedTuple):
-    kind: str  # "clean", "damaged", "cut_short" or "other_traffic"
-    packets: tuple[RtpPacket, ...] = ()
-    flow: Flow | None = None  # of a damaged frame, with its bytes up to the end of any CRC
-    data: bytes = b""
+    def _size_without_crc(self, link_frame: bytes) -> int:
+        return len(link_frame) - (self.crc.size if self.crc else 0)
 
 
-def sort_frame(frame: LinkFrame, video: Video) -> Sorted:
-    if packets := _clean_packets(frame, video):
-        return Sorted("clean", packets)
-    if not (nearest := _nearest(frame, video)):
-        return Sorted("other_traffic")
-    stream, layout = nearest
-    end, trailer = layout.ends(frame.data)[1], _expected_trailer(frame, layout, stream)
-    if not frame.whole and end > len(frame.data):
-        return Sorted("cut_short")
-    crc_fails = trailer is not None and trailer_after_crc(frame, end) is None
-    if not (crc_fails or frame.marked_bad or _checksum_fails(frame, layout, stream)):
-        return Sorted("other_traffic")
-    flow = Flow(stream, layout, video.codec, None if trailer is None else frame.link.crc, stream.has_checksum)
-    return Sorted("damaged", (), flow, frame.data[: len(frame.data) - (trailer or 0)])
-
-
-def _clean_packets(frame: LinkFrame, video: Video) -> tuple[RtpPacket, ...]:
-    ours = {stream.identity: stream for stream in video.streams if stream.link == frame.link}
+def _clean_packets(link_frame: LinkFrame, video: VideoStream) -> tuple[RtpPacket, ...]:
+    """Returns the undamaged packets of the video that a link frame holds."""
+    ours = {stream.identity: stream for stream in video.streams if stream.link == link_frame.link}
     packets = []
-    for layout, packet in datagrams(frame):
-        if (stream := ours.get(identity(frame.data, layout))) and _is_intact(frame, layout, stream):
+    for layout, packet in rtp_packets_in(link_frame):
+        stream = ours.get(identity_of(link_frame.data, layout))
+        if stream and _is_undamaged(link_frame, layout, stream):
             # Another payload type, such as a keep-alive's, only takes up a sequence number.
             is_video = packet.payload_type == stream.payload_type
             packets.append(packet if is_video else packet._replace(payload=b""))
     return tuple(packets)
 
 
-def _nearest(frame: LinkFrame, video: Video) -> tuple[Stream, Layout] | None:
-    """The stream of ours that a frame resembles, unless it resembles another more."""
+def _nearest_stream(link_frame: LinkFrame, video: VideoStream) -> tuple[Stream, Layout] | None:
+    """Returns the video's stream and layout that a link frame resembles, unless another stream is nearer."""
 
-    def distance(stream: Stream, layout: Layout) -> int:
-        return wrong_bits(identity(frame.data, layout), stream.identity)
+    def wrong_bits(stream: Stream, layout: Layout) -> int:
+        return hamming_distance(identity_of(link_frame.data, layout), stream.identity)
 
-    choices = [(ours, layout) for ours in video.streams if ours.link == frame.link for layout in ours.layouts]
-    best = min(choices, key=lambda choice: distance(*choice), default=None)
-    if not best or (least := distance(*best)) > RESEMBLANCE:
+    on_its_link = [stream for stream in video.streams if stream.link == link_frame.link]
+    choices = [(stream, layout) for stream in on_its_link for layout in stream.layouts]
+    if not choices:
         return None
-    nearer = (other for other in video.survey.streams.values() if distance(other, best[1]) < least)
-    return None if least and any(map(video.stands_alone, nearer)) else best
+    stream, layout = min(choices, key=lambda choice: wrong_bits(*choice))
+    fewest = wrong_bits(stream, layout)
+    if fewest > MAX_IDENTITY_ERRORS:
+        return None
+    nearer = (other for other in video.probe.streams.values() if wrong_bits(other, layout) < fewest)
+    if fewest > 0 and any(map(video.is_real, nearer)):
+        return None
+    return stream, layout
 
 
-def _is_intact(frame: LinkFrame, layout: Layout, stream: Stream) -> bool:
-    _, end = layout.ends(frame.data)
-    if trailer_after_crc(frame, end) is not None:
-        return frame.link.crc.width > _WEAK_CRC or not _checksum_fails(frame, layout, stream)
-    unchecked = _expected_trailer(frame, layout, stream) is None and not frame.marked_bad
-    return unchecked and end <= len(frame.data) and not _checksum_fails(frame, layout, stream)
+def _is_undamaged(link_frame: LinkFrame, layout: Layout, stream: Stream) -> bool:
+    data = link_frame.data
+    _, end = layout.ends(data)
+    if verified_trailer_size(link_frame, end) is not None:
+        return link_frame.link.crc.width > _WEAK_CRC_BITS or not _checksum_fails(data, layout, stream)
+    should_have_crc = _expected_trailer_size(link_frame, layout, stream) is not None
+    if should_have_crc or link_frame.marked_bad:
+        return False
+    return end <= len(data) and not _checksum_fails(data, layout, stream)
 
 
-def _expected_trailer(frame: LinkFrame, layout: Layout, stream: Stream) -> int | None:
-    """Bytes after the CRC that this frame should have; None if it has none."""
-    if frame.has_crc is not None:
-        return 0 if frame.has_crc else None
-    (by_ip, by_udp), trailers = layout.ends(frame.data), stream.fcs_trailers
-    return trailers.get(tail_of(frame, by_udp)) if by_ip == by_udp else min(trailers.values(), default=None)
+def _expected_trailer_size(link_frame: LinkFrame, layout: Layout, stream: Stream) -> int | None:
+    """Returns how many bytes should follow this link frame's CRC, or None if it should have no CRC."""
+    if link_frame.has_crc is not None:
+        return 0 if link_frame.has_crc else None
+    end_by_ip, end_by_udp = layout.ends(link_frame.data)
+    if end_by_ip != end_by_udp:  # a length is damaged, so the size of the tail is unknown
+        return min(stream.trailers.values(), default=None)
+    return stream.trailers.get(tail_size(link_frame, end_by_udp))
 
 
-def _checksum_fails(frame: LinkFrame, layout: Layout, stream: Stream) -> bool:
-    data = frame.data
-    filled_in = layout.has_checksum(data) and not layout.checksum_is_left_to_the_card(data)
-    return stream.has_checksum and filled_in and bool(layout.residue(data, layout.ends(data)[1]))
+def _checksum_fails(data: bytes, layout: Layout, stream: Stream) -> bool:
+    """Tells whether a link frame has a UDP checksum that should hold, and does not."""
+    is_filled_in = layout.has_checksum(data) and not layout.checksum_is_left_to_the_card(data)
+    if not (stream.has_checksum and is_filled_in):
+        return False
+    _, end = layout.ends(data)
+    return bool(layout.residue(data, end))

@@ -1,6 +1,7 @@
-"""One RTP stream of a capture: the evidence that its frames give, damaged or not.
+"""The stream probe, which finds a capture's RTP streams and concludes what each one carries.
 
-Finding a capture's streams, and concluding what each one is.
+Any link frame may be damaged, so no single one decides anything. Each `Stream` counts evidence, and the
+conclusions are drawn from the counts.
 """
 
 import ipaddress
@@ -11,217 +12,328 @@ from typing import Any
 
 from listdec_jax.bitstream.codecs import CODECS, H264, HEVC, Codec
 from listdec_jax.bitstream.parameter_sets import is_sequence_set
-from listdec_jax.link import payloads, rtp, sdp, transports
+from listdec_jax.link import payloads, sdp, transports
 from listdec_jax.link.links import Link, LinkFrame
+from listdec_jax.link.rtp import RtpPacket
 from listdec_jax.link.udp import Layout
 
-_RECENT_TIMES = 64
+# Damage and other traffic make up streams and formats without end, so their numbers are bounded.
+_MAX_STREAMS = 4096
+_MAX_FORMATS = 256
+_RECENT_TIMESTAMPS = 64  # that a stream remembers, so that a reordered packet does not count as a new picture
+
+_FIRST_VIDEO_TYPE = 24  # RFC 3551 gives the payload types below this to audio
+_FIRST_DYNAMIC_TYPE = 35  # and those below this to older video codecs
+_SDP_ENCODINGS = {"H264": H264, "H265": HEVC}
+_HEVC_LAYER_ID_MASK = 0x1F8  # nuh_layer_id, in the two bytes of a NAL unit header
+_H264_PLAIN_SLICE_TYPES = (1, 5)  # non-IDR and IDR
+_FCS_BYTES = 4
+
+# Without parameter sets, a stream is video if this share of its timestamps comes with a first slice.
+_FIRST_SLICE_SHARE = 0.8
+_DAMAGE_ALLOWANCE = 0.5  # taken off for each timestamp that was first seen in a damaged link frame
+_MIN_CLEAN_PACKETS = 3  # fewer are too few for that test
+_MAX_USUAL_FIRST_BYTES = (
+    4  # a codec's payloads may start with this many different bytes, however few they are
+)
+_UNDAMAGED_SHARE = 0.9  # of a stream's checksums hold, if it is undamaged
+
+
+class StreamProbe:
+    """Sorts a capture's link frames into RTP streams, and says what each stream carries.
+
+    Attributes:
+      streams: The streams, by their link, identity and payload type.
+      unsupported: The number of link frames of each transport or link type that cannot be read, by its name.
+    """
+
+    def __init__(self, given_formats: Sequence[sdp.Format]) -> None:
+        self.streams: dict[tuple[Link, bytes, int], Stream] = {}
+        self.unsupported: Counter[str] = Counter()
+        self._given_formats = given_formats
+        self._overheard_formats: dict[sdp.Format, None] = {}  # an ordered set, from any SDP in the capture
+
+    def add(self, link_frame: LinkFrame) -> None:
+        """Takes the evidence of one link frame, damaged or not."""
+        packets = rtp_packets_in(link_frame)
+        if not packets:
+            self._add_other_traffic(link_frame)
+        for layout, packet in packets:
+            key = (link_frame.link, identity_of(link_frame.data, layout), packet.payload_type)
+            if key not in self.streams:
+                self.streams[key] = Stream(*key, first_number=link_frame.number)
+            self.streams[key].add(link_frame, layout, packet)
+        if len(self.streams) > _MAX_STREAMS:
+            kept = set(self.by_size()[: _MAX_STREAMS // 2])
+            self.streams = {key: stream for key, stream in self.streams.items() if stream in kept}
+
+    def by_size(self) -> list["Stream"]:
+        """Returns the streams, the one with the most bytes of payload first."""
+        return sorted(self.streams.values(), key=lambda stream: -stream.counts["bytes"])
+
+    def format_of(self, stream: "Stream") -> sdp.Format | None:
+        """Returns the SDP format that describes a stream, by preference one with parameter sets.
+
+        Formats are matched by port and payload type. One with another port counts too, if it names a video
+        codec that the stream's packets agree with.
+        """
+        formats = [*self._given_formats, *self._overheard_formats]
+        matches = [
+            described
+            for described in formats
+            if described.port == stream.port and described.payload_type == stream.payload_type
+        ]
+        for described in formats:
+            codec = _SDP_ENCODINGS.get(described.encoding)
+            may_be_meant = described.payload_type == stream.payload_type or described in self._given_formats
+            if codec and may_be_meant and stream.could_be(codec):
+                matches.append(described)
+        if not matches:
+            return None
+        alike = [described for described in matches if described.encoding == matches[0].encoding]
+        return next((described for described in alike if described.parameter_sets), matches[0])
+
+    def content_of(self, stream: "Stream", claimed: Codec | None = None) -> Codec | str:
+        """Returns a stream's codec if it is HEVC or H.264, or else words for what it carries.
+
+        The strongest evidence is a sequence parameter set. Then come the codec that the user `claimed`, the
+        SDP, and last the look of the payloads.
+        """
+        counts = stream.counts
+        described = self.format_of(stream)
+        if counts["transport stream"] > counts["payloads"] / 2:
+            return transports.MPEG_TS
+        if described and described.interleaved:
+            return "interleaved RTP"
+        if stream.payload_type < _FIRST_VIDEO_TYPE:
+            return "audio"
+        if stream.payload_type < _FIRST_DYNAMIC_TYPE:
+            return "another codec"
+
+        possible = [codec for codec in CODECS.values() if stream.could_be(codec)]
+        if proven := [codec for codec in possible if counts[codec, "sequence sets"]]:
+            return max(proven, key=lambda codec: counts[codec, "sequence sets"])
+        if claimed in possible:
+            return claimed
+        if not described:
+            return _content_by_look(stream, possible)
+        if described.encrypted:
+            return "SRTP"
+        named = _SDP_ENCODINGS.get(described.encoding)
+        return named if named in possible else described.encoding
+
+    def _add_other_traffic(self, link_frame: LinkFrame) -> None:
+        """Counts an unsupported transport, or else looks for SDP in a link frame that holds no RTP."""
+        if name := transports.other_transport(link_frame):
+            self.unsupported[name] += 1
+        elif len(self._overheard_formats) < _MAX_FORMATS:
+            self._overheard_formats |= dict.fromkeys(sdp.formats_in(link_frame.data))
+
+
+def _content_by_look(stream: "Stream", possible: list[Codec]) -> Codec | str:
+    """Judges a stream that has neither parameter sets nor an SDP."""
+    counts = stream.counts
+    needed = _FIRST_SLICE_SHARE * counts["timestamps"] - _DAMAGE_ALLOWANCE * counts["suspect timestamps"]
+    likely = [codec for codec in possible if counts[codec, "first slices"] > needed]
+    if likely and (counts["packets"] >= _MIN_CLEAN_PACKETS or counts["suspect timestamps"]):
+        return max(likely, key=lambda codec: counts[codec, "first slices"])
+    most_possible = min(counts["payloads"], 256)  # different first bytes
+    looks_random = len(stream.payload_first_bytes) > max(most_possible / 2, _MAX_USUAL_FIRST_BYTES)
+    return "SRTP, or other random bytes" if looks_random else "audio or another codec"
 
 
 @dataclass(eq=False)
 class Stream:
+    """Gathers the evidence that the link frames of one RTP stream give."""
+
     link: Link
-    identity: bytes  # addresses, ports and SSRC
+    identity: bytes  # as `identity_of` gives it
     payload_type: int
-    first: int  # frame numbers
-    last: int = 0
+    first_number: int  # of its first link frame
+    last_number: int = 0
     layouts: Counter[Layout] = field(default_factory=Counter)
+    # Keyed by the name of a piece of evidence, or by (codec, name) if it depends on the codec.
     counts: Counter[Any] = field(default_factory=Counter)
-    # Bytes after a sound FCS, by the bytes after the datagram.
-    trailers: dict[int, int] = field(default_factory=dict)
-    rtp_starts: set[int] = field(default_factory=set)  # of verified packets
-    payload_starts: set[int] = field(default_factory=set)
-    # The codecs in which each timestamp opened a picture.
-    recent_times: dict[int, set[Codec]] = field(default_factory=dict)
+    # The trailer sizes of the link frames whose CRC held, by their tail sizes.
+    verified_trailers: dict[int, int] = field(default_factory=dict)
+    rtp_first_bytes: set[int] = field(default_factory=set)  # of the packets whose CRC or checksum held
+    payload_first_bytes: set[int] = field(default_factory=set)
+    # For each recent timestamp, the codecs under which one of its packets held a picture's first slice.
+    recent_timestamps: dict[int, set[Codec]] = field(default_factory=dict)
+
+    @property
+    def addresses(self) -> bytes:
+        return self.identity[:-8]
+
+    @property
+    def port(self) -> int:
+        """The destination port."""
+        return int.from_bytes(self.identity[-6:-4])
 
     @property
     def ssrc(self) -> int:
         return int.from_bytes(self.identity[-4:])
 
     @property
-    def port(self) -> int:
-        return int.from_bytes(self.identity[-6:-4])
-
-    @property
     def route(self) -> tuple[bytes, int]:
-        """What a sender keeps when it restarts."""
-        return self.identity[:-8], self.port
+        """The addresses and the destination port, which a sender keeps when it restarts."""
+        return self.addresses, self.port
 
     @property
-    def fcs_trailers(self) -> dict[int, int]:
-        """If no FCS was ever sound, four spare bytes are a damaged one, unless the checksums all hold."""
-        all_is_well = self.counts["checksum holds"] >= 0.9 * self.counts["packets"]
-        return self.trailers or ({4: 0} if self.counts["room for an FCS"] and not all_is_well else {})
+    def trailers(self) -> dict[int, int]:
+        """The trailer size that goes with each tail size; empty if the capture seems to have no FCS.
+
+        If no FCS ever held, four spare bytes are taken for a damaged one, unless nearly all checksums hold.
+        """
+        if self.verified_trailers:
+            return self.verified_trailers
+        is_undamaged = self.counts["checksum holds"] >= _UNDAMAGED_SHARE * self.counts["packets"]
+        return {_FCS_BYTES: 0} if self.counts["room for an FCS"] and not is_undamaged else {}
+
+    @property
+    def has_crc(self) -> bool:
+        """Whether the capture kept the link's CRC."""
+        return bool(self.link.keeps_crc or self.trailers)
 
     @property
     def has_checksum(self) -> bool:
-        """A sender that leaves the checksum to its network card captures wrong ones."""
+        """Whether its UDP checksums are usable. Those left to the network card are captured wrong."""
         counts = self.counts
         if counts["CRC holds"]:
-            return 2 * counts["both hold"] > counts["CRC holds"]
-        if self.link.keeps_crc or self.fcs_trailers:
-            return 2 * counts["checksum"] > counts["packets"]
-        return 10 * counts["checksum holds"] > counts["packets"]
+            return counts["both hold"] > counts["CRC holds"] / 2
+        if self.has_crc:  # every link frame is damaged, so it only counts whether the field is filled in
+            return counts["checksum is present"] > counts["packets"] / 2
+        # Damage may spoil most checksums, but far fewer than a tenth hold by accident.
+        return counts["checksum holds"] > counts["packets"] / 10
 
-    def add(self, frame: LinkFrame, layout: Layout, packet: rtp.RtpPacket) -> None:
-        data, end = frame.data, layout.ends(frame.data)[1]
-        trailer, tail = trailer_after_crc(frame, end), tail_of(frame, end)
+    def could_be(self, codec: Codec) -> bool:
+        """Tells whether most payloads make sense in this codec, and some are slices."""
+        mostly_sensible = self.counts[codec, "sensible"] > self.counts["payloads"] / 2
+        return mostly_sensible and self.counts[codec, "slices"] > 0
+
+    def describe(self) -> dict[str, Any]:
+        """Returns the fields that name it in the report."""
+        address_size = len(self.addresses) // 2
+        return {
+            "source": str(ipaddress.ip_address(self.addresses[:address_size])),
+            "destination": str(ipaddress.ip_address(self.addresses[address_size:])),
+            "port": self.port,
+            "ssrc": self.ssrc,
+            "payload_type": self.payload_type,
+            "packets": self.counts["packets"],
+        }
+
+    def add(self, link_frame: LinkFrame, layout: Layout, packet: RtpPacket) -> None:
+        """Counts the evidence of one packet."""
+        data = link_frame.data
+        _, end = layout.ends(data)
+        tail = tail_size(link_frame, end)
+        trailer = verified_trailer_size(link_frame, end)
+        crc_holds = trailer is not None
         checksum_holds = layout.has_checksum(data) and not layout.residue(data, end)
         if trailer is not None:
-            self.trailers[tail] = trailer
-        if trailer is not None or checksum_holds:
-            self.rtp_starts.add(data[layout.payload])
-        self.last = frame.number
+            self.verified_trailers[tail] = trailer
+        if crc_holds or checksum_holds:
+            self.rtp_first_bytes.add(data[layout.payload])
+        self.last_number = link_frame.number
         self.layouts[layout] += 1
         self.counts.update(
             {
                 "packets": 1,
                 "bytes": len(packet.payload),
-                "CRC holds": trailer is not None,
-                "checksum": layout.has_checksum(data),
+                "CRC holds": crc_holds,
+                "checksum is present": layout.has_checksum(data),
                 "checksum holds": checksum_holds,
-                "both hold": checksum_holds and trailer is not None,
-                "room for an FCS": frame.has_crc is not False and tail == 4,
+                "both hold": checksum_holds and crc_holds,
+                "room for an FCS": link_frame.has_crc is not False and tail == _FCS_BYTES,
             }
         )
         if packet.payload:
-            self._read(packet, suspect=trailer is None and (bool(frame.has_crc) or tail == 4))
+            seems_to_have_crc = bool(link_frame.has_crc) or tail == _FCS_BYTES
+            self._add_payload(packet, suspect=seems_to_have_crc and not crc_holds)
 
-    def _read(self, packet: rtp.RtpPacket, suspect: bool) -> None:
-        new_time = packet.timestamp not in self.recent_times
-        opened = self.recent_times.setdefault(packet.timestamp, set())
-        if len(self.recent_times) > _RECENT_TIMES:
-            del self.recent_times[next(iter(self.recent_times))]
-        self.counts["suspect times"] += new_time and suspect
-        self.payload_starts.add(packet.payload[0])
-        self.counts.update(payloads=1, times=new_time)
-        self.counts["transport stream"] += transports.is_mpeg_ts(packet.payload)
+    def _add_payload(self, packet: RtpPacket, suspect: bool) -> None:
+        """Counts what a payload says about the codec. It is `suspect` if its link frame seems damaged."""
+        is_new_timestamp = packet.timestamp not in self.recent_timestamps
+        codecs_with_first_slice = self.recent_timestamps.setdefault(packet.timestamp, set())
+        if len(self.recent_timestamps) > _RECENT_TIMESTAMPS:
+            del self.recent_timestamps[next(iter(self.recent_timestamps))]
+        self.payload_first_bytes.add(packet.payload[0])
+        counts = self.counts
+        counts["payloads"] += 1
+        counts["timestamps"] += is_new_timestamp
+        counts["suspect timestamps"] += is_new_timestamp and suspect
+        counts["transport stream"] += transports.is_mpeg_ts(packet.payload)
         for codec in CODECS.values():
-            base_layer = codec == H264 or int.from_bytes(packet.payload[:2]) & 0x1F8 == 0
-            if base_layer and payloads.makes_sense(packet.payload, codec):
-                units = payloads.unit_starts(packet.payload, codec)
-                self.counts[codec, "sensible"] += 1
-                self.counts[codec, "slices"] += any(map(codec.is_slice, units))
-                self.counts[codec, "sets"] += any(is_sequence_set(unit, codec) for unit in units)
-                if codec not in opened and any(_is_first_slice(unit, codec) for unit in units):
-                    opened.add(codec)
-                    self.counts[codec, "openings"] += 1
-
-    def could_be(self, codec: Codec) -> bool:
-        mostly_sensible = 2 * self.counts[codec, "sensible"] > self.counts["payloads"]
-        return mostly_sensible and self.counts[codec, "slices"] > 0
-
-    def describe(self) -> dict[str, Any]:
-        half = (len(self.identity) - 8) // 2
-        source, destination = (str(ipaddress.ip_address(self.identity[at : at + half])) for at in (0, half))
-        names = {"source": source, "destination": destination, "port": self.port, "ssrc": self.ssrc}
-        return names | {"payload_type": self.payload_type, "packets": self.counts["packets"]}
+            in_base_layer = codec == H264 or not int.from_bytes(packet.payload[:2]) & _HEVC_LAYER_ID_MASK
+            if not in_base_layer or not payloads.makes_sense(packet.payload, codec):
+                continue
+            nal_units = payloads.unit_starts(packet.payload, codec)
+            counts[codec, "sensible"] += 1
+            counts[codec, "slices"] += any(map(codec.is_slice, nal_units))
+            counts[codec, "sequence sets"] += any(is_sequence_set(nal_unit, codec) for nal_unit in nal_units)
+            if codec in codecs_with_first_slice:
+                continue
+            if any(_is_first_slice(nal_unit, codec) for nal_unit in nal_units):
+                codecs_with_first_slice.add(codec)
+                counts[codec, "first slices"] += 1
 
 
-def _is_first_slice(unit: bytes, codec: Codec) -> bool:
-    """Without H.264's data partitions, which nobody sends, and which VP9 and Opus can resemble."""
-    usual = codec == HEVC or codec.nal_type(unit) in (1, 5)
-    return usual and codec.is_slice(unit) and codec.opens_picture(unit)
+def _is_first_slice(nal_unit: bytes, codec: Codec) -> bool:
+    # H.264's data partitions do not count: nobody sends them, and VP9 and Opus can resemble them.
+    is_usual = codec == HEVC or codec.nal_type(nal_unit) in _H264_PLAIN_SLICE_TYPES
+    return is_usual and codec.is_slice(nal_unit) and codec.opens_picture(nal_unit)
 
 
-def datagrams(frame: LinkFrame) -> list[tuple[Layout, rtp.RtpPacket]]:
-    """The RTP packets that a frame seems to hold."""
-    data, found = frame.data, []
-    for layout in filter(None, (Layout.of(data, offset) for offset in frame.link.ip_offsets(data))):
-        packet = rtp.RtpPacket.parse(data[layout.payload : layout.ends(data)[1]])
+# The parts of a link frame. Its tail is all that follows the datagram and any padding. That may be a CRC, and
+# after the CRC a trailer that a network tap added.
+
+
+def rtp_packets_in(link_frame: LinkFrame) -> list[tuple[Layout, RtpPacket]]:
+    """Returns the RTP packets that a link frame seems to hold, each with the layout of its headers."""
+    data = link_frame.data
+    found = []
+    for offset in link_frame.link.ip_offsets(data):
+        layout = Layout.of(data, offset)
+        if not layout:
+            continue
+        _, end = layout.ends(data)
+        packet = RtpPacket.parse(data[layout.payload : end])
         if packet and not packet.is_rtcp:
             found.append((layout, packet))
     return found
 
 
-def identity(frame: bytes, layout: Layout) -> bytes:
-    ports, ssrc = frame[layout.udp : layout.udp + 4], frame[layout.payload + 8 : layout.payload + 12]
-    return frame[layout.addresses] + ports + ssrc
+def identity_of(data: bytes, layout: Layout) -> bytes:
+    """Returns the fields that name a stream: both addresses, both ports (4 bytes), and the SSRC (4 bytes)."""
+    ports = data[layout.udp : layout.udp + 4]
+    ssrc = data[layout.payload + 8 : layout.payload + 12]
+    return data[layout.addresses] + ports + ssrc
 
 
-def wrong_bits(a: bytes, b: bytes) -> int:
-    return (int.from_bytes(a) ^ int.from_bytes(b)).bit_count() if len(a) == len(b) else 8 * len(b)
+def tail_size(link_frame: LinkFrame, datagram_end: int) -> int:
+    size = len(link_frame.data)
+    shortest = link_frame.link.shortest
+    padded_end = max(datagram_end, shortest) if size >= shortest else datagram_end
+    return size - padded_end
 
 
-def tail_of(frame: LinkFrame, end: int) -> int:
-    """Bytes after the datagram and its padding."""
-    size, shortest = len(frame.data), frame.link.shortest
-    return size - (max(end, shortest) if size >= shortest else end)
-
-
-def trailer_after_crc(frame: LinkFrame, end: int) -> int | None:
-    """How many bytes follow a CRC that holds; None if there is none."""
-    if frame.has_crc is False:
+def verified_trailer_size(link_frame: LinkFrame, datagram_end: int) -> int | None:
+    """Returns how many bytes follow a CRC that holds, or None if no CRC holds."""
+    if link_frame.has_crc is False:
         return None
-    crc, data = frame.link.crc, frame.data
-    trailers = [0] if frame.has_crc else [0, max(tail_of(frame, end) - crc.size, 0)]
-    return next((size for size in trailers if not crc.syndrome(data[: len(data) - size])), None)
+    crc = link_frame.link.crc
+    data = link_frame.data
+    sizes = [0]
+    if (
+        link_frame.has_crc is None
+    ):  # the capture does not say, so the CRC may also lie right after the padding
+        sizes.append(max(tail_size(link_frame, datagram_end) - crc.size, 0))
+    return next((size for size in sizes if not crc.syndrome(data[: len(data) - size])), None)
 
 
-_MAX_STREAMS = 4096
-_MAX_FORMATS = 256
-_FIRST_VIDEO_TYPE, _FIRST_DYNAMIC_TYPE = 24, 35  # RFC 3551
-_ENCODINGS = {"H264": H264, "H265": HEVC}
-
-
-class Survey:
-    """Takes a capture's frames one by one, damaged or not."""
-
-    def __init__(self, given: Sequence[sdp.Format]) -> None:
-        self.streams: dict[tuple[Link, bytes, int], Stream] = {}
-        self.refused: Counter[str] = Counter()  # frames, by the name of their transport
-        self._given, self._overheard = given, dict[sdp.Format, None]()
-
-    def add(self, frame: LinkFrame) -> None:
-        found = datagrams(frame)
-        for layout, packet in found:
-            key = frame.link, identity(frame.data, layout), packet.payload_type
-            if key not in self.streams:
-                self.streams[key] = Stream(*key, frame.number)
-            self.streams[key].add(frame, layout, packet)
-        if not found and (name := transports.other_transport(frame)):
-            self.refused[name] += 1
-        elif not found and len(self._overheard) < _MAX_FORMATS:
-            self._overheard |= dict.fromkeys(sdp.formats_in(frame.data))
-        if len(self.streams) > _MAX_STREAMS:  # damage and other traffic make up streams without end
-            kept = set(self.by_size()[: _MAX_STREAMS // 2])
-            self.streams = {key: stream for key, stream in self.streams.items() if stream in kept}
-
-    def by_size(self) -> list[Stream]:
-        return sorted(self.streams.values(), key=lambda stream: -stream.counts["bytes"])
-
-    def format_of(self, stream: Stream) -> sdp.Format | None:
-        """By port and payload type. Where the ports differ, a video's format counts if the packets agree."""
-        formats = [*self._given, *self._overheard]
-        fitting = [f for f in formats if f.encoding in _ENCODINGS and stream.could_be(_ENCODINGS[f.encoding])]
-        matches = [f for f in formats if (f.port, f.payload_type) == (stream.port, stream.payload_type)]
-        matches += [f for f in fitting if f.payload_type == stream.payload_type or f in self._given]
-        same_kind = [f for f in matches if f.encoding == matches[0].encoding]
-        return next((f for f in same_kind if f.parameter_sets), matches[0]) if matches else None
-
-    def content_of(self, stream: Stream, claimed: Codec | None = None) -> Codec | str:
-        """One of our codecs, or else words for what it is. The user's claim yields only to proof."""
-        counts, described = stream.counts, self.format_of(stream)
-        if 2 * counts["transport stream"] > counts["payloads"]:
-            return transports.MPEG_TS
-        if described and described.interleaved:
-            return "interleaved RTP"
-        if stream.payload_type < _FIRST_DYNAMIC_TYPE:
-            return "audio" if stream.payload_type < _FIRST_VIDEO_TYPE else "another codec"
-        possible = [codec for codec in CODECS.values() if stream.could_be(codec)]
-        if proven := [codec for codec in possible if counts[codec, "sets"]]:
-            return max(proven, key=lambda codec: counts[codec, "sets"])
-        if claimed in possible:
-            return claimed
-        named = _ENCODINGS.get(described.encoding) if described and not described.encrypted else None
-        if named in possible:
-            return named
-        if described:
-            return "SRTP" if described.encrypted else described.encoding
-        # Without parameter sets, nearly every timestamp must come with the start of a picture.
-        needed = 0.8 * counts["times"] - 0.5 * counts["suspect times"]
-        likely = [codec for codec in possible if counts[codec, "openings"] > needed]
-        if likely and (counts["packets"] > 2 or counts["suspect times"]):
-            return max(likely, key=lambda codec: counts[codec, "openings"])
-        looks_random = len(stream.payload_starts) > max(min(counts["payloads"], 256) / 2, 4)
-        return "SRTP, or other random bytes" if looks_random else "audio or another codec"
+def hamming_distance(a: bytes, b: bytes) -> int:
+    """Returns the number of bits that differ. If the lengths differ, all the bits of `b` count."""
+    if len(a) != len(b):
+        return 8 * len(b)
+    return (int.from_bytes(a) ^ int.from_bytes(b)).bit_count()

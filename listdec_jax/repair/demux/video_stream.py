@@ -4,81 +4,117 @@ from typing import Any
 
 from listdec_jax.bitstream.codecs import CODECS, Codec
 from listdec_jax.errors import InputError
-from listdec_jax.repair.demux.streams import Stream, Survey, wrong_bits
+from listdec_jax.repair.demux.streams import Stream, StreamProbe, hamming_distance
 from listdec_jax.repair.settings import RepairSettings
 
-RESEMBLANCE = 12  # wrong bits that a damaged frame may have in the fields that name its stream
-_STRAGGLERS = 32  # frames by which a sender's old stream may outlast the start of its new one
-_LISTED, _NAMED_IN_AN_ERROR = 64, 8
+MAX_IDENTITY_ERRORS = 12  # wrong bits that a damaged link frame may have in the fields that name its stream
+_MAX_OVERLAP = 32  # link frames by which a sender's old stream may outlast the start of its new one
+# Damage to those fields makes up phantom streams, which look like the video and have few packets.
+_PHANTOM_PACKETS = 8
+_PHANTOM_SHARE = 1 / 8  # of the packets of the streams that it looks like
+_UNCHECKED_PHANTOM_PACKETS = 2  # where no CRC shows the damage
+_MAX_DESCRIBED = 64  # streams in the report
+_MAX_NAMED_IN_ERROR = 8
 
 
-class Video:
-    """The stream with the most video, and those that the same sender had before and after it."""
+class VideoStream:
+    """Chooses the RTP stream with the most video, and those that its sender had before and after it.
 
-    def __init__(self, survey: Survey, settings: RepairSettings, name: object) -> None:
-        self.survey, self._settings = survey, settings
+    If the settings admit no video, it raises an `InputError` that says what the capture holds.
+
+    Attributes:
+      streams: The chosen RTP streams, in the order in which they began.
+      codec: Their codec.
+      probe: The probe, which knows the other streams too.
+    """
+
+    def __init__(self, probe: StreamProbe, settings: RepairSettings, capture_name: object) -> None:
+        self.probe = probe
+        self._settings = settings
         self.streams: list[Stream] = []
-        if not (videos := self._videos()):
-            raise InputError(f"{name}: {self._why_none()}")
-        largest, self.codec = next(iter(videos.items()))
+        videos = self._admitted_videos()
+        if not videos:
+            raise InputError(f"{capture_name}: {self._why_no_video()}")
+        largest = next(iter(videos))
+        self.codec = videos[largest]
         self.streams.append(largest)
         self.follow_restarts()
 
     @property
-    def described_sets(self) -> tuple[bytes, ...]:
-        described = self.survey.format_of(self.streams[0])
+    def sdp_parameter_sets(self) -> tuple[bytes, ...]:
+        described = self.probe.format_of(self.streams[0])
         return described.parameter_sets if described else ()
 
     @property
-    def has_sets(self) -> bool:
-        return any(stream.counts[self.codec, "sets"] for stream in self.streams) or bool(self.described_sets)
+    def has_parameter_sets(self) -> bool:
+        in_packets = any(stream.counts[self.codec, "sequence sets"] for stream in self.streams)
+        return in_packets or bool(self.sdp_parameter_sets)
 
-    def follow_restarts(self, pictures: int = 0) -> None:
-        """Takes in the streams that have had more than so many pictures."""
-        for stream, codec in self._videos().items():
+    def follow_restarts(self, min_pictures: int = 1) -> None:
+        """Takes in the sender's earlier and later streams that have had at least this many pictures."""
+        for stream, codec in self._admitted_videos().items():
             same_sender = codec == self.codec and stream.route == self.streams[0].route
-            established = stream.counts["times"] > pictures and self.stands_alone(stream)
-            if same_sender and established and all(_apart(stream, ours) for ours in self.streams):
+            established = stream.counts["timestamps"] >= min_pictures and self.is_real(stream)
+            if same_sender and established and all(_are_consecutive(stream, ours) for ours in self.streams):
                 self.streams.append(stream)
-        self.streams.sort(key=lambda stream: stream.first)
+        self.streams.sort(key=lambda stream: stream.first_number)
 
-    def stands_alone(self, stream: Stream) -> bool:
-        """Whether it is more than a few damaged frames of one of ours."""
+    def is_real(self, stream: Stream) -> bool:
+        """Tells whether a stream is more than a phantom: a few damaged link frames of the video."""
         if stream in self.streams or stream.counts["CRC holds"]:
             return True
-        alike = [ours for ours in self.streams if wrong_bits(stream.identity, ours.identity) <= RESEMBLANCE]
-        if any(ours.link.keeps_crc or ours.fcs_trailers for ours in alike):
-            return stream.counts["packets"] > max(8, sum(ours.counts["packets"] for ours in alike) / 8)
-        return stream.counts["checksum holds"] > 0 or stream.counts["packets"] > 2
+        packets = stream.counts["packets"]
+        alike = [
+            ours
+            for ours in self.streams
+            if hamming_distance(stream.identity, ours.identity) <= MAX_IDENTITY_ERRORS
+        ]
+        if any(ours.has_crc for ours in alike):
+            video_packets = sum(ours.counts["packets"] for ours in alike)
+            return packets > max(_PHANTOM_PACKETS, _PHANTOM_SHARE * video_packets)
+        return stream.counts["checksum holds"] > 0 or packets > _UNCHECKED_PHANTOM_PACKETS
 
-    def listing(self) -> list[dict[str, Any]]:
-        """Ours first, then by size. A lone packet may be anything that reads as RTP."""
-        others = [s for s in self.survey.by_size() if s not in self.streams and s.counts["packets"] > 1]
-        listed = [*self.streams, *filter(self.stands_alone, others)][:_LISTED]
-        return [s.describe() | {"content": self._name_of(s), "chosen": s in self.streams} for s in listed]
+    def describe_streams(self) -> list[dict[str, Any]]:
+        """Returns the report's `streams`: the chosen ones first, and then the others by size."""
+        others = [stream for stream in self.probe.by_size() if stream not in self.streams]
+        # A lone packet may be anything that reads as RTP.
+        others = [stream for stream in others if stream.counts["packets"] > 1 and self.is_real(stream)]
+        return [
+            stream.describe() | {"content": self._content_name(stream), "chosen": stream in self.streams}
+            for stream in (self.streams + others)[:_MAX_DESCRIBED]
+        ]
 
-    def _videos(self) -> dict[Stream, Codec]:
-        """Those that the settings admit, largest first."""
-        port, ssrc, wanted = self._settings.port, self._settings.ssrc, CODECS.get(self._settings.codec or "")
-        admitted = (s for s in self.survey.by_size() if port in (None, s.port) and ssrc in (None, s.ssrc))
-        contents = {stream: self.survey.content_of(stream, wanted) for stream in admitted}
-        videos = {stream: content for stream, content in contents.items() if isinstance(content, Codec)}
-        return {stream: codec for stream, codec in videos.items() if wanted in (None, codec)}
+    def _admitted_videos(self) -> dict[Stream, Codec]:
+        """Returns the video streams that the settings admit, largest first, with their codecs."""
+        settings = self._settings
+        wanted = CODECS.get(settings.codec or "")
+        videos = {}
+        for stream in self.probe.by_size():
+            if settings.port not in (None, stream.port) or settings.ssrc not in (None, stream.ssrc):
+                continue
+            content = self.probe.content_of(stream, wanted)
+            if isinstance(content, Codec) and wanted in (None, content):
+                videos[stream] = content
+        return videos
 
-    def _name_of(self, stream: Stream) -> str:
-        content = self.codec if stream in self.streams else self.survey.content_of(stream)
+    def _content_name(self, stream: Stream) -> str:
+        content = self.codec if stream in self.streams else self.probe.content_of(stream)
         return content if isinstance(content, str) else content.name
 
-    def _why_none(self) -> str:
+    def _why_no_video(self) -> str:
         asked = {"port": self._settings.port, "ssrc": self._settings.ssrc, "codec": self._settings.codec}
         narrowed = "".join(f" with --{name} {value}" for name, value in asked.items() if value is not None)
-        found = [f"{s['content']} (port {s['port']}, SSRC {s['ssrc']:#x})" for s in self.listing()]
-        found += [f"{name}, which is not supported" for name in self.survey.refused]
-        instead = f"; found {'; '.join(found[:_NAMED_IN_AN_ERROR])}" if found else ""
+        found = [
+            f"{stream['content']} (port {stream['port']}, SSRC {stream['ssrc']:#x})"
+            for stream in self.describe_streams()
+        ]
+        found += [f"{name}, which is not supported" for name in self.probe.unsupported]
+        instead = f"; found {'; '.join(found[:_MAX_NAMED_IN_ERROR])}" if found else ""
         return f"no video: it holds no RTP stream of HEVC or H.264{narrowed}{instead}"
 
 
-def _apart(a: Stream, b: Stream) -> bool:
-    """Whether one came after the other."""
-    overlap = min(a.last, b.last) - max(a.first, b.first)
-    return overlap < min(_STRAGGLERS, (a.last - a.first) / 2, (b.last - b.first) / 2)
+def _are_consecutive(a: Stream, b: Stream) -> bool:
+    """Tells whether one stream came after the other, but for a few stragglers."""
+    overlap = min(a.last_number, b.last_number) - max(a.first_number, b.first_number)
+    shorter_span = min(a.last_number - a.first_number, b.last_number - b.first_number)
+    return overlap < min(_MAX_OVERLAP, shorter_span / 2)
