@@ -1,20 +1,42 @@
-"""NAL units in RTP payloads: single, aggregated or fragmented (RFC 7798 for HEVC, RFC 6184 for H.264)."""
+"""NAL units in RTP payloads: RFC 7798 for HEVC, and RFC 6184 for H.264.
+
+A payload opens with a header in the form of a NAL unit header, whose type says which of three it is:
+
+                                                                      RFC 7798   RFC 6184
+    single NAL unit packet   the NAL unit itself                      4.4.1      5.6
+    aggregation packet       header, then (size, NAL unit) for each   4.4.2      5.7.1 (STAP-A)
+    fragmentation unit (FU)  header, FU header, part of a NAL unit    4.4.3      5.8 (FU-A)
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from listdec_jax.bitstream.codecs import H264, HEVC, Codec
 
-_AGGREGATE = {HEVC: 48, H264: 24}
-_FRAGMENT = {HEVC: 49, H264: 28}
-_FIRST, _LAST = 0x80, 0x40
-_START_CODE_LIKE = re.compile(b"\0\0[\1\2]|\0\0\0+[^\0]")
+_AGGREGATION_TYPE = {HEVC: 48, H264: 24}  # the types below these are the codec's own
+_FRAGMENT_TYPE = {HEVC: 49, H264: 28}
+_DOLBY_VISION_TYPES = (62, 63)  # HEVC leaves them unspecified
+
+_SIZE_FIELD = 2  # bytes before each NAL unit of an aggregation packet
+# The FU header is one byte: these two flags, and the type of the fragmented NAL unit.
+_START_BIT = 0x80
+_END_BIT = 0x40
+
+_FORBIDDEN_ZERO_BIT = 0x80  # in a NAL unit header's first byte
+_TEMPORAL_ID_PLUS1 = 0x07  # in the second byte of HEVC's
+_NRI_SHIFT = 5  # nal_ref_idc, in H.264's
+
+# What emulation prevention keeps out of a NAL unit (H.265, 7.4.2; H.264, 7.4.1). Zeros may pad the end.
+_FORBIDDEN_BYTES = re.compile(b"\0\0[\1\2]|\0\0\0+[^\0]")
 
 
-def packetise(picture: Sequence[bytes], codec: Codec, limit: int) -> Iterator[bytes]:
-    """Payloads of at most `limit` bytes. A slice is never aggregated, so one error costs one slice."""
+def packetise(access_unit: Sequence[bytes], codec: Codec, limit: int) -> Iterator[bytes]:
+    """Packs an access unit into payloads of at most `limit` bytes.
+
+    A slice is never aggregated, so that one error costs one slice.
+    """
     waiting: list[bytes] = []
-    for unit in picture:
+    for unit in access_unit:
         if waiting and (codec.is_slice(unit) or len(_aggregate([*waiting, unit], codec)) > limit):
             yield _aggregate(waiting, codec)
             waiting = []
@@ -29,106 +51,139 @@ def packetise(picture: Sequence[bytes], codec: Codec, limit: int) -> Iterator[by
 
 
 def depacketise(payloads: Iterable[bytes | None], codec: Codec) -> Iterator[bytes]:
-    """None stands for missing packets. A unit that lacks a fragment is left out."""
-    size = codec.header_size
+    """Unpacks the NAL units of consecutive payloads, among which None stands for missing packets.
+
+    A NAL unit that lacks a fragment is left out.
+    """
     parts: list[bytes] = []
     for payload in payloads:
-        if not payload or not is_fragment(payload, codec):
+        if not payload:
             parts = []
-            yield from whole_units(payload, codec) if payload else ()
-            continue
-        if payload[size] & _FIRST:
-            parts = [codec.with_type(payload, payload[size] & codec.type_mask)]
-        if parts:
-            parts.append(payload[size + 1 :])
-            if payload[size] & _LAST:
+        elif not is_fragment(payload, codec):
+            parts = []
+            yield from whole_units(payload, codec)
+        else:
+            fu_header = payload[codec.header_size]
+            if fu_header & _START_BIT:
+                parts = [_original_header(payload, codec)]
+            if not parts:
+                continue
+            parts.append(_fu_payload(payload, codec))
+            if fu_header & _END_BIT:
                 yield b"".join(parts)
                 parts = []
 
 
 def is_fragment(payload: bytes, codec: Codec) -> bool:
-    return len(payload) > codec.header_size and codec.nal_type(payload) == _FRAGMENT[codec]
+    return len(payload) > codec.header_size and codec.nal_type(payload) == _FRAGMENT_TYPE[codec]
 
 
 def ends_unit(payload: bytes, codec: Codec) -> bool:
-    return not is_fragment(payload, codec) or bool(payload[codec.header_size] & _LAST)
+    """Returns whether the payload's last byte is the last of a NAL unit."""
+    return not is_fragment(payload, codec) or bool(payload[codec.header_size] & _END_BIT)
 
 
 def continues_unit(payload: bytes, codec: Codec) -> bool:
-    return is_fragment(payload, codec) and not payload[codec.header_size] & _FIRST
+    """Returns whether the payload goes on with a NAL unit that an earlier packet began."""
+    return is_fragment(payload, codec) and not payload[codec.header_size] & _START_BIT
 
 
 def fragment_header(like: bytes, codec: Codec, first: bool, last: bool) -> bytes:
-    """Of another fragment of the same unit."""
-    flags = _FIRST * first | _LAST * last | like[codec.header_size] & codec.type_mask
-    return like[: codec.header_size] + bytes([flags])
+    """Returns the payload header and FU header for another fragment of the same NAL unit as `like`."""
+    nal_type = like[codec.header_size] & codec.type_mask
+    return like[: codec.header_size] + _fu_header(nal_type, first, last)
 
 
 def unit_starts(payload: bytes, codec: Codec) -> list[bytes]:
-    """The units that begin in this payload, as far as it holds them."""
+    """Returns the NAL units that begin in this payload, as far as it holds them."""
     if not is_fragment(payload, codec):
         return whole_units(payload, codec)
-    flags, rest = payload[codec.header_size], payload[codec.header_size + 1 :]
-    return [codec.with_type(payload, flags & codec.type_mask) + rest] if flags & _FIRST else []
+    if payload[codec.header_size] & _START_BIT:
+        return [_original_header(payload, codec) + _fu_payload(payload, codec)]
+    return []
 
 
 def whole_units(payload: bytes, codec: Codec) -> list[bytes]:
-    if codec.nal_type(payload) != _AGGREGATE[codec]:
+    """Returns the NAL units of a single NAL unit packet or an aggregation packet."""
+    if codec.nal_type(payload) != _AGGREGATION_TYPE[codec]:
         return [payload]
-    units, at = [], codec.header_size
-    while at < len(payload):
-        end = at + 2 + int.from_bytes(payload[at : at + 2])
-        units.append(payload[at + 2 : end])
-        at = end
+    units = []
+    offset = codec.header_size
+    while offset < len(payload):
+        start = offset + _SIZE_FIELD
+        size = int.from_bytes(payload[offset:start])
+        units.append(payload[start : start + size])
+        offset = start + size
     return [unit for unit in units if unit]
 
 
 def makes_sense(payload: bytes, codec: Codec) -> bool:
-    """Whether a sender that follows the RFC and the codec's standard could have written it."""
-    if not payload or not _header_makes_sense(payload, codec, _FRAGMENT[codec]):
+    """Returns whether a sender that follows the RFC and the codec's standard could have written this."""
+    if not payload or not _header_makes_sense(payload, codec, highest_type=_FRAGMENT_TYPE[codec]):
         return False
     if is_fragment(payload, codec):
-        flags, parts = payload[codec.header_size], [payload[codec.header_size + 1 :]]
-        headers = [codec.with_type(payload, flags & codec.type_mask)]
-        framed = flags & (_FIRST | _LAST) != _FIRST | _LAST
-    else:
-        headers = parts = whole_units(payload, codec)
-        framed = parts == [payload] or len(payload) == codec.header_size + sum(
-            2 + len(unit) for unit in parts
-        )
-    return (
-        framed
-        and all(_header_makes_sense(header, codec, _AGGREGATE[codec] - 1) for header in headers)
-        and not any(map(_START_CODE_LIKE.search, parts))
-    )
+        fu_header = payload[codec.header_size]
+        if fu_header & _START_BIT and fu_header & _END_BIT:  # both RFCs forbid a NAL unit in one fragment
+            return False
+        return _unit_makes_sense(_original_header(payload, codec), _fu_payload(payload, codec), codec)
+    units = whole_units(payload, codec)
+    if codec.nal_type(payload) == _AGGREGATION_TYPE[codec]:
+        size = codec.header_size + sum(_SIZE_FIELD + len(unit) for unit in units)
+        if size != len(payload):
+            return False
+    return all(_unit_makes_sense(unit, unit, codec) for unit in units)
+
+
+def _unit_makes_sense(header: bytes, content: bytes, codec: Codec) -> bool:
+    """Checks a NAL unit, given its header and as much of its content as the payload holds."""
+    has_sensible_header = _header_makes_sense(header, codec, highest_type=_AGGREGATION_TYPE[codec] - 1)
+    return has_sensible_header and not _FORBIDDEN_BYTES.search(content)
 
 
 def _header_makes_sense(header: bytes, codec: Codec, highest_type: int) -> bool:
-    if len(header) < codec.header_size or header[0] & 0x80:
+    """Checks a NAL unit header or payload header (H.265, 7.4.2.2; H.264, 7.4.1)."""
+    if len(header) < codec.header_size or header[0] & _FORBIDDEN_ZERO_BIT:
         return False
-    # HEVC's temporal id counts from 1; H.264 leaves type 0 unspecified. Types 62 and 63 carry Dolby Vision.
-    nonzero = header[1] & 7 if codec == HEVC else codec.nal_type(header)
-    return bool(nonzero) and (codec.nal_type(header) <= highest_type or codec.nal_type(header) >= 62)
+    nal_type = codec.nal_type(header)
+    if nal_type > highest_type and nal_type not in _DOLBY_VISION_TYPES:
+        return False
+    if codec == HEVC:
+        return bool(header[1] & _TEMPORAL_ID_PLUS1)
+    return nal_type != 0  # H.264 leaves type 0 unspecified
 
 
 def _aggregate(units: list[bytes], codec: Codec) -> bytes:
+    """Builds an aggregation packet, or a single NAL unit packet if there is only one."""
     if len(units) == 1:
         return units[0]
-    # The header takes the lowest layer and temporal id (HEVC), or the highest importance (H.264).
-    leader = (
-        min(units, key=lambda unit: unit[1:2]) if codec == HEVC else max(units, key=lambda unit: unit[0] >> 5)
-    )
-    return codec.with_type(leader, _AGGREGATE[codec]) + b"".join(
-        len(unit).to_bytes(2) + unit for unit in units
-    )
+    # The payload header takes the lowest layer and temporal id (HEVC), or the highest nal_ref_idc (H.264).
+    if codec == HEVC:
+        most_important = min(units, key=lambda unit: unit[1:2])
+    else:
+        most_important = max(units, key=lambda unit: unit[0] >> _NRI_SHIFT)
+    header = codec.with_type(most_important, _AGGREGATION_TYPE[codec])
+    return header + b"".join(len(unit).to_bytes(_SIZE_FIELD) + unit for unit in units)
 
 
 def _fragment(unit: bytes, codec: Codec, limit: int) -> Iterator[bytes]:
-    header, body, room = (
-        codec.with_type(unit, _FRAGMENT[codec]),
-        unit[codec.header_size :],
-        limit - codec.header_size - 1,
-    )
-    for at in range(0, len(body), room):
-        flags = _FIRST * (at == 0) | _LAST * (at + room >= len(body))
-        yield header + bytes([flags | codec.nal_type(unit)]) + body[at : at + room]
+    """Cuts a NAL unit into fragmentation units of at most `limit` bytes."""
+    header = codec.with_type(unit, _FRAGMENT_TYPE[codec])
+    body = unit[codec.header_size :]
+    room = limit - codec.header_size - 1
+    for start in range(0, len(body), room):
+        end = start + room
+        fu_header = _fu_header(codec.nal_type(unit), first=start == 0, last=end >= len(body))
+        yield header + fu_header + body[start:end]
+
+
+def _fu_header(nal_type: int, first: bool, last: bool) -> bytes:
+    return bytes([(_START_BIT if first else 0) | (_END_BIT if last else 0) | nal_type])
+
+
+def _fu_payload(fragment: bytes, codec: Codec) -> bytes:
+    return fragment[codec.header_size + 1 :]
+
+
+def _original_header(fragment: bytes, codec: Codec) -> bytes:
+    """Rebuilds the header of the NAL unit that a fragment was cut from."""
+    return codec.with_type(fragment, fragment[codec.header_size] & codec.type_mask)

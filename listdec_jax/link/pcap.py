@@ -1,4 +1,7 @@
-"""Capture files: reading pcap and pcapng of either byte order, gzipped or not, and writing pcap."""
+"""Capture files: reading pcap and pcapng of either byte order, gzipped or not, and writing pcap.
+
+The formats are those of the IETF drafts draft-ietf-opsawg-pcap and draft-ietf-opsawg-pcapng.
+"""
 
 import contextlib
 import gzip
@@ -12,82 +15,124 @@ from typing import Any, BinaryIO, NamedTuple
 from listdec_jax.errors import InputError
 from listdec_jax.files import STANDARD_STREAM, existing_file
 
-MAX_FRAME = 1 << 18
-_MAX_BLOCK = 1 << 24
-_PCAP_ORDERS = {
-    b"\xd4\xc3\xb2\xa1": "<",
-    b"\x4d\x3c\xb2\xa1": "<",
-    b"\xa1\xb2\xc3\xd4": ">",
-    b"\xa1\xb2\x3c\x4d": ">",
+_SNAP_LENGTH = 1 << 18  # the longest link frame that a file of ours may hold; tcpdump's default
+_MAX_RECORD_SIZE = 1 << 24  # a larger length is taken for damage, so that it is never allocated
+_GZIP_FIRST_BYTE = b"\x1f"
+
+_PCAP_MAGIC = 0xA1B2C3D4
+_PCAP_NANOSECOND_MAGIC = 0xA1B23C4D
+_PCAP_VERSION = (2, 4)
+_PCAP_BYTE_ORDERS = {
+    struct.pack(f"{order}I", magic): order
+    for order in "<>"
+    for magic in (_PCAP_MAGIC, _PCAP_NANOSECOND_MAGIC)
 }
-_SECTION = b"\n\r\r\n"
-_GZIP = b"\x1f"
-_INTERFACE, _SIMPLE_PACKET, _ENHANCED_PACKET = 1, 3, 6
+_LINK_TYPE_MASK = 0xFFFF  # the field's other bits describe the FCS
+
+# The block types of pcapng. The first reads the same in both byte orders, and opens the file.
+_SECTION_HEADER = b"\n\r\r\n"
+_INTERFACE_DESCRIPTION = 1
+_SIMPLE_PACKET = 3
+_ENHANCED_PACKET = 6
+# Every block has a type, a length and at least four bytes more. In a section header, those four are the
+# byte-order magic 0x1A2B3C4D, without which the length cannot be read.
+_BLOCK_START_SIZE = 12
+_LITTLE_ENDIAN_FIRST_BYTE = 0x4D
 
 
 class Captured(NamedTuple):
+    """One record of a capture file."""
+
     link_type: int
     data: bytes
-    whole: bool  # False if the capture kept only its start
+    whole: bool  # False if the capture kept only the link frame's start
 
 
 class Capture:
-    """Iterates over a file's frames. `cut_off` then tells whether it ended, or broke, inside a record."""
+    """Iterates over the records of a capture file, a named pipe or standard input.
+
+    Attributes:
+      path: Where the capture is read from.
+      is_live: Whether that is a pipe, which can be read only once.
+      cut_off: Whether an iteration ended early, because the file stops or is broken inside a record.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.is_live = str(path) == STANDARD_STREAM or path.is_fifo()  # and so can be read only once
-        self.path, self.cut_off = path if self.is_live else existing_file(path), False
+        self.is_live = str(path) == STANDARD_STREAM or path.is_fifo()
+        self.path = path if self.is_live else existing_file(path)
+        self.cut_off = False
 
     def __iter__(self) -> Iterator[Captured]:
         with contextlib.ExitStack() as stack:
             piped = str(self.path) == STANDARD_STREAM
             file: Any = sys.stdin.buffer if piped else stack.enter_context(self.path.open("rb"))
             try:
-                if file.peek(1)[:1] == _GZIP:
+                if file.peek(1).startswith(_GZIP_FIRST_BYTE):
                     file = stack.enter_context(gzip.open(file))
-                if (magic := file.read(4)) != _SECTION and magic not in _PCAP_ORDERS:
+                magic = file.read(4)
+                if magic == _SECTION_HEADER:
+                    yield from _read_pcapng(file)
+                elif magic in _PCAP_BYTE_ORDERS:
+                    yield from _read_pcap(file, _PCAP_BYTE_ORDERS[magic])
+                else:
                     raise InputError(f"{self.path}: not a pcap or pcapng capture")
-                yield from _pcapng(file) if magic == _SECTION else _pcap(file, _PCAP_ORDERS[magic])
             except (EOFError, IndexError, struct.error, zlib.error, gzip.BadGzipFile):
                 self.cut_off = True
 
 
 def file_header(link_type: int) -> bytes:
-    return struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, MAX_FRAME, link_type)
+    """Returns the bytes that open a pcap file."""
+    return struct.pack("<IHH8xII", _PCAP_MAGIC, *_PCAP_VERSION, _SNAP_LENGTH, link_type)
 
 
-def record(frame: bytes, seconds: float) -> bytes:
-    return struct.pack("<4I", *divmod(round(seconds * 1e6), 10**6), len(frame), len(frame)) + frame
+def record(link_frame: bytes, seconds: float) -> bytes:
+    """Returns the pcap record of a link frame that was captured whole, at time `seconds`."""
+    whole_seconds, microseconds = divmod(round(seconds * 1e6), 10**6)
+    return struct.pack("<4I", whole_seconds, microseconds, len(link_frame), len(link_frame)) + link_frame
 
 
-def _read(file: BinaryIO, size: int) -> bytes:
-    if not 0 <= size <= _MAX_BLOCK or len(data := file.read(size)) < size:
+def _read_pcap(file: BinaryIO, order: str) -> Iterator[Captured]:
+    """Reads a pcap file from just after its magic number. `order` is the byte order, as `struct` has it."""
+    rest_of_file_header = struct.Struct(f"{order}16xI")
+    record_header = struct.Struct(f"{order}8xII")
+    (link_type,) = rest_of_file_header.unpack(file.read(rest_of_file_header.size))
+    while header := file.read(record_header.size):
+        captured_length, original_length = record_header.unpack(header)
+        data = _read_exactly(file, captured_length)
+        yield Captured(link_type & _LINK_TYPE_MASK, data, captured_length >= original_length)
+
+
+def _read_pcapng(file: BinaryIO) -> Iterator[Captured]:
+    """Reads a pcapng file from just after its first block's type."""
+    order = "<"
+    link_types: list[int] = []  # of the section's interfaces
+    start = _SECTION_HEADER + file.read(_BLOCK_START_SIZE - len(_SECTION_HEADER))
+    while start:
+        if start.startswith(_SECTION_HEADER):
+            order = "<" if start[8] == _LITTLE_ENDIAN_FIRST_BYTE else ">"
+            link_types = []
+        block_type, block_size, body = struct.unpack(f"{order}II4s", start)
+        body += _read_exactly(file, block_size - _BLOCK_START_SIZE)
+        if block_type == _INTERFACE_DESCRIPTION:
+            link_types += struct.unpack_from(f"{order}H", body)
+        elif block_type == _ENHANCED_PACKET:
+            fields = f"{order}I8xII"  # skips the timestamp
+            interface, captured_length, original_length = struct.unpack_from(fields, body)
+            offset = struct.calcsize(fields)
+            data = body[offset : offset + captured_length]
+            yield Captured(link_types[interface], data, captured_length >= original_length)
+        elif block_type == _SIMPLE_PACKET:
+            (original_length,) = struct.unpack_from(f"{order}I", body)
+            padded = body[4:-4]  # between that length and the block's closing one
+            yield Captured(link_types[0], padded[:original_length], len(body) - 8 >= original_length)
+        start = file.read(_BLOCK_START_SIZE)
+
+
+def _read_exactly(file: BinaryIO, size: int) -> bytes:
+    """Reads `size` bytes. Raises `EOFError` if there are fewer, or if no record can have that size."""
+    if not 0 <= size <= _MAX_RECORD_SIZE:
+        raise EOFError
+    data = file.read(size)
+    if len(data) < size:
         raise EOFError
     return data
-
-
-def _pcap(file: BinaryIO, order: str) -> Iterator[Captured]:
-    link_type = struct.unpack(f"{order}16xI", file.read(20))[0] & 0xFFFF  # the rest describes the FCS
-    while header := file.read(16):
-        kept, length = struct.unpack(f"{order}8xII", header)
-        yield Captured(link_type, _read(file, kept), kept >= length)
-
-
-def _pcapng(file: BinaryIO) -> Iterator[Captured]:
-    order = "<"
-    link_types: list[int] = []
-    header = _SECTION + file.read(8)
-    while header:
-        if header.startswith(_SECTION):
-            order, link_types = "<" if header[8] == 0x4D else ">", []
-        kind, size = struct.unpack(f"{order}II4x", header)
-        body = header[8:] + _read(file, size - 12)
-        if kind == _INTERFACE:
-            link_types += struct.unpack_from(f"{order}H", body)
-        elif kind == _ENHANCED_PACKET:
-            interface, kept, length = struct.unpack_from(f"{order}I8xII", body)
-            yield Captured(link_types[interface], body[20 : 20 + kept], kept >= length)
-        elif kind == _SIMPLE_PACKET:
-            (length,) = struct.unpack_from(f"{order}I", body)
-            yield Captured(link_types[0], body[4:-4][:length], len(body) - 8 >= length)
-        header = file.read(12)

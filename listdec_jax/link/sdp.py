@@ -1,6 +1,7 @@
-"""What a session description (RFC 8866) says of its RTP streams."""
+"""Reading what a session description (SDP, RFC 8866) says about its RTP streams."""
 
 import base64
+import codecs
 import re
 from typing import NamedTuple
 
@@ -9,51 +10,67 @@ import sdp_transform
 from listdec_jax import files
 from listdec_jax.errors import InputError
 
-_MAX_BYTES = 1 << 20
-_MEDIA = re.compile(rb"m=(?:video|audio) \d.*", re.DOTALL)
-_SETS = ("sprop-vps", "sprop-sps", "sprop-pps", "sprop-parameter-sets")
+_MAX_FILE_SIZE = 1 << 20  # far more than any description, in case a video is given by mistake
+_FROM_FIRST_MEDIA_LINE = re.compile(rb"m=(?:video|audio) \d.*", re.DOTALL)
+_FORMAT_PARAMETER = re.compile(r"([\w-]+)=([\w+/=,]*)")
+# Where an a=fmtp line holds parameter sets: three names for HEVC (RFC 7798, 7.1), one for H.264
+# (RFC 6184, 8.1).
+_PARAMETER_SET_KEYS = ("sprop-vps", "sprop-sps", "sprop-pps", "sprop-parameter-sets")
 
 
 class Format(NamedTuple):
+    """One payload format of a media description: an a=rtpmap line, with its a=fmtp and m= lines."""
+
     port: int  # 0 where RTSP agrees on it later
     payload_type: int
     encoding: str  # in capitals: H264, H265, VP8, OPUS
-    encrypted: bool
-    interleaved: bool
+    encrypted: bool  # SRTP
+    interleaved: bool  # NAL units may be sent out of decoding order
     parameter_sets: tuple[bytes, ...]
 
 
-def formats_in(message: bytes) -> list[Format]:
-    """Of a description alone, or inside a SIP, SAP or RTSP message."""
-    if not (found := _MEDIA.search(message)):
-        return []
-    lines = (line.strip() for line in found[0].decode("ascii", "replace").splitlines())
-    try:
-        sections = sdp_transform.parse("\n".join(lines))["media"]
-        return [_format(media, mapping) for media in sections for mapping in media.get("rtp", [])]
-    except (ValueError, LookupError, TypeError):  # damaged, or only a likeness
-        return []
-
-
 def read_sdp(path: files.PathLike) -> list[Format]:
+    """Returns the payload formats of an SDP file. Raises `InputError` if it has none."""
     with files.existing_file(path).open("rb") as file:
-        content = file.read(_MAX_BYTES)
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        content = file.read(_MAX_FILE_SIZE)
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16", "replace").encode()
-    if not (formats := formats_in(content)):
+    formats = formats_in(content)
+    if not formats:
         raise InputError(f"{path}: not a usable SDP file, which has an m=video line and its a=rtpmap")
     return formats
 
 
-def _format(media: dict, mapping: dict) -> Format:
-    lines = (str(line["config"]) for line in media.get("fmtp", []) if line["payload"] == mapping["payload"])
-    options = {key.lower(): value for key, value in re.findall(r"([\w-]+)=([\w+/=,]*)", ";".join(lines))}
-    texts = (text for key in _SETS for text in options.get(key, "").split(",") if text)
+def formats_in(message: bytes) -> list[Format]:
+    """Returns the payload formats of a description, which may be inside a SIP, SAP or RTSP message."""
+    found = _FROM_FIRST_MEDIA_LINE.search(message)
+    if not found:
+        return []
+    lines = (line.strip() for line in found[0].decode("ascii", "replace").splitlines())
+    try:
+        descriptions = sdp_transform.parse("\n".join(lines))["media"]
+        return [_format(media, rtpmap) for media in descriptions for rtpmap in media.get("rtp", [])]
+    except (ValueError, LookupError, TypeError):  # it is damaged, or only looks like SDP
+        return []
+
+
+def _format(media: dict, rtpmap: dict) -> Format:
+    """Builds a `Format` from what `sdp_transform` made of a media description and one of its a=rtpmap."""
+    lines = (str(fmtp["config"]) for fmtp in media.get("fmtp", []) if fmtp["payload"] == rtpmap["payload"])
+    parameters = {key.lower(): value for key, value in _FORMAT_PARAMETER.findall(";".join(lines))}
+    encoded_sets = (text for key in _PARAMETER_SET_KEYS for text in parameters.get(key, "").split(","))
+    h264_interleaved = parameters.get("packetization-mode") == "2"
+    hevc_interleaved = parameters.get("sprop-max-don-diff", "0") != "0"
     return Format(
-        int(media["port"]),
-        int(mapping["payload"]),
-        str(mapping["codec"]).upper(),
-        "SAVP" in str(media["protocol"]),
-        options.get("packetization-mode") == "2" or options.get("sprop-max-don-diff", "0") != "0",
-        tuple(base64.b64decode(text + "==").removeprefix(b"\0\0\0\1").rstrip(b"\0") for text in texts),
+        port=int(media["port"]),
+        payload_type=int(rtpmap["payload"]),
+        encoding=str(rtpmap["codec"]).upper(),
+        encrypted="SAVP" in str(media["protocol"]),
+        interleaved=h264_interleaved or hevc_interleaved,
+        parameter_sets=tuple(_decode_parameter_set(text) for text in encoded_sets if text),
     )
+
+
+def _decode_parameter_set(text: str) -> bytes:
+    """Decodes base64. Senders may leave out its padding, or leave in a start code or trailing zeros."""
+    return base64.b64decode(text + "==").removeprefix(b"\0\0\0\1").rstrip(b"\0")

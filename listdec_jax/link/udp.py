@@ -1,87 +1,156 @@
-"""UDP over IPv4 and IPv6, and the Internet checksum (RFC 1071)."""
+"""UDP (RFC 768) over IPv4 (RFC 791) and IPv6 (RFC 8200), and the Internet checksum (RFC 1071)."""
 
 import struct
 from dataclasses import dataclass
 
-OVERHEAD = 28
-_ADDRESSES = bytes([192, 0, 2, 1, 192, 0, 2, 2])  # reserved for documentation; nothing is ever sent
-_PORT = 5004
-_UDP = 17
+PROTOCOL = 17  # UDP's number in an IP header
+HEADER_SIZE = 8
+_IPV4_HEADER_SIZE = 20  # without options
+_IPV6_HEADER_SIZE = 40
+OVERHEAD = _IPV4_HEADER_SIZE + HEADER_SIZE
 
+# A ones' complement sum of 16-bit words is their ordinary sum, modulo this.
+CHECKSUM_MODULUS = 0xFFFF
 
-def word_sum(data: bytes) -> int:
-    """The ones' complement sum of 16-bit words, which is their number modulo 65535."""
-    return int.from_bytes(data + b"\0" * (len(data) % 2)) % 0xFFFF
+# Where fields start in the UDP header,
+LENGTH_FIELD = 4
+_CHECKSUM_FIELD = 6
+# in the IPv4 header (RFC 791, 3.1),
+_TOTAL_LENGTH_FIELD = 2
+_FRAGMENT_FIELD = 6
+_PROTOCOL_FIELD = 9
+_IPV4_ADDRESSES = 12
+# and in the IPv6 header (RFC 8200, 3).
+_PAYLOAD_LENGTH_FIELD = 4
+_NEXT_HEADER_FIELD = 6
+_IPV6_ADDRESSES = 8
+
+# The parts of IPv4's fragment field.
+_DONT_FRAGMENT = 0x4000
+_MORE_FRAGMENTS = 0x2000
+_FRAGMENT_OFFSET = 0x1FFF
+
+# What our own packets have.
+_VERSION_AND_HEADER_WORDS = 0x45
+_TIME_TO_LIVE = 64
+_ADDRESSES = bytes([192, 0, 2, 1, 192, 0, 2, 2])  # for documentation (RFC 5737); nothing is ever sent
+_PORT = 5004  # RTP's default (RFC 3551, 8)
 
 
 def ip_packet(payload: bytes, identification: int) -> bytes:
-    length = 8 + len(payload)
-    udp = struct.pack("!HHH", _PORT, _PORT, length)
-    udp += (0xFFFF - (word_sum(_ADDRESSES + udp + payload) + _UDP + length) % 0xFFFF).to_bytes(2)
-    ip = struct.pack("!BBHHHBB", 0x45, 0, 20 + length, identification % 65536, 0x4000, 64, _UDP)
-    return ip + (-word_sum(ip + _ADDRESSES) % 0xFFFF).to_bytes(2) + _ADDRESSES + udp + payload
+    """Wraps a payload in UDP and IPv4 headers, each with its checksum."""
+    udp_length = HEADER_SIZE + len(payload)
+    udp_fields = struct.pack("!HHH", _PORT, _PORT, udp_length)
+    udp_sum = word_sum(_ADDRESSES + udp_fields + payload) + PROTOCOL + udp_length
+    udp_checksum = CHECKSUM_MODULUS - udp_sum % CHECKSUM_MODULUS  # never 0, which would mean "no checksum"
+    ip_fields = struct.pack(
+        "!BxHHHBB",
+        _VERSION_AND_HEADER_WORDS,
+        _IPV4_HEADER_SIZE + udp_length,
+        identification % 2**16,
+        _DONT_FRAGMENT,
+        _TIME_TO_LIVE,
+        PROTOCOL,
+    )
+    ip_checksum = -word_sum(ip_fields + _ADDRESSES) % CHECKSUM_MODULUS
+    return ip_fields + ip_checksum.to_bytes(2) + _ADDRESSES + udp_fields + udp_checksum.to_bytes(2) + payload
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the headers lie in a frame. One flow's frames share a layout, so damage cannot mislead it."""
+    """Where the IP and UDP headers lie in a link frame.
 
-    ip: int
-    udp: int
-    version: int
+    The link frames of one flow share a layout. A damaged one is read with the layout of the others, so that
+    a wrong bit in a header cannot move the fields.
+    """
+
+    ip: int  # the offset of the IP header
+    udp: int  # the offset of the UDP header
+    version: int  # of IP: 4 or 6
 
     @classmethod
-    def of(cls, frame: bytes, ip: int) -> "Layout | None":
-        """None unless the frame holds a whole UDP datagram."""
-        header = frame[ip : ip + 48]
+    def of(cls, link_frame: bytes, ip: int) -> "Layout | None":
+        """Reads the layout from the IP header at offset `ip`. Returns None unless it is unfragmented UDP."""
+        header = link_frame[ip : ip + OVERHEAD]
         if len(header) < OVERHEAD:
             return None
-        if header[0] >> 4 == 6:
-            return cls(ip, ip + 40, 6) if header[6] == _UDP else None
-        whole = not int.from_bytes(header[6:8]) & 0x3FFF
-        return (
-            cls(ip, ip + 4 * (header[0] & 15), 4)
-            if 0x45 <= header[0] < 0x50 and header[9] == _UDP and whole
-            else None
-        )
+        protocol, header_size = protocol_and_header_size(header)
+        if protocol != PROTOCOL:
+            return None
+        version = header[0] >> 4
+        if version == 6:
+            return cls(ip, ip + header_size, version)
+        is_fragment = _word(header, _FRAGMENT_FIELD) & (_MORE_FRAGMENTS | _FRAGMENT_OFFSET)
+        if version != 4 or header_size < _IPV4_HEADER_SIZE or is_fragment:
+            return None
+        return cls(ip, ip + header_size, version)
 
     @property
     def addresses(self) -> slice:
-        return slice(self.ip + 12, self.ip + 20) if self.version == 4 else slice(self.ip + 8, self.ip + 40)
+        """Where the source and destination addresses lie."""
+        if self.version == 4:
+            return slice(self.ip + _IPV4_ADDRESSES, self.ip + _IPV4_HEADER_SIZE)
+        return slice(self.ip + _IPV6_ADDRESSES, self.ip + _IPV6_HEADER_SIZE)
 
     @property
     def payload(self) -> int:
-        return self.udp + 8
+        """The offset of the UDP payload."""
+        return self.udp + HEADER_SIZE
 
-    def ends(self, frame: bytes) -> tuple[int, int]:
-        """Where the datagram ends according to IP, and according to UDP."""
-        start, field = (self.ip, self.ip + 2) if self.version == 4 else (self.udp, self.ip + 4)
-        return start + _word(frame, field), self.udp + _word(frame, self.udp + 4)
+    def ends(self, link_frame: bytes) -> tuple[int, int]:
+        """Returns the offset at which the datagram ends according to IP, and according to UDP."""
+        if self.version == 4:
+            by_ip = self.ip + _word(link_frame, self.ip + _TOTAL_LENGTH_FIELD)
+        else:
+            by_ip = self.udp + _word(link_frame, self.ip + _PAYLOAD_LENGTH_FIELD)
+        return by_ip, self.udp + _word(link_frame, self.udp + LENGTH_FIELD)
 
-    def has_checksum(self, frame: bytes) -> bool:
-        return _word(frame, self.udp + 6) != 0
+    def is_sound(self, link_frame: bytes) -> bool:
+        """Returns whether the IP header has this layout and a right checksum, and both lengths agree."""
+        by_ip, by_udp = self.ends(link_frame)
+        lengths_fit = self.payload <= by_ip == by_udp <= len(link_frame)
+        ip_checksum_fails = self.version == 4 and word_sum(link_frame[self.ip : self.udp]) != 0
+        return lengths_fit and not ip_checksum_fails and Layout.of(link_frame, self.ip) == self
 
-    def residue(self, frame: bytes, end: int) -> int:
-        """Zero if the UDP checksum holds."""
-        return (self._pseudo_header(frame) + word_sum(frame[self.udp : end])) % 0xFFFF
+    def has_checksum(self, link_frame: bytes) -> bool:
+        """Returns whether the sender filled in the UDP checksum."""
+        return _word(link_frame, self.udp + _CHECKSUM_FIELD) != 0
 
-    def checksum_is_left_to_the_card(self, frame: bytes) -> bool:
-        """The field then holds only the sum that the card starts from."""
-        return (_word(frame, self.udp + 6) - self._pseudo_header(frame)) % 0xFFFF == 0
+    def residue(self, link_frame: bytes, end: int) -> int:
+        """Returns the checksum's sum over a datagram that ends at `end`. It is zero if the checksum holds."""
+        return (self._pseudo_header_sum(link_frame) + word_sum(link_frame[self.udp : end])) % CHECKSUM_MODULUS
 
-    def _pseudo_header(self, frame: bytes) -> int:
-        return word_sum(frame[self.addresses]) + _UDP + _word(frame, self.udp + 4)
+    def checksum_is_left_to_the_card(self, link_frame: bytes) -> bool:
+        """Returns whether this was captured at a sender with checksum offload.
 
-    def is_sound(self, frame: bytes) -> bool:
-        """Whether the IP header fits this layout and its own checksum, and both lengths fit the frame."""
-        by_ip, by_udp = self.ends(frame)
-        ip_checksum = self.version == 6 or not word_sum(frame[self.ip : self.udp])
-        return (
-            self.payload <= by_ip == by_udp <= len(frame)
-            and ip_checksum
-            and Layout.of(frame, self.ip) == self
-        )
+        The checksum field then holds only the pseudo-header's sum, which the network card starts from.
+        """
+        checksum = _word(link_frame, self.udp + _CHECKSUM_FIELD)
+        return (checksum - self._pseudo_header_sum(link_frame)) % CHECKSUM_MODULUS == 0
+
+    def _pseudo_header_sum(self, link_frame: bytes) -> int:
+        return word_sum(link_frame[self.addresses]) + PROTOCOL + _word(link_frame, self.udp + LENGTH_FIELD)
 
 
-def _word(frame: bytes, at: int) -> int:
-    return int.from_bytes(frame[at : at + 2])
+def protocol_and_header_size(ip_header: bytes) -> tuple[int, int]:
+    """Returns the protocol that an IP packet carries, and where that starts. Any version but 6 reads as 4."""
+    if ip_header[0] >> 4 == 6:
+        return ip_header[_NEXT_HEADER_FIELD], _IPV6_HEADER_SIZE
+    header_words = ip_header[0] & 0x0F
+    return ip_header[_PROTOCOL_FIELD], 4 * header_words
+
+
+def has_more_fragments(ip_header: bytes) -> bool:
+    """Returns whether this is an IPv4 fragment, other than a datagram's last."""
+    return ip_header[0] >> 4 == 4 and bool(_word(ip_header, _FRAGMENT_FIELD) & _MORE_FRAGMENTS)
+
+
+def word_sum(data: bytes) -> int:
+    """Returns the ones' complement sum of the 16-bit words of `data`."""
+    # 2**16 is 1 modulo 65535, so the words read as one number leave the same remainder as their sum.
+    padded = data + b"\0" * (len(data) % 2)
+    return int.from_bytes(padded) % CHECKSUM_MODULUS
+
+
+def _word(data: bytes, offset: int) -> int:
+    return int.from_bytes(data[offset : offset + 2])
