@@ -1,4 +1,4 @@
-"""Flips after which an HEVC decoder finds its way back, found fast enough to train on.
+"""Finding bit flips after which an HEVC decoder resynchronises, fast enough to train on them.
 
 About one flip in fifty is of this kind, and a fork costs as much as twenty decodings of a small picture.
 So one fork tries many flips, each from the start of the stream, with two of validation's probes.
@@ -14,43 +14,67 @@ from listdec_jax.candidates.flips import flip
 from listdec_jax.decoding.decoder import Decoder
 from listdec_jax.video.frame import Frame
 
-_HEADER_BITS = 40  # a flip here changes the whole picture
+_HEADER_BITS = 40  # a flip this early hits a header, and changes the whole picture
 _NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # such flips come in runs, where the arithmetic coder is bypassed
+_CORNER_SIZE = 32  # of the square, at a picture's end, whose texture is compared
+_MAX_TEXTURE_CHANGE = 0.5  # in luma levels
 
 
 def resynchronising(_: Decoder, pictures: Sequence[annexb.Picture], bits: list[int]) -> dict[int, Frame]:
-    """Those of `bits`, or near them, that change the last picture yet leave its end in place.
+    """Finds flips that change a picture, yet leave the end of its slice in place.
 
-    Runs in the sandbox.
+    Call it through `Sandbox.trial`. It builds its own decoders, and ignores the sandbox's.
+
+    Args:
+      pictures: A stream's access units, up to the one whose last NAL unit is to be damaged.
+      bits: The bits of that NAL unit to try. The neighbours of each that succeeds are tried too.
+
+    Returns:
+      The decoded picture for each bit that was found.
     """
-    *earlier, (*before, packet) = pictures
+    *earlier_pictures, last_picture = pictures
+    *earlier_units, intact_unit = last_picture
 
     def decode(unit: bytes) -> Frame | None:
         decoder = Decoder(HEVC)
-        for picture in earlier:
+        for picture in earlier_pictures:
             decoder.feed(picture)
-        return decoder.shown(decoder.finish([*before, unit])[0])
+        return decoder.shown(decoder.finish([*earlier_units, unit]).output)
 
-    def tried(bit: int) -> dict[int, Frame]:
-        if not _HEADER_BITS <= bit < 8 * len(packet):
-            return {}
-        frame = decode(unit := flip(packet, [bit]))
-        if not frame or not intact or frame == intact or not _ends_alike(frame, intact):
-            return {}
-        _, raised, *_ = slice_end.raised(unit)  # the least rise often changes no pixel
-        return {bit: frame} if decode(slice_end.lowered(unit)) == frame != decode(raised) else {}
+    intact = decode(intact_unit)
+    if not intact:
+        return {}
 
-    intact = decode(packet)
+    def frame_if_resynchronised(bit: int) -> Frame | None:
+        if not _HEADER_BITS <= bit < 8 * len(intact_unit):
+            return None
+        unit = flip(intact_unit, [bit])
+        frame = decode(unit)
+        if not frame or frame == intact or not _ends_alike(frame, intact):
+            return None
+        if decode(slice_end.lowered(unit)) != frame:
+            return None
+        _, outside, *_ = slice_end.outside_interval(unit)  # the nearest often changes no pixel
+        return frame if decode(outside) != frame else None
+
     found: dict[int, Frame] = {}
     for bit in bits:
-        if hit := tried(bit):
-            found |= hit
-            for step in _NEIGHBOURS:
-                found |= tried(bit + step)
+        frame = frame_if_resynchronised(bit)
+        if not frame:
+            continue
+        found[bit] = frame
+        for offset in _NEIGHBOURS:
+            if frame := frame_if_resynchronised(bit + offset):
+                found[bit + offset] = frame
     return found
 
 
 def _ends_alike(frame: Frame, intact: Frame) -> bool:
-    """The last blocks have the intact texture, if not its level. This spares most flips the probes."""
-    change = frame.y[-32:, -32:].astype(int) - intact.y[-32:, -32:]
-    return bool(frame.y[-1, -1]) and np.abs(np.diff(change)).mean() < 0.5
+    """Returns whether the last blocks were decoded, and have the intact texture at whatever brightness.
+
+    This cheap test spares most flips the probes.
+    """
+    corner = np.s_[-_CORNER_SIZE:, -_CORNER_SIZE:]
+    change = frame.y[corner].astype(int) - intact.y[corner]
+    reaches_end = bool(frame.y[-1, -1])
+    return reaches_end and np.abs(np.diff(change)).mean() < _MAX_TEXTURE_CHANGE

@@ -1,1 +1,14 @@
-"""The decoder without concealment, its sandbox, and validation. No JAX."""
+"""Decoding candidates without concealment, and telling which of them are sound. No JAX.
+
+From the caller down:
+
+    validation  `validate` says which candidates for a picture are sound
+    probes      the checks that it has the sandbox run on each candidate
+    sandbox     `Sandbox` tries many candidates from one decoder state, safe from crashes and hangs
+    worker      the process behind a `Sandbox`, which holds the decoder
+    forks       runs a function on copies of that process
+    decoder     `Decoder` and `decode_frame`: FFmpeg, with lost blocks left at zero
+
+A new check is a function in `probes.py` whose first argument is the `Decoder`. `validate` runs it with
+`Sandbox.trials`, and decides what its result means.
+"""

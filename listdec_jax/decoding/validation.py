@@ -1,4 +1,9 @@
-"""Which candidates for a picture are sound. FFmpeg's silence proves little, so the slices are probed."""
+"""Telling which candidates for a picture are sound.
+
+FFmpeg decodes nearly any damaged slice without complaint, so its silence proves little. A candidate passes if
+it has the picture hash that it carries. Otherwise it must write every block, its slices must pass
+`probes.probe`, and it must lack no more reference pictures than the other candidates do.
+"""
 
 import math
 from collections.abc import Collection, Sequence
@@ -8,16 +13,27 @@ import numpy as np
 
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.picture_hash import has_binding_hash
-from listdec_jax.decoding.probes import BY_DECODING, BY_HASH, Rules, count_missing, first_look, probe
+from listdec_jax.decoding import probes
 from listdec_jax.decoding.sandbox import Sandbox
+
+_MIN_VOTERS = 3  # fewer candidates cannot outvote a wrong bit
 
 
 @dataclass(frozen=True)
 class Validation:
+    """The verdict on a list of candidates.
+
+    Attributes:
+      survivors: The indices of those that passed or, if none did, of all that could be decoded.
+      passed: Whether any passed.
+      by_hash: Whether a picture hash decided.
+      false_pass: The chance that a wrong candidate would have passed the same checks.
+    """
+
     survivors: list[int]
-    passed: bool  # False: none passed every check, and the survivors are all that could be decoded
+    passed: bool
     by_hash: bool = False
-    false_pass: float = field(default=BY_DECODING, compare=False)
+    false_pass: float = field(default=probes.FALSE_PASS_BY_DECODING, compare=False)
 
 
 def validate(
@@ -31,58 +47,95 @@ def validate(
     following: annexb.Picture = (),
     after_loss: bool = False,
 ) -> Validation:
-    """Judges candidates for the sandbox's next picture. `trusted` NAL units are not probed.
+    """Judges candidates for a sandbox's next picture.
 
-    `partial` pictures may lack slices. If `hash_binds`, the references and any picture hash are right.
+    Args:
+      sandbox: Has been fed the pictures before this one. It is not advanced.
+      candidates: The access units to judge.
+      trusted: NAL units that arrived intact, and are not probed.
+      partial: Whether the picture may lack slices, so that lost blocks do not count against it.
+      hash_binds: Whether the references and any picture hash are known to be right, so that a mismatch
+        refutes a candidate.
+      received: The picture as it was received. A candidate may lack no more references than it does.
+      following: The next picture, whose missing references count too.
+      after_loss: Whether earlier pictures were lost, so that missing references count against no candidate.
 
-    A candidate may lack no more references than the others, or than the picture as it was `received`; those
-    of the `following` picture count too. What most candidates lack was really lost; so is all `after_loss`.
+    Returns:
+      The verdict.
     """
-    found = sandbox.trials(first_look, [(picture,) for picture in candidates])
-    looks = {index: look for index, look in enumerate(found) if look}
-    hashed = [index for index, look in looks.items() if look.hash_matches]
-    refuted = {i for i in looks if hash_binds and has_binding_hash(candidates[i], sandbox.codec)}
-    hopeful = hashed or [i for i in looks if (looks[i].outcome.whole or partial) and i not in refuted]
-    rules = Rules(sandbox.codec, list(sandbox.parameter_sets), set(trusted), len(hopeful) == 1)
-    chances = sandbox.trials(probe, [(candidates[index], looks[index].outcome, rules) for index in hopeful])
-    sound = [index for index, chance in zip(hopeful, chances) if chance]
-    if hashed:
-        # Equal pixels can come from unequal bits, and then the probes still tell.
-        return Validation(sound or hashed, True, True, BY_HASH)
-    if not after_loss and any(looks[index].lacks_references for index in sound):
-        usual = received or _consensus(candidates)
-        sound = _with_their_references(sandbox, candidates, sound, usual, following)
+    results = sandbox.trials(probes.decode_once, [(picture,) for picture in candidates])
+    decoded = {index: result for index, result in enumerate(results) if result}
+
+    def is_plausible(index: int) -> bool:
+        refuted = hash_binds and has_binding_hash(candidates[index], sandbox.codec)
+        return not refuted and (partial or decoded[index].whole)
+
+    matching_hash = [index for index in decoded if decoded[index].hash_matches]
+    shortlist = matching_hash or [index for index in decoded if is_plausible(index)]
+
+    context = probes.ProbeContext(
+        codec=sandbox.codec,
+        parameter_sets=list(sandbox.parameter_sets),
+        trusted=set(trusted),
+        only_candidate=len(shortlist) == 1,
+    )
+    calls = [(candidates[index], decoded[index], context) for index in shortlist]
+    false_passes = sandbox.trials(probes.probe, calls)
+    sound = [index for index, false_pass in zip(shortlist, false_passes) if false_pass]
+    if matching_hash:
+        # Unequal bits can give equal pixels, and then the probes still tell the candidates apart.
+        survivors = sound or matching_hash
+        return Validation(survivors, passed=True, by_hash=True, false_pass=probes.FALSE_PASS_BY_HASH)
+
+    if not after_loss and any(decoded[index].lacks_references for index in sound):
+        sound = _with_their_references(sandbox, candidates, sound, received, following)
     if not sound:
-        return Validation(list(looks), False)
-    return Validation(sound, True, false_pass=max(filter(None, chances)))
+        return Validation(list(decoded), passed=False)
+    return Validation(sound, passed=True, false_pass=max(filter(None, false_passes)))
 
 
 def contradicts_hash(sandbox: Sandbox, picture: annexb.Picture) -> bool:
-    look = sandbox.trial(first_look, picture)
-    return look is not None and not look.hash_matches
+    """Returns whether a picture that carries a picture hash decodes to other pixels."""
+    decoded = sandbox.trial(probes.decode_once, picture)
+    return decoded is not None and not decoded.hash_matches
 
 
 def _with_their_references(
     sandbox: Sandbox,
     candidates: Sequence[annexb.Picture],
     sound: list[int],
-    usual: annexb.Picture | None,
+    received: annexb.Picture | None,
     following: annexb.Picture,
 ) -> list[int]:
-    pictures = [*(candidates[index] for index in sound), *([usual] if usual else [])]
-    counts = sandbox.trials(count_missing, [(picture, following) for picture in pictures])
+    """Keeps those of the `sound` candidates that lack no more reference pictures than were really lost.
+
+    A wrong picture order count leaves a slice sound, but makes it refer to pictures that never existed.
+    """
+    majority = _bitwise_majority(candidates)
+    baseline = received or majority
+    pictures = [candidates[index] for index in sound]
+    if baseline:
+        pictures.append(baseline)
+    counts = sandbox.trials(probes.count_missing_references, [(picture, following) for picture in pictures])
     missing = [math.inf if count is None else count for count in counts]
-    # The picture as received may be the one with a wrong count, but most candidates together are not.
-    fewest = min(missing)
-    allowed = missing[-1] if usual and usual == _consensus(candidates) else fewest
+    # What the majority lacks was really lost. The picture as received may itself have the wrong order count.
+    baseline_is_majority = bool(baseline) and baseline == majority
+    allowed = missing[-1] if baseline_is_majority else min(missing)
     return [index for index, count in zip(sound, missing) if count <= allowed]
 
 
-def _consensus(candidates: Sequence[annexb.Picture]) -> list[bytes] | None:
-    """Each bit as most candidates have it, if there are three or more of one shape."""
-    shapes = [list(map(len, picture)) for picture in candidates]
-    alike = [picture for picture, shape in zip(candidates, shapes) if shape == max(shapes, key=shapes.count)]
-    if len(alike) < 3:
+def _bitwise_majority(candidates: Sequence[annexb.Picture]) -> list[bytes] | None:
+    """Returns the picture that has each bit as most candidates do, or None if too few can vote.
+
+    Only the candidates with the most common sizes of NAL units vote.
+    """
+    sizes = [[len(unit) for unit in picture] for picture in candidates]
+    most_common = max(sizes, key=sizes.count)
+    voters = [picture for picture, own_sizes in zip(candidates, sizes) if own_sizes == most_common]
+    if len(voters) < _MIN_VOTERS:
         return None
-    bits = ([np.unpackbits(np.frombuffer(unit, np.uint8)) for unit in units] for units in zip(*alike))
-    return [np.packbits(2 * np.sum(versions, 0) > len(alike)).tobytes() for versions in bits]
+    majority = []
+    for versions in zip(*voters):
+        ones = np.sum([np.unpackbits(np.frombuffer(unit, np.uint8)) for unit in versions], axis=0)
+        majority.append(np.packbits(2 * ones > len(voters)).tobytes())
+    return majority

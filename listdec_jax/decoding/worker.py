@@ -1,34 +1,38 @@
-"""The process behind `Sandbox`: pickled requests on standard input, replies on standard output."""
+"""The process behind a `Sandbox`: pickled commands on standard input, and replies on standard output."""
 
 import pickle
 import signal
 import sys
 from typing import Any
 
-import listdec_jax.decoding.probes  # noqa: F401  (once here, not in every fork)
+import listdec_jax.decoding.probes  # noqa: F401  (imported once here, so that no fork has to)
 from listdec_jax.bitstream.codecs import CODECS, Codec
 from listdec_jax.decoding.decoder import Decoder
-from listdec_jax.decoding.forks import in_forks
+from listdec_jax.decoding.forks import in_forks, start_timer, stop_timer
 
 
 def serve(codec: Codec, seconds: float) -> None:
+    """Carries out commands until standard input ends. No picture or trial may take more than `seconds`."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
     decoder = Decoder(codec)
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        verb, argument = pickle.load(sys.stdin.buffer)
-        if verb == "reset":
+        command, argument = pickle.load(sys.stdin.buffer)
+        if command == "reset":
             decoder = Decoder(codec)
-        elif verb == "feed":
-            signal.setitimer(signal.ITIMER_REAL, seconds)
-            decoder.feed(*argument)
-            signal.setitimer(signal.ITIMER_REAL, 0)
-        elif verb == "paint":
+        elif command == "feed":
+            picture, number = argument
+            start_timer(seconds)
+            decoder.feed(picture, number)
+            stop_timer()
+        elif command == "paint_holes":
             decoder.paint_holes()
-        elif verb == "outputs":
+        elif command == "take_outputs":
             _reply(decoder.take_outputs(flush=argument))
-        else:
+        elif command == "trials":
             function, calls = argument
             _reply(list(in_forks(function, [(decoder, *arguments) for arguments in calls], seconds)))
+        else:
+            raise ValueError(f"unknown command {command!r}")
 
 
 def _reply(reply: Any) -> None:
@@ -37,4 +41,5 @@ def _reply(reply: Any) -> None:
 
 
 if __name__ == "__main__":
-    serve(CODECS[sys.argv[1]], float(sys.argv[2]))
+    codec_name, trial_seconds = sys.argv[1:]
+    serve(CODECS[codec_name], float(trial_seconds))

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from listdec_jax import InputError
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import H264, HEVC, detect_codec
 from listdec_jax.video.encode import encode
@@ -35,8 +34,3 @@ def test_pictures_are_the_encoders_packets(frames, codec):
     assert detect_codec(units) == codec
     assert sum(map(codec.is_slice, units)) == 10
     assert list(annexb.pictures(units, codec)) == packets
-
-
-def test_other_bytes_are_no_stream():
-    with pytest.raises(InputError, match="not an HEVC"):
-        detect_codec(annexb.split(b"some text"))

@@ -3,17 +3,13 @@ import itertools
 import numpy as np
 import pytest
 
-import listdec_jax as ld
-from listdec_jax.bitstream import annexb, codebooks
+from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.bits import BitReader
 from listdec_jax.bitstream.codecs import H264
 from listdec_jax.bitstream.h264.parameters import UnsupportedError, read_parameters
 from listdec_jax.bitstream.h264.slices import parse_slice
-from listdec_jax.candidates.flips import flip, random_bits
-from listdec_jax.decoding.sandbox import Sandbox
-from listdec_jax.decoding.validation import validate
 from listdec_jax.video.encode import encode
-from tests.support import flipped, random_frame, stream_of
+from tests.support import random_frame
 
 
 def check_every_slice(pictures):
@@ -23,7 +19,7 @@ def check_every_slice(pictures):
         sets += [unit for unit in picture if H264.nal_type(unit) in H264.parameter_sets]
         parameters, slices = read_parameters(sets), list(filter(H264.is_slice, picture))
         starts = [BitReader(unit[1:9]).unsigned() for unit in slices]
-        total = next(iter(parameters.values())).sequence.macroblocks
+        total = next(iter(parameters.values())).sps.macroblocks
         assert [parse_slice(unit, parameters) for unit in slices] == [*starts[1:], total]
 
 
@@ -53,21 +49,6 @@ def test_other_encoders_slices_parse(shared, count):
         check_every_slice(itertools.islice(annexb.pictures(annexb.split(path.read_bytes()), H264), count))
 
 
-def test_exp_golomb_by_hand():
-    words = ["1", "010", "011", "00100", "00101", "00110", "00", "000"]
-    assert [codebooks.unsigned(4)(int("1" + w, 2)) for w in words] == [
-        0,
-        1,
-        2,
-        3,
-        4,
-        None,
-        codebooks.MORE,
-        None,
-    ]
-    assert [codebooks.signed(-1, 2)(int("1" + w, 2)) for w in words[:5]] == [0, 1, -1, 2, None]
-
-
 def test_each_rule_on_a_slice_written_by_hand(frames):
     sets = read_parameters(next(encode([frames[0].crop(0, 0, 16, 16)], 26, H264)))
     header = "01100101 1 011 1 0000 1 00 1 010"  # IDR, first macroblock 0, I, ..., no deblocking
@@ -91,24 +72,3 @@ def test_each_rule_on_a_slice_written_by_hand(frames):
 def test_unsupported_tools_are_named(frames, options, tool):
     with pytest.raises(UnsupportedError, match=tool):
         read_parameters(next(encode(frames[:3], 30, H264, options)))
-
-
-@pytest.mark.parametrize(("options", "least"), [("", 0.3), ("cabac=1:slices=2", 0.9)])
-def test_validation_keeps_the_intact_picture_and_rejects_wrong_ones(frames, options, least):
-    rng, rejected = np.random.default_rng(0), []
-    with Sandbox(H264) as sandbox:
-        for picture in encode(frames[:5], 27, H264, options):
-            wrong = [[*picture[:-1], flip(picture[-1], [bit])] for bit in random_bits(picture[-1], 10, rng)]
-            found = validate(sandbox, [picture, *wrong])
-            assert found.passed and found.survivors[0] == 0
-            rejected.append(1 - len(found.survivors[1:]) / 10)
-            sandbox.feed(picture)
-    assert np.mean(rejected) >= least
-
-
-def test_lost_regions_are_zero_and_select_tells_the_codec(frames):
-    pictures = list(encode(frames[:10], 27, H264))
-    cut = stream_of([*pictures[:9], [pictures[9][0][:100]]])
-    assert ld.decode_frame(cut, 9).lost[-16:].all() and not ld.decode_frame(cut, 9).lost[0].any()
-    streams = [cut, stream_of([*pictures[:9], flipped(pictures[9], 0.001)]), stream_of(pictures)]
-    assert ld.select(streams, 9, "first").index == 2

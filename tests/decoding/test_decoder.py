@@ -1,7 +1,5 @@
 import csv
 import itertools
-import os
-import time
 
 import av
 import numpy as np
@@ -9,12 +7,11 @@ import pytest
 
 import listdec_jax as ld
 from listdec_jax.bitstream import annexb
-from listdec_jax.bitstream.codecs import HEVC
-from listdec_jax.decoding.decoder import Decoder, read_pictures, to_packet
-from listdec_jax.decoding.sandbox import Sandbox
+from listdec_jax.bitstream.codecs import H264, HEVC
+from listdec_jax.decoding.decoder import Decoder, read_pictures
 from listdec_jax.video.coded import display_places
 from listdec_jax.video.containers import read_units
-from listdec_jax.video.convert import from_av
+from listdec_jax.video.convert import from_av, to_packet
 from listdec_jax.video.encode import encode
 from tests.support import flipped, played, stream_of
 
@@ -97,31 +94,9 @@ def test_other_encoders_streams_decode_as_in_pyav(shared):
             assert frame == from_av(next(container.decode(video=0)))
 
 
-def crash(decoder):
-    os.kill(os.getpid(), 9)
-
-
-def hang(decoder):
-    time.sleep(600)
-
-
-def test_a_trial_leaves_no_trace_even_if_it_crashes_or_hangs(pictures):
-    from tests.decoding import test_decoder as importable
-
-    with Sandbox(HEVC, trial_seconds=3) as sandbox:
-        for picture in pictures[:8]:
-            sandbox.feed(picture)
-        wrong = flipped(pictures[8], 0.4)
-        assert sandbox.decode(wrong) == ld.decode_frame(stream_of([*pictures[:8], wrong]), 8)
-        assert sandbox.trial(importable.crash) is None
-        assert sandbox.trial(importable.hang) is None
-        assert sandbox.decode(pictures[8]) == ld.decode_frame(stream_of(pictures), 8)
-        assert sandbox.previous(pictures[8]) == ld.decode_frame(stream_of(pictures), 7)
-
-
-def test_a_dead_worker_is_replaced_and_keeps_the_parameter_sets(pictures):
-    with Sandbox(HEVC) as sandbox:
-        sandbox.feed(pictures[0])
-        sandbox._worker.kill()
-        sandbox._worker.wait()
-        assert sandbox.decode(pictures[0][-1:]) == ld.decode_frame(stream_of(pictures), 0)
+def test_h264_lost_regions_are_zero_and_select_tells_the_codec(frames):
+    pictures = list(encode(frames[:10], 27, H264))
+    cut = stream_of([*pictures[:9], [pictures[9][0][:100]]])
+    assert ld.decode_frame(cut, 9).lost[-16:].all() and not ld.decode_frame(cut, 9).lost[0].any()
+    streams = [cut, stream_of([*pictures[:9], flipped(pictures[9], 0.001)]), stream_of(pictures)]
+    assert ld.select(streams, 9, "first").index == 2

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from listdec_jax.bitstream import annexb
-from listdec_jax.bitstream.codecs import HEVC, detect_codec
+from listdec_jax.bitstream.codecs import H264, HEVC, detect_codec
 from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import Validation, validate
@@ -64,3 +64,16 @@ def test_other_encoders_intact_pictures_pass_without_their_hashes(shared, count)
                 # FFmpeg does not output pictures that lead a random-access point.
                 assert found.passed or (not found.survivors and "RAP_B" in path.name), (path.name, number)
                 sandbox.feed(picture)
+
+
+@pytest.mark.parametrize(("options", "least"), [("", 0.3), ("cabac=1:slices=2", 0.9)])
+def test_h264_keeps_the_intact_picture_and_rejects_wrong_ones(frames, options, least):
+    rng, rejected = np.random.default_rng(0), []
+    with Sandbox(H264) as sandbox:
+        for picture in encode(frames[:5], 27, H264, options):
+            wrong = [[*picture[:-1], flip(picture[-1], [bit])] for bit in random_bits(picture[-1], 10, rng)]
+            found = validate(sandbox, [picture, *wrong])
+            assert found.passed and found.survivors[0] == 0
+            rejected.append(1 - len(found.survivors[1:]) / 10)
+            sandbox.feed(picture)
+    assert np.mean(rejected) >= least

@@ -1,11 +1,16 @@
-"""Whole slices: the NAL and slice headers (7.3.1, 7.3.3), the trailing bits, and plain parsing."""
+"""Whole slices: the NAL unit header (7.3.1), the slice header (7.3.3) and the trailing bits (7.3.2.11).
+
+Functions that return a `Step` are named after the syntax that they read.
+"""
 
 from collections.abc import Mapping
 
 from listdec_jax.bitstream.annexb import unescape
 from listdec_jax.bitstream.codebooks import (
     MORE,
+    NO_BITS,
     Codebook,
+    Continuation,
     Step,
     codebook_at,
     fixed,
@@ -15,104 +20,153 @@ from listdec_jax.bitstream.codebooks import (
     unsigned,
 )
 from listdec_jax.bitstream.h264.macroblocks import Context, slice_data
-from listdec_jax.bitstream.h264.parameters import Parameters
-from listdec_jax.bitstream.h264.residual import Then
+from listdec_jax.bitstream.h264.parameters import MAX_QP, MAX_REFERENCES, PictureParameterSet
 
-# The symbols are (is a reference, is IDR).
-_NAL_HEADER = table(
-    {f"0{importance:02b}00001": (importance > 0, False) for importance in range(4)}
-    | {f"0{importance:02b}00101": (True, True) for importance in range(1, 4)}
+# forbidden_zero_bit, nal_ref_idc, then nal_unit_type 1 or 5 (IDR). The symbols are (is a reference, is IDR).
+_NAL_UNIT_HEADER = table(
+    {f"0{nal_ref_idc:02b}00001": (nal_ref_idc > 0, False) for nal_ref_idc in range(4)}
+    | {f"0{nal_ref_idc:02b}00101": (True, True) for nal_ref_idc in range(1, 4)}
 )
-_IS_P = {0: True, 2: False, 5: True, 7: False}
-_FLAG, _NUMBER, _DELTA = fixed(1), unsigned(2**17), signed(1 - 2**31, 2**31 - 1)
-# How many numbers follow each command; None ends the list.
-_LIST_CHANGES = (1, 1, 1, None)
-_MARKINGS = (None, 1, 1, 2, 1, 0, 1)
+
+# The codebooks of the slice header, with the ranges of 7.4.3.
+_FLAG = fixed(1)
+_NUMBER = unsigned(2**17)  # a macroblock address or a picture number
+_SLICE_TYPE = unsigned(9)
+_PPS_ID = unsigned(255)
+_IDR_PIC_ID = unsigned(65535)
+_ORDER_COUNT_DELTA = signed(1 - 2**31, 2**31 - 1)
+_REDUNDANT_PIC_CNT = unsigned(127)
+_REFERENCES_MINUS1 = unsigned(MAX_REFERENCES - 1)
+_DISABLE_DEBLOCKING_FILTER_IDC = unsigned(2)
+_DEBLOCKING_OFFSET = signed(-6, 6)
+
+# Table 7-6. Baseline has no other slice types.
+_P_SLICE_TYPES = (0, 5)
+_I_SLICE_TYPES = (2, 7)
+_DEBLOCKING_OFF = 1
+
+# How many numbers follow each operation of a list. None marks the operation that ends the list.
+_LIST_MODIFICATION_ARGUMENTS = (1, 1, 1, None)  # by modification_of_pic_nums_idc (Table 7-7)
+_MARKING_ARGUMENTS = (None, 1, 1, 2, 1, 0, 1)  # by memory_management_control_operation (Table 7-9)
 
 
-def slice_start(sets: Mapping[int, Parameters]) -> Step:
-    """The state before a slice's first bit."""
-
-    def fields(is_reference: bool, idr: bool, first: int, kind: int, number: int) -> Step | None:
-        parameters = sets.get(number)
-        if (
-            not parameters
-            or kind not in _IS_P
-            or (idr and _IS_P[kind])
-            or first >= parameters.sequence.macroblocks
-        ):
-            return None
-        return _header(Context(parameters, parameters.references * _IS_P[kind], first), is_reference, idr)
-
-    def gather(values: tuple, codebooks: list[Codebook]) -> Step | None:
-        return (
-            Step(codebooks[0], lambda v: gather((*values, v), codebooks[1:]))
-            if codebooks
-            else fields(*values)
-        )
-
-    return Step(_NAL_HEADER, lambda nal: gather(nal, [_NUMBER, unsigned(9), unsigned(255)]))
-
-
-def trailing_bits(step: Step, remaining: int) -> str | None:
-    """What the last bits must be for the slice to end here, if it can."""
-    return "1".ljust(remaining, "0") if step.boundary is not None and 1 <= remaining <= 8 else None
-
-
-def parse_slice(unit: bytes, sets: Mapping[int, Parameters]) -> int | None:
-    """The address after the slice's last macroblock; None unless every bit obeys the syntax."""
-    payload = unescape(unit)
-    bits, position = f"{int.from_bytes(payload):0{8 * len(payload)}b}", 0
-    step: Step | None = slice_start(sets)
+def parse_slice(unit: bytes, parameter_sets: Mapping[int, PictureParameterSet]) -> int | None:
+    """Returns the address after a slice's last macroblock, or None unless every bit obeys the syntax."""
+    rbsp = unescape(unit)
+    bits = f"{int.from_bytes(rbsp):0{8 * len(rbsp)}b}"
+    position = 0
+    step: Step | None = slice_start(parameter_sets)
     while step:
-        if (trailer := trailing_bits(step, len(bits) - position)) and bits.endswith(trailer):
+        ending = trailing_bits(step, len(bits) - position)
+        if ending and bits.endswith(ending):
             return step.boundary
-        codebook, code = codebook_at(step, position), 1
-        while (symbol := codebook(code)) is MORE and position < len(bits):
-            code, position = 2 * code + (bits[position] == "1"), position + 1
-        step = None if symbol is None or symbol is MORE else step.then(symbol)
+        codebook = codebook_at(step, position)
+        code = NO_BITS
+        while (symbol := codebook(code)) is MORE:
+            if position == len(bits):
+                return None
+            code = 2 * code + (bits[position] == "1")
+            position += 1
+        step = None if symbol is None else step.then(symbol)
     return None
 
 
-def _header(context: Context, is_reference: bool, idr: bool) -> Step | None:
-    parameters, sequence = context.parameters, context.parameters.sequence
-    picture = (
-        [table({"0" * sequence.frame_num_bits: 0}), unsigned(65535)]
-        if idr
-        else [fixed(sequence.frame_num_bits)]
-    )
-    if sequence.order_type == 0 or sequence.order_deltas:
-        picture += [_DELTA if sequence.order_type else fixed(sequence.order_bits)]
-        picture += [_DELTA] * parameters.bottom_field_order
-    picture += [unsigned(127)] * parameters.redundant_pictures
+def slice_start(parameter_sets: Mapping[int, PictureParameterSet]) -> Step:
+    """Returns the parser's state before the first bit of a slice's NAL unit."""
 
-    def references() -> Step | None:
+    def first_fields(nal_unit_header: tuple[bool, bool]) -> Step:
+        is_reference, is_idr = nal_unit_header
+
+        def slice_type(first_mb: int) -> Step:
+            return Step(_SLICE_TYPE, lambda kind: Step(_PPS_ID, lambda pps_id: rest(first_mb, kind, pps_id)))
+
+        def rest(first_mb: int, kind: int, pps_id: int) -> Step | None:
+            pps = parameter_sets.get(pps_id)
+            if not pps or first_mb >= pps.sps.macroblocks:
+                return None
+            if kind in _I_SLICE_TYPES:
+                references = 0
+            elif kind in _P_SLICE_TYPES and not is_idr:
+                references = pps.references
+            else:
+                return None
+            return _rest_of_header(Context(pps, references, first_mb), is_reference, is_idr)
+
+        return Step(_NUMBER, slice_type)
+
+    return Step(_NAL_UNIT_HEADER, first_fields)
+
+
+def trailing_bits(step: Step, bits_left: int) -> str | None:
+    """Returns what the last bits must be for the slice to end at this step, or None if it cannot."""
+    if step.boundary is None or not 1 <= bits_left <= 8:
+        return None
+    return "1".ljust(bits_left, "0")
+
+
+def _rest_of_header(context: Context, is_reference: bool, is_idr: bool) -> Step | None:
+    """Reads the slice header from frame_num on. Each inner function goes on to the one below it."""
+    pps = context.pps
+
+    def num_ref_idx_override() -> Step | None:
         if not context.references:
-            return marking(0)
-        overridden = Step(unsigned(31), lambda count: list_changes(count + 1))
-        return Step(_FLAG, lambda override: overridden if override else list_changes(context.references))
+            return dec_ref_pic_marking(0)
+        override = Step(_REFERENCES_MINUS1, lambda minus1: ref_pic_list_modification(minus1 + 1))
+        return Step(_FLAG, lambda flag: override if flag else ref_pic_list_modification(context.references))
 
-    def list_changes(count: int) -> Step:
-        return _optional_commands(_LIST_CHANGES, lambda: marking(count))
+    def ref_pic_list_modification(references: int) -> Step:
+        return _optional_operations(_LIST_MODIFICATION_ARGUMENTS, lambda: dec_ref_pic_marking(references))
 
-    def marking(count: int) -> Step | None:
-        if is_reference and not idr:
-            return _optional_commands(_MARKINGS, lambda: filtering(count))
-        return skipping([_FLAG] * 2 * idr, lambda: filtering(count))
+    def dec_ref_pic_marking(references: int) -> Step | None:
+        if is_idr:  # no_output_of_prior_pics_flag and long_term_reference_flag
+            return skipping([_FLAG, _FLAG], lambda: slice_qp_delta(references))
+        if is_reference:
+            return _optional_operations(_MARKING_ARGUMENTS, lambda: slice_qp_delta(references))
+        return slice_qp_delta(references)
 
-    def filtering(count: int) -> Step:
-        data = slice_data(context._replace(references=count))
-        control = Step(unsigned(2), lambda mode: skipping([signed(-6, 6)] * 2 * (mode != 1), lambda: data))
-        qp_delta = signed(-parameters.qp, 51 - parameters.qp)
-        return Step(qp_delta, lambda _: control if parameters.deblocking_control else data)
+    def slice_qp_delta(references: int) -> Step:
+        following = slice_data(context._replace(references=references))
+        if pps.has_deblocking_control:
+            following = _deblocking_control(following)
+        return Step(signed(-pps.initial_qp, MAX_QP - pps.initial_qp), lambda _: following)
 
-    return skipping(picture, references)
+    return skipping(_picture_identity(pps, is_idr), num_ref_idx_override)
 
 
-def _optional_commands(arguments: tuple[int | None, ...], then: Then) -> Step:
-    def given(command: int) -> Step | None:
-        count = arguments[command]
-        return then() if count is None else skipping([_NUMBER] * count, lambda: commands)
+def _picture_identity(pps: PictureParameterSet, is_idr: bool) -> list[Codebook]:
+    """Returns the codebooks from frame_num to redundant_pic_cnt, which say whose slice this is."""
+    sps = pps.sps
+    if is_idr:
+        frame_num_zero = table({"0" * sps.frame_num_bits: 0})
+        codebooks = [frame_num_zero, _IDR_PIC_ID]
+    else:
+        codebooks = [fixed(sps.frame_num_bits)]
+    if sps.order_count_bits or sps.has_order_count_delta:
+        codebooks.append(_ORDER_COUNT_DELTA if sps.has_order_count_delta else fixed(sps.order_count_bits))
+        if pps.has_bottom_field_order:
+            codebooks.append(_ORDER_COUNT_DELTA)
+    if pps.has_redundant_count:
+        codebooks.append(_REDUNDANT_PIC_CNT)
+    return codebooks
 
-    commands = Step(unsigned(len(arguments) - 1), given)
-    return Step(_FLAG, lambda present: commands if present else then())
+
+def _optional_operations(argument_counts: tuple[int | None, ...], then: Continuation) -> Step:
+    """Reads a flag and, if that is set, a list of operations with their arguments (7.3.3.1, 7.3.3.3)."""
+
+    def arguments(operation: int) -> Step | None:
+        count = argument_counts[operation]
+        if count is None:
+            return then()
+        return skipping([_NUMBER] * count, lambda: next_operation)
+
+    next_operation = Step(unsigned(len(argument_counts) - 1), arguments)
+    return Step(_FLAG, lambda present: next_operation if present else then())
+
+
+def _deblocking_control(following: Step) -> Step:
+    def offsets(disable_idc: int) -> Step | None:
+        if disable_idc == _DEBLOCKING_OFF:
+            return following
+        return skipping([_DEBLOCKING_OFFSET, _DEBLOCKING_OFFSET], lambda: following)
+
+    return Step(_DISABLE_DEBLOCKING_FILTER_IDC, offsets)

@@ -1,23 +1,30 @@
-"""The code tables of CAVLC."""
+"""The code tables of CAVLC (9.2), and the mapping of coded_block_pattern (9.1.2)."""
+
+import bisect
 
 from listdec_jax.bitstream.codebooks import Codebook, table
 
 
 def _coeff_tokens(rows: str) -> Codebook:
-    """A row for each TotalCoeff, a column for each TrailingOnes; "6:5" is the value 5 in 6 bits."""
-    cells = {
-        (total, ones): cell.split(":")
-        for total, row in enumerate(rows.split("|"))
-        for ones, cell in enumerate(row.split())
-    }
-    return table({f"{int(value):0{length}b}": symbol for symbol, (length, value) in cells.items()})
+    """Builds a codebook of coeff_token, whose symbols are (TotalCoeff, TrailingOnes).
+
+    `rows` has a row for each TotalCoeff, ended by "|", and in it a cell for each TrailingOnes. The cell "6:5"
+    is the codeword of 6 bits whose value is 5.
+    """
+    codewords = {}
+    for total_coeff, row in enumerate(rows.split("|")):
+        for trailing_ones, cell in enumerate(row.split()):
+            length, value = map(int, cell.split(":"))
+            codewords[f"{value:0{length}b}"] = (total_coeff, trailing_ones)
+    return table(codewords)
 
 
 def _in_order(*rows: str) -> list[Codebook]:
+    """Builds a codebook from each row, which lists the codewords of 0, 1, 2 and so on."""
     return [table({word: value for value, word in enumerate(row.split())}) for row in rows]
 
 
-# Table 9-5, for nC below 2, below 4, below 8, and from 8.
+# coeff_token (Table 9-5), for nC below 2, below 4, below 8, and from 8.
 _COEFF_TOKENS = (
     _coeff_tokens(
         "1:1 | 6:5 2:1 | 8:7 6:4 3:1 | 9:7 8:6 7:5 5:3 | 10:7 9:6 8:5 6:3 | 11:7 10:6 9:5 7:4 |"
@@ -40,18 +47,19 @@ _COEFF_TOKENS = (
     table(
         {"000011": (0, 0)}
         | {
-            f"{total - 1:04b}{ones:02b}": (total, ones)
-            for total in range(1, 17)
-            for ones in range(min(total, 3) + 1)
+            f"{total_coeff - 1:04b}{trailing_ones:02b}": (total_coeff, trailing_ones)
+            for total_coeff in range(1, 17)
+            for trailing_ones in range(min(total_coeff, 3) + 1)
         }
     ),
 )
-COEFF_TOKEN = [_COEFF_TOKENS[(n >= 2) + (n >= 4) + (n >= 8)] for n in range(17)]  # by nC
+COEFF_TOKEN = [_COEFF_TOKENS[bisect.bisect((2, 4, 8), n_c)] for n_c in range(17)]  # by nC
 CHROMA_DC_TOKEN = _coeff_tokens("2:1 | 6:7 1:1 | 6:4 6:6 3:1 | 6:3 7:3 7:2 6:5 | 6:2 8:3 8:2 7:0")
 
+# level_prefix (Table 9-6), which Baseline limits to 15.
 LEVEL_PREFIX = table({"0" * zeros + "1": zeros for zeros in range(16)})
 
-# Tables 9-7 to 9-9, by TotalCoeff - 1.
+# total_zeros (Tables 9-7 to 9-9), by TotalCoeff - 1.
 TOTAL_ZEROS = _in_order(
     "1 011 010 0011 0010 00011 00010 000011 000010 0000011 0000010 00000011 00000010"
     " 000000011 000000010 000000001",
@@ -72,7 +80,7 @@ TOTAL_ZEROS = _in_order(
 )
 CHROMA_DC_TOTAL_ZEROS = _in_order("1 01 001 000", "1 01 00", "1 0")
 
-# Table 9-10, by min(zerosLeft, 7) - 1.
+# run_before (Table 9-10), by min(zerosLeft, 7) - 1.
 RUN_BEFORE = _in_order(
     "1 0",
     "1 01 00",
@@ -83,7 +91,7 @@ RUN_BEFORE = _in_order(
     "111 110 101 100 011 010 " + " ".join("0" * zeros + "1" for zeros in range(2, 11)),
 )
 
-# Table 9-4: coded_block_pattern by code number.
+# coded_block_pattern (Table 9-4), by code number.
 INTRA_PATTERNS = bytes.fromhex(
     "2f 1f 0f 00 17 1b 1d 1e 07 0b 0d 0e 27 2b 2d 2e 10 03 05 0a 0c 13 15 1a"
     "1c 23 25 2a 2c 01 02 04 08 11 12 14 18 06 09 16 19 20 21 22 24 28 26 29"
