@@ -1,4 +1,4 @@
-"""A source video, as datasets and the monitor's simulation read it."""
+"""Defines `Clip`, a source video as the datasets and the monitor's simulation read it."""
 
 import itertools
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from listdec_jax.video.read import read_frames
 
 @dataclass(frozen=True)
 class Clip:
-    """A video file, an image or a folder of images, from one of its frames on."""
+    """A clip is a video file, an image or a folder of images, read from `first_frame` on."""
 
     name: str
     path: Path
@@ -22,16 +22,18 @@ class Clip:
     halved: bool = False  # whether it is read at half its width and height
 
     def frames(self, size: str = "") -> Iterator[Frame]:
-        """Streams the clip. `size` ("1920x1080") is for raw YUV."""
+        """Streams the clip's frames. `size` ("1920x1080") is for raw YUV."""
         frames = itertools.islice(read_frames(self.path, size), self.first_frame, None)
-        return map(_halved, frames) if self.halved else frames
+        return map(_halve, frames) if self.halved else frames
 
 
-def _halved(frame: Frame) -> Frame:
+def _halve(frame: Frame) -> Frame:
     """Averages each 2x2 samples in integers, which gives the same pixels on every machine."""
-    height, width = (side - side % 4 for side in frame.shape)
+    height, width = (side - side % 4 for side in frame.shape)  # so that the chroma's sides are even too
     planes = []
     for plane in frame.crop(0, 0, height, width).planes:
-        pairs = plane[::2].astype(np.uint16) + plane[1::2]
-        planes.append(((pairs[:, ::2] + pairs[:, 1::2] + 2) // 4).astype(np.uint8))
+        sums_of_two = plane[::2].astype(np.uint16) + plane[1::2]
+        sums_of_four = sums_of_two[:, ::2] + sums_of_two[:, 1::2]
+        rounded_means = (sums_of_four + 2) // 4
+        planes.append(rounded_means.astype(np.uint8))
     return Frame(*planes)

@@ -1,9 +1,9 @@
-"""Compressed video in any container that FFmpeg reads."""
+"""Reads compressed video from any container that FFmpeg knows, as frames or as NAL units."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -14,17 +14,78 @@ from listdec_jax.errors import InputError
 from listdec_jax.files import existing_file
 from listdec_jax.progress import warn
 from listdec_jax.video.convert import from_av
-from listdec_jax.video.frame import Frame, check_size
+from listdec_jax.video.frame import SIZE_LIMIT, Frame, check_size
 
+DEFAULT_RATE = 30.0  # frames a second, for a source that states none
 _TEXT_FORMATS = {"tty", "bin", "xbin", "idf", "adf"}  # FFmpeg would play these as ANSI art
 
-Matrix = tuple[bool, bool, bool]  # transpose, then mirror left to right, then top to bottom
-_UPRIGHT = (False, False, False)
+
+class _Orientation(NamedTuple):
+    """Says what a player does to a picture before showing it, in this order."""
+
+    transpose: bool = False
+    flip_left_right: bool = False
+    flip_up_down: bool = False
+
+    def apply(self, plane: np.ndarray) -> np.ndarray:
+        if self.transpose:
+            plane = plane.T
+        if self.flip_left_right:
+            plane = plane[:, ::-1]
+        if self.flip_up_down:
+            plane = plane[::-1]
+        return plane
+
+
+def read_container(path: Path) -> Iterator[tuple[Frame, float | None]]:
+    """Yields the frames as a player shows them, damage concealed, each with its time if it has one."""
+    with _open_video(path) as (container, stream):
+        stream.codec_context.thread_count = 1  # with threads, concealment varies from run to run
+        orientation = None
+        for picture in _read_packets(path, container, stream, av.Packet.decode):
+            if orientation is None:
+                orientation = _orientation_of(picture)
+            yield Frame(*map(orientation.apply, from_av(picture).planes)), picture.time
+
+
+def read_units(path: Path) -> Iterator[bytes]:
+    """Yields the NAL units of an HEVC or H.264 file, raw or in a container, without re-encoding."""
+    return (unit for units, _ in read_samples(path) for unit in units)
+
+
+def read_samples(path: Path) -> Iterator[tuple[list[bytes], float | None]]:
+    """Yields the NAL units of each of the container's samples, and its time in seconds if it has one."""
+    with _open_video(path) as (container, stream):
+        name = stream.codec_context.name
+        if name not in CODECS:
+            raise InputError(f"{path}: holds {name} video, not HEVC or H.264")
+        annexb_filter = av.BitStreamFilterContext(f"{name}_mp4toannexb", stream)
+
+        def to_annexb(packet: av.Packet) -> list[av.Packet]:
+            return annexb_filter.filter(packet if packet.size else None)  # None flushes the filter
+
+        for packet in _read_packets(path, container, stream, to_annexb):
+            seconds = None if packet.pts is None else float(packet.pts * stream.time_base)
+            yield annexb.split(bytes(packet)), seconds
+
+
+def probe(path: Path) -> tuple[Codec | None, float]:
+    """Returns a file's codec, if that is HEVC or H.264, and its frame rate."""
+    with _open_video(path) as (_, stream):
+        rate = stream.guessed_rate or stream.average_rate or DEFAULT_RATE
+        return CODECS.get(stream.codec_context.name), float(rate)
+
+
+def is_rotated_or_mirrored(path: Path) -> bool:
+    """Tells whether the container asks a player to rotate or mirror its pictures."""
+    with _open_video(path) as (container, stream):
+        first = next(_read_packets(path, container, stream, av.Packet.decode), None)
+        return first is not None and any(_orientation_of(first))
 
 
 @contextlib.contextmanager
-def open_video(path: Path) -> Iterator[tuple[av.container.InputContainer, av.VideoStream]]:
-    """The container and its main video stream; FFmpeg's errors come out as `InputError`."""
+def _open_video(path: Path) -> Iterator[tuple[av.container.InputContainer, av.VideoStream]]:
+    """Opens a container and its main video stream. FFmpeg's errors come out as `InputError`."""
     limit = {"max_pixels": str(MAX_PIXELS)}
     name = f"file:{existing_file(path)}"  # a colon in a file name is no protocol
     try:
@@ -33,77 +94,40 @@ def open_video(path: Path) -> Iterator[tuple[av.container.InputContainer, av.Vid
             if not isinstance(stream, av.VideoStream) or container.format.name in _TEXT_FORMATS:
                 raise InputError(f"{path}: not a video: it has no video stream")
             if not stream.codec_context or not stream.codec_context.width:
-                raise InputError(f"{path}: not a readable video, or outside the limit of 8192x4352 pixels")
+                raise InputError(f"{path}: not a readable video, or outside {SIZE_LIMIT}")
             check_size(stream.codec_context.width, stream.codec_context.height, path)
             yield container, stream
     except av.FFmpegError as error:
         raise InputError(f"{path}: not a readable video ({error.strerror})") from None
 
 
-def read_container(path: Path) -> Iterator[tuple[Frame, float | None]]:
-    """Frames as a player shows them, damage concealed, each with its time if it has one."""
-    with open_video(path) as (container, stream):
-        stream.codec_context.thread_count = 1  # with threads, concealment varies from run to run
-        matrix = None
-        for picture in _readable(path, container, stream, lambda packet: packet.decode()):
-            matrix = matrix or _display_matrix(picture)
-            yield Frame(*(_as_displayed(plane, matrix) for plane in from_av(picture).planes)), picture.time
-
-
-def is_turned(path: Path) -> bool:
-    """Whether the container asks for its pictures to be rotated or mirrored."""
-    with open_video(path) as (container, stream):
-        first = next(_readable(path, container, stream, lambda packet: packet.decode()), None)
-        return first is not None and _display_matrix(first) != _UPRIGHT
-
-
-def probe(path: Path) -> tuple[Codec | None, float]:
-    """The codec, if HEVC or H.264, and the frame rate."""
-    with open_video(path) as (_, stream):
-        return CODECS.get(stream.codec_context.name), float(stream.guessed_rate or stream.average_rate or 30)
-
-
-def read_units(path: Path) -> Iterator[bytes]:
-    """The NAL units of an HEVC or H.264 file, raw or in a container, without re-encoding."""
-    return (unit for units, _ in read_samples(path) for unit in units)
-
-
-def read_samples(path: Path) -> Iterator[tuple[list[bytes], float | None]]:
-    """The same, as the container groups and times them."""
-    with open_video(path) as (container, stream):
-        name = stream.codec_context.name
-        if name not in CODECS:
-            raise InputError(f"{path}: holds {name} video, not HEVC or H.264")
-        to_annexb = av.BitStreamFilterContext(f"{name}_mp4toannexb", stream)
-        for packet in _readable(path, container, stream, lambda p: to_annexb.filter(p if p.size else None)):
-            seconds = None if packet.pts is None else float(packet.pts * stream.time_base)
-            yield annexb.split(bytes(packet)), seconds
-
-
-def _readable(
+def _read_packets(
     path: Path,
     container: av.container.InputContainer,
     stream: av.VideoStream,
     read: Callable[[av.Packet], Iterable[Any]],
 ) -> Iterator[Any]:
-    """What `read` makes of each packet that it accepts, with a warning if any is refused or missing."""
-    good = bad = 0
-    for packet in _packets(container, stream):
-        is_a_frame = packet.size > 0  # a filter empties it
+    """Yields what `read` makes of each packet, and warns at the end if any was refused or missing."""
+    accepted = 0
+    refused = 0
+    for packet in _demux(container, stream):
+        is_a_frame = packet.size > 0  # asked first, because a filter empties the packet
         try:
             results = list(read(packet))
         except av.InvalidDataError:
-            bad += 1
+            refused += 1
             continue
-        good += is_a_frame
+        if is_a_frame:
+            accepted += 1
         yield from results
     indexed = len(stream.index_entries) if "mp4" in container.format.name else 0
-    if good and (bad or good < indexed):
-        warn(f"{path} is damaged or cut short: {good} of its {max(good + bad, indexed)} frames can be read")
+    total = max(accepted + refused, indexed)
+    if 0 < accepted < total:
+        warn(f"{path} is damaged or cut short: {accepted} of its {total} frames can be read")
 
 
-def _packets(container: av.container.InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
-    """Up to any place where the container itself is broken, and then the empty one that flushes."""
+def _demux(container: av.container.InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
+    """Yields the packets up to any break in the container itself, and then the empty one that flushes."""
     try:
         yield from container.demux(stream)
     except av.InvalidDataError:
@@ -112,14 +136,13 @@ def _packets(container: av.container.InputContainer, stream: av.VideoStream) -> 
         yield flush
 
 
-def _display_matrix(picture: av.VideoFrame) -> Matrix:
-    """To the nearest quarter turn."""
-    if not (side_data := picture.side_data.get("DISPLAYMATRIX")):
-        return _UPRIGHT
+def _orientation_of(picture: av.VideoFrame) -> _Orientation:
+    """Reads a picture's display matrix, to the nearest quarter turn."""
+    side_data = picture.side_data.get("DISPLAYMATRIX")
+    if not side_data:
+        return _Orientation()
+    # The matrix is 3x3. Its corner [[a, b], [c, d]] takes (x, y) to (ax + cy, bx + dy).
     a, b, _, c, d = np.frombuffer(bytes(side_data), np.int32)[:5].tolist()
-    return (False, a < 0, d < 0) if abs(a) >= abs(b) else (True, c < 0, b < 0)
-
-
-def _as_displayed(plane: np.ndarray, matrix: Matrix) -> np.ndarray:
-    transposed, mirrored, upside_down = matrix
-    return (plane.T if transposed else plane)[:: -1 if upside_down else 1, :: -1 if mirrored else 1]
+    if abs(a) >= abs(b):
+        return _Orientation(transpose=False, flip_left_right=a < 0, flip_up_down=d < 0)
+    return _Orientation(transpose=True, flip_left_right=c < 0, flip_up_down=b < 0)

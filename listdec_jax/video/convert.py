@@ -1,4 +1,4 @@
-"""Between FFmpeg's pictures and packets, and our frames, RGB arrays and NAL units."""
+"""Converts between our frames, RGB arrays and NAL units, and FFmpeg's pictures and packets."""
 
 import re
 
@@ -6,15 +6,86 @@ import av
 import numpy as np
 
 from listdec_jax.bitstream import annexb
-from listdec_jax.video.frame import Frame
+from listdec_jax.video.frame import Frame, chroma_shape
 
-_PLANAR = re.compile(r"(yuva?j?4\d\dp|gray)(\d+le)?")
-_FULL_RANGE = 2  # AVCOL_RANGE_JPEG
-_RGB_TO_YUV = np.array([[65.481, 128.553, 24.966], [-37.797, -74.203, 112.0], [112.0, -93.786, -18.214]])
+_PLANAR_FORMAT = re.compile(r"(yuva?j?4\d\dp|gray)(\d+le)?")
+_FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
+
+# In BT.601's limited range, 8-bit luma runs from 16 to 235, and chroma from 16 to 240.
+_BLACK = 16
+_LUMA_SPAN = 219
+_NEUTRAL_CHROMA = 128
+_CHROMA_SPAN = 224
+_YUV_OF_BLACK = np.array([_BLACK, _NEUTRAL_CHROMA, _NEUTRAL_CHROMA], np.float32)
+_RGB_TO_YUV = np.array(  # for RGB from 0 to 1
+    [
+        [65.481, 128.553, 24.966],
+        [-37.797, -74.203, 112.0],
+        [112.0, -93.786, -18.214],
+    ]
+)
+
+
+def from_av(picture: av.VideoFrame) -> Frame:
+    """Copies any FFmpeg picture into a frame.
+
+    Planar YUV is converted here and not by FFmpeg, so that lost pixels stay zero.
+    """
+    pixel_format = picture.format
+    if pixel_format.is_rgb or pixel_format.has_palette:
+        return from_rgb(picture.to_ndarray(format="rgb24"))
+    if not _PLANAR_FORMAT.fullmatch(pixel_format.name):
+        picture = picture.reformat(format="yuv444p16le")
+    full_range = picture.color_range == _FULL_RANGE or pixel_format.name.startswith("yuvj")
+    return from_planes(raw_planes(picture), picture.format.components[0].bits, full_range)
+
+
+def from_planes(planes: list[np.ndarray], bits: int = 8, full_range: bool = False) -> Frame:
+    """Makes a frame from luma alone, or from three planes of any depth and chroma sampling."""
+    half = chroma_shape(planes[0].shape)
+    if len(planes) == 1:
+        neutral = np.full(half, 2 ** (bits - 1), planes[0].dtype)
+        planes = [planes[0], neutral, neutral]
+    if bits == 8 and not full_range and planes[1].shape == half:
+        return Frame(*(plane.copy() for plane in planes))
+    y = planes[0].astype(np.float32)
+    u = _resample(planes[1], half)
+    v = _resample(planes[2], half)
+    if full_range:
+        return _from_full_range(y, u, v, bits)
+    return Frame(*(_round_to_uint8(plane / 2 ** (bits - 8)) for plane in (y, u, v)))
+
+
+def from_rgb(rgb: np.ndarray) -> Frame:
+    """Converts (H, W, 3) uint8 RGB to a frame in BT.601's limited range."""
+    yuv = rgb.astype(np.float32) @ (_RGB_TO_YUV.T / 255).astype(np.float32) + _YUV_OF_BLACK
+    half = chroma_shape(rgb.shape)
+    planes = yuv[..., 0], _resample(yuv[..., 1], half), _resample(yuv[..., 2], half)
+    return Frame(*map(_round_to_uint8, planes))
+
+
+def to_av(frame: Frame) -> av.VideoFrame:
+    """Copies a frame into an FFmpeg picture."""
+    height, width = frame.shape
+    picture = av.VideoFrame(width, height, "yuv420p")
+    for target, plane in zip(raw_planes(picture), frame.planes):
+        target[:] = plane
+    return picture
+
+
+def to_packet(picture: annexb.Picture) -> av.Packet:
+    """Copies an access unit into an FFmpeg packet that has zeros behind its data.
+
+    The decoder reads past the end of a damaged slice, and `av.Packet(data)` may have any bytes there.
+    """
+    data = annexb.join(picture)
+    packet: av.Packet = av.Packet(len(data))
+    packet.update(data)
+    return packet
 
 
 def raw_planes(picture: av.VideoFrame) -> list[np.ndarray]:
-    """Writable views of a planar picture's samples, at their own depth."""
+    """Returns writable views of a planar picture's samples, at their own depth."""
     dtype = np.dtype("<u2" if picture.format.components[0].bits > 8 else "u1")
     return [
         np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]  # type: ignore[call-overload]
@@ -22,72 +93,33 @@ def raw_planes(picture: av.VideoFrame) -> list[np.ndarray]:
     ]
 
 
-def from_av(picture: av.VideoFrame) -> Frame:
-    """A copy of any FFmpeg picture. Planar YUV is converted here, so that lost pixels stay zero."""
-    layout = picture.format
-    if layout.is_rgb or layout.has_palette:
-        return from_rgb(picture.to_ndarray(format="rgb24"))
-    if not _PLANAR.fullmatch(layout.name):
-        picture = picture.reformat(format="yuv444p16le")
-    full_range = picture.color_range == _FULL_RANGE or layout.name.startswith("yuvj")
-    return from_planes(raw_planes(picture), picture.format.components[0].bits, full_range)
-
-
-def from_planes(planes: list[np.ndarray], bits: int = 8, full_range: bool = False) -> Frame:
-    """Luma alone, or three planes of any depth and chroma sampling."""
-    half = ((planes[0].shape[0] + 1) // 2, (planes[0].shape[1] + 1) // 2)
-    if len(planes) == 1:
-        planes = [planes[0], *np.full((2, *half), 1 << bits - 1, planes[0].dtype)]
-    if bits == 8 and not full_range and planes[1].shape == half:
-        return Frame(*(plane.copy() for plane in planes))
-    y, u, v = planes[0].astype(np.float32), _resample(planes[1], half), _resample(planes[2], half)
-    if not full_range:
-        return Frame(*(_to_bytes(plane / (1 << bits - 8)) for plane in (y, u, v)))
-    peak, middle, written = (1 << bits) - 1, 1 << bits - 1, (u + v) > 0
-    written_luma = (y > 0) | written.repeat(2, 0).repeat(2, 1)[: y.shape[0], : y.shape[1]]
-    chroma = (_to_bytes((128 + 224 * (plane - middle) / peak) * written) for plane in (u, v))
-    return Frame(_to_bytes((16 + 219 * y / peak) * written_luma), *chroma)
-
-
-def from_rgb(rgb: np.ndarray) -> Frame:
-    """(H, W, 3) uint8 to BT.601 limited range."""
-    yuv = rgb.astype(np.float32) @ (_RGB_TO_YUV.T / 255).astype(np.float32) + np.array(
-        [16, 128, 128], np.float32
-    )
-    half = ((rgb.shape[0] + 1) // 2, (rgb.shape[1] + 1) // 2)
-    return Frame(_to_bytes(yuv[..., 0]), *(_to_bytes(_resample(yuv[..., c], half)) for c in (1, 2)))
-
-
-def to_av(frame: Frame) -> av.VideoFrame:
-    picture = av.VideoFrame(frame.shape[1], frame.shape[0], "yuv420p")
-    for target, plane in zip(raw_planes(picture), frame.planes):
-        target[:] = plane
-    return picture
-
-
-def to_packet(picture: annexb.Picture) -> av.Packet:
-    """With zeros behind it. A damaged slice reads past its end, and `av.Packet(data)` has any bytes there."""
-    data = annexb.join(picture)
-    packet: av.Packet = av.Packet(len(data))
-    packet.update(data)
-    return packet
-
-
 def resize(frame: Frame, height: int, width: int) -> Frame:
+    """Scales a frame with FFmpeg's bicubic filter."""
     return from_av(to_av(frame).reformat(width=width, height=height, interpolation="BICUBIC"))
 
 
+def _from_full_range(y: np.ndarray, u: np.ndarray, v: np.ndarray, bits: int) -> Frame:
+    """Scales full-range 4:2:0 planes to the limited range, but leaves lost pixels at zero."""
+    peak = 2**bits - 1
+    middle = 2 ** (bits - 1)
+    has_chroma = (u + v) > 0
+    has_luma = (y > 0) | has_chroma.repeat(2, 0).repeat(2, 1)[: y.shape[0], : y.shape[1]]
+    y = (_BLACK + _LUMA_SPAN * y / peak) * has_luma
+    u, v = ((_NEUTRAL_CHROMA + _CHROMA_SPAN * (plane - middle) / peak) * has_chroma for plane in (u, v))
+    return Frame(*map(_round_to_uint8, (y, u, v)))
+
+
 def _resample(plane: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Averages pairs along an axis that is twice too long; repeats along one that is too short."""
+    """Averages pairs along an axis that is twice too long, and repeats samples along one that is short."""
     plane = plane.astype(np.float32)
     for axis, size in enumerate(shape):
-        have, index = plane.shape[axis], np.arange(size)
-        if have > size:
+        index = np.arange(size)
+        if plane.shape[axis] > size:
             plane = (plane.take(2 * index, axis) + plane.take(2 * index + 1, axis, mode="clip")) / 2
-        elif have < size:
+        elif plane.shape[axis] < size:
             plane = plane.take(index // 2, axis)
     return plane
 
 
-def _to_bytes(samples: np.ndarray) -> np.ndarray:
+def _round_to_uint8(samples: np.ndarray) -> np.ndarray:
     return np.clip(samples + 0.5, 0, 255).astype(np.uint8)

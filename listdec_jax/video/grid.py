@@ -1,4 +1,4 @@
-"""The sides, in pixels, of the squares into which codecs and our datasets divide a frame."""
+"""Names the sides, in pixels, of the squares into which codecs and our datasets divide a frame."""
 
 BLOCK = 16  # H.264's macroblock; the monitor and the block networks give one value for each
 PATCH = 32  # the datasets store a label for each (Zhang et al. 2024, III-C)

@@ -1,4 +1,4 @@
-"""One reader for every kind of source."""
+"""Reads frames from any source, by handing it to the reader for its kind."""
 
 import re
 from collections.abc import Iterator
@@ -20,37 +20,55 @@ VIDEO_SUFFIXES = {
     *(".mp4", ".m4v", ".mov", ".3gp", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".gif"),
     *(".ts", ".mts", ".m2ts", ".mpg", ".mpeg", ".m2v", ".vob", ".mxf", ".nut", ".ivf", ".dv", ".obu"),
 }
+_SORTED_DIGITS = 20  # numbers in file names are padded to this length, so that they sort as text
 
 
 def read_frames(source: PathLike, size: str = "") -> Iterator[Frame]:
-    """Streams a video file, an image or a folder of images. `size` ("1920x1080") is for raw YUV."""
+    """Streams the frames of a video, as a player would show them.
+
+    Args:
+      source: A video file, an image, or a folder of images, which are taken in natural order.
+      size: The size of raw YUV, such as "1920x1080", if the file's name does not give it.
+
+    Returns:
+      An iterator over the frames in display order. The source is opened when the first is asked for.
+
+    Raises:
+      InputError: While iterating, if the source is missing or unreadable, or holds no frame.
+    """
     return (frame for frame, _ in read_timed(source, size))
 
 
 def read_timed(source: PathLike, size: str = "") -> Iterator[tuple[Frame, float | None]]:
-    """Each frame with its time in seconds, where the source has one."""
-    untimed = _untimed(Path(source), size)
-    frames = read_container(Path(source)) if untimed is None else ((frame, None) for frame in untimed)
-    if (first := next(frames, None)) is None:
+    """Yields each frame with its time in seconds, or with None where the source has no times."""
+    path = Path(source)
+    frames = _read_without_ffmpeg(path, size)
+    timed_frames = read_container(path) if frames is None else ((frame, None) for frame in frames)
+    first = next(timed_frames, None)
+    if first is None:
         raise InputError(f"{source}: it holds no frame that can be decoded")
     yield first
-    yield from frames
+    yield from timed_frames
 
 
 def visible_entries(folder: Path) -> list[Path]:
-    """Without hidden files and archive litter, in natural order: frame2 comes before frame10."""
-
-    def natural(path: Path) -> list[str]:
-        return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
-
-    return sorted((p for p in folder.iterdir() if not p.name.startswith((".", "__MACOSX"))), key=natural)
+    """Lists a folder without hidden files and archive litter, in natural order: frame2 before frame10."""
+    entries = (path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX")))
+    return sorted(entries, key=_natural_sort_key)
 
 
 def images_in(folder: Path) -> list[Path]:
+    """Lists the image files that lie directly in a folder, in natural order."""
     return [path for path in visible_entries(folder) if path.suffix.lower() in IMAGE_SUFFIXES]
 
 
-def _untimed(path: Path, size: str) -> Iterator[Frame] | None:
+def _natural_sort_key(path: Path) -> list[str]:
+    parts = re.split(r"(\d+)", path.name)
+    return [part.zfill(_SORTED_DIGITS) if part.isdigit() else part for part in parts]
+
+
+def _read_without_ffmpeg(path: Path, size: str) -> Iterator[Frame] | None:
+    """Returns the frames of images or of uncompressed video, and None for any other source."""
     if path.is_dir():
         return (from_rgb(read_image(image)) for image in images_in(path))
     suffix = existing_file(path).suffix.lower()
@@ -58,4 +76,6 @@ def _untimed(path: Path, size: str) -> Iterator[Frame] | None:
         return iter([from_rgb(read_image(path))])
     if suffix == ".yuv":
         return read_yuv(path, size)
-    return read_y4m(path) if suffix == ".y4m" else None
+    if suffix == ".y4m":
+        return read_y4m(path)
+    return None

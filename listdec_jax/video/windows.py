@@ -1,68 +1,96 @@
-"""Cutting fixed-size windows out of frames."""
+"""Cuts square windows out of frames, and pads frames and images so that windows fit."""
 
 import numpy as np
 
 from listdec_jax.video.frame import Frame
 
-Window = tuple[np.ndarray, ...]
+Window = tuple[np.ndarray, ...]  # its Y, U and V planes, or one RGB array
 
-
-def at_least(image: np.ndarray, height: int, width: int) -> np.ndarray:
-    """(H, W, ...) mirrored at the bottom and right until it has this size."""
-    missing = [(0, max(height - image.shape[0], 0)), (0, max(width - image.shape[1], 0))]
-    if not np.any(missing):
-        return image
-    return np.pad(image, missing + [(0, 0)] * (image.ndim - 2), mode="symmetric")
-
-
-def with_border(image: np.ndarray, width: int) -> np.ndarray:
-    """(H, W, ...) with `width` more pixels on every side, by mirroring."""
-    if not width:
-        return image
-    return np.pad(image, 2 * [(width, width)] + [(0, 0)] * (image.ndim - 2), mode="symmetric")
+_CHROMA_MARGIN = 1  # samples on every side of a window's chroma, which interpolation needs
 
 
 class WindowCutter:
-    """Square windows of a frame, grown if need be to even sides of at least one window.
+    """Cuts square windows of side `size` out of one frame, padded to even sides of at least one window.
 
     An `offset` mirrors that many pixels on to every side, which moves all windows off the codec's grid
     and still leaves no edge unseen.
+
+    Attributes:
+      shape: The height and the width after padding.
+      planes: The padded planes. The chroma has its margin around it.
     """
 
     def __init__(self, frame: Frame, size: int, offset: int = 0) -> None:
         frame = Frame(
-            with_border(frame.y, offset), *(with_border(c, offset // 2) for c in (frame.u, frame.v))
+            y=with_border(frame.y, offset),
+            u=with_border(frame.u, offset // 2),
+            v=with_border(frame.v, offset // 2),
+        )
+        height, width = (max(_round_up(side, 2), size) for side in frame.shape)
+        u, v = (
+            np.pad(at_least(plane, height // 2, width // 2), _CHROMA_MARGIN, "edge")
+            for plane in (frame.u, frame.v)
         )
         self._size = size
-        self.shape = height, width = tuple(max(side + side % 2, size) for side in frame.shape)
-        chroma = (np.pad(at_least(c, height // 2, width // 2), 1, "edge") for c in (frame.u, frame.v))
-        self.planes = at_least(frame.y, height, width), *chroma
+        self.shape = height, width
+        self.planes = at_least(frame.y, height, width), u, v
 
     def __call__(self, top: int, left: int) -> Window:
-        """Luma (S, S) and, with the margin that interpolation needs, chroma (S/2 + 2, S/2 + 2)."""
+        """Returns the window at this corner: luma (S, S), and chroma (S/2 + 2, S/2 + 2) with its margin."""
         return cut_window(self.planes, top, left, self._size)
 
 
-def plane_spans(size: int) -> list[tuple[int, int]]:
-    """Gives each plane's step in pixels, and the side of a window in its samples."""
-    chroma = (2, size // 2 + 2)
-    return [(1, size), chroma, chroma]
-
-
 def cut_window(planes: tuple[np.ndarray, ...], top: int, left: int, size: int) -> Window:
-    """Gives views of a `WindowCutter`'s planes, or of one RGB array."""
+    """Returns views of one window in a `WindowCutter`'s planes, or in one RGB array."""
     return tuple(
         plane[top // step : top // step + span, left // step : left // step + span]
         for plane, (step, span) in zip(planes, plane_spans(size))
     )
 
 
+def plane_spans(size: int) -> list[tuple[int, int]]:
+    """Returns, for each plane, the pixels from one sample to the next, and a window's side in samples."""
+    luma = (1, size)
+    chroma = (2, size // 2 + 2 * _CHROMA_MARGIN)
+    return [luma, chroma, chroma]
+
+
 def padded(frame: Frame, multiple: int, least: int = 0) -> Frame:
-    """With its last rows and columns repeated, until each side is a multiple and at least `least`."""
-    height, width = (max(side + -side % multiple, least) for side in frame.shape)
+    """Repeats a frame's last row and column until each side is a multiple, and at least `least`."""
+    height, width = (max(_round_up(side, multiple), least) for side in frame.shape)
     if (height, width) == frame.shape:
         return frame
-    missing = [
-        [(0, height // s - len(p)), (0, width // s - p.shape[1])] for p, s in zip(frame.planes, (1, 2, 2))
-    ]
-    return Frame(*(np.pad(plane, widths, "edge") for plane, widths in zip(frame.planes, missing)))
+    return Frame(
+        y=_repeat_edge(frame.y, height, width),
+        u=_repeat_edge(frame.u, height // 2, width // 2),
+        v=_repeat_edge(frame.v, height // 2, width // 2),
+    )
+
+
+def at_least(image: np.ndarray, height: int, width: int) -> np.ndarray:
+    """Mirrors an (H, W, ...) image at its bottom and right until it has at least this size."""
+    rows = max(height - image.shape[0], 0)
+    columns = max(width - image.shape[1], 0)
+    if not rows and not columns:
+        return image
+    return _mirror(image, (0, rows), (0, columns))
+
+
+def with_border(image: np.ndarray, width: int) -> np.ndarray:
+    """Mirrors `width` more pixels on to every side of an (H, W, ...) image."""
+    if not width:
+        return image
+    return _mirror(image, (width, width), (width, width))
+
+
+def _mirror(image: np.ndarray, rows: tuple[int, int], columns: tuple[int, int]) -> np.ndarray:
+    other_axes = [(0, 0)] * (image.ndim - 2)
+    return np.pad(image, [rows, columns, *other_axes], mode="symmetric")
+
+
+def _repeat_edge(plane: np.ndarray, height: int, width: int) -> np.ndarray:
+    return np.pad(plane, [(0, height - plane.shape[0]), (0, width - plane.shape[1])], "edge")
+
+
+def _round_up(value: int, multiple: int) -> int:
+    return value + -value % multiple
