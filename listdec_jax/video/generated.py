@@ -5,9 +5,11 @@ Datasets are rebuilt from their seeds, so a change to the order of the random dr
 """
 
 import enum
+import functools
 import string
 from collections.abc import Callable
-from importlib import resources
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
@@ -25,7 +27,7 @@ _FASTEST_SCROLL = 6  # pixels a frame
 _SPRITE_COUNTS = (0, 1, 2, 4, 8)
 _SATURATED_COLOUR_CHANCE = 0.25
 
-_FONTS = ("DejaVuSans", "DejaVuSansMono", "DejaVuSerif", "DejaVuSans-Bold", "STIXGeneral")  # Matplotlib's
+_FONTS = ("DejaVuSans", "DejaVuSansMono", "DejaVuSerif", "DejaVuSans-Bold", "STIXGeneral")
 # Lower-case letters and spaces are repeated, so that they are drawn more often.
 _CHARACTERS = list(3 * string.ascii_lowercase + string.ascii_uppercase + string.digits + ".,:()" + 20 * " ")
 _PAPER_GREYS = (10, 245)  # a dark page or a light one
@@ -246,5 +248,14 @@ def _box(centre: np.ndarray, radii: np.ndarray | float) -> list[float]:
 
 
 def _font(points: int, rng: Rng) -> ImageFont.FreeTypeFont:
-    path = resources.files("matplotlib") / f"mpl-data/fonts/ttf/{rng.choice(_FONTS)}.ttf"
+    """Returns one of Matplotlib's fonts at random, without the cost of importing that package."""
+    name = rng.choice(_FONTS)
+    path = _font_folder() / f"{name}.ttf"
     return ImageFont.truetype(str(path), points)
+
+
+@functools.cache
+def _font_folder() -> Path:
+    package = find_spec("matplotlib")
+    assert package and package.origin
+    return Path(package.origin).parent / "mpl-data/fonts/ttf"

@@ -1,0 +1,74 @@
+"""Tests reading video through FFmpeg."""
+
+import av
+import numpy as np
+import pytest
+
+import listdec_jax as ld
+from listdec_jax.video.convert import to_av
+from tests.video.reading import read
+
+
+@pytest.mark.parametrize(
+    "layout", ["yuv420p", "yuv420p10le", "yuv422p", "yuv444p12le", "full", "yuyv422", "bgr0"]
+)
+def test_containers_of_any_pixel_format_give_back_the_frame(frames, tmp_path, layout):
+    picture = to_av(frames[0]).reformat(
+        format=layout.replace("full", "yuv420p"),
+        src_color_range=1,
+        dst_color_range=2 if layout == "full" else 0,
+    )
+    with av.open(str(path := tmp_path / ("a.avi" if layout == "yuyv422" else "a.mkv")), "w") as container:
+        stream = container.add_stream("rawvideo" if layout == "yuyv422" else "ffv1", rate=25)
+        stream.width, stream.height, stream.pix_fmt = 176, 144, picture.format.name
+        stream.codec_context.color_range = picture.color_range
+        container.mux(stream.encode(picture) + stream.encode())
+    for got, wanted in zip(read(path)[0].planes, frames[0].planes):
+        assert np.abs(got - 1.0 * wanted).mean() < (1.5 if layout in ("bgr0", "yuyv422") else 0.6)
+
+
+def test_phone_video_is_turned_upright(frames, tmp_path):
+    with av.open(str(tmp_path / "a.MOV"), "w") as container:
+        stream = container.add_stream("libx264", rate=25, options={"qp": "0"})
+        stream.width, stream.height = 176, 144
+        stream.set_display_rotation(-90)
+        container.mux(stream.encode(to_av(frames[0])) + stream.encode())
+    assert np.array_equal(read(tmp_path / "a.MOV")[0].y, frames[0].y[::-1].T)
+
+
+@pytest.mark.parametrize(
+    ("turn", "flips", "shown"),
+    [
+        (0, {"hflip": True}, np.fliplr),
+        (0, {"vflip": True}, np.flipud),
+        (180, {}, np.flip),
+        (90, {}, np.rot90),
+    ],
+)
+def test_mirrored_and_turned_video(frames, tmp_path, turn, flips, shown):
+    with av.open(str(path := tmp_path / "a.mp4"), "w") as container:
+        stream = container.add_stream("libx264", rate=25, options={"qp": "0"})
+        stream.width, stream.height = 176, 144
+        stream.set_display_rotation(turn, **flips)
+        container.mux(stream.encode(to_av(frames[0])) + stream.encode())
+    assert np.array_equal(read(path)[0].y, shown(frames[0].y))
+    assert "rotation" in ld.transmit(path, tmp_path / "a.pcap")["notes"][0]
+    assert not ld.transmit(path, tmp_path / "a.pcap", qp=30)["notes"]
+
+
+@pytest.mark.parametrize(("fault", "readable"), [("cut", 6), ("bad size", 9)])
+def test_a_damaged_mp4_gives_what_can_be_read_and_warns(frames, tmp_path, capsys, fault, readable):
+    with av.open(str(path := tmp_path / "a.mp4"), "w", options={"movflags": "faststart"}) as container:
+        stream = container.add_stream("libx264", rate=25, options={"g": "1"})
+        stream.width, stream.height = 176, 144
+        container.mux(
+            [packet for frame in [*map(to_av, frames[:10]), None] for packet in stream.encode(frame)]
+        )
+    with av.open(str(path)) as container:
+        at = list(container.demux())[6].pos
+    data = path.read_bytes()
+    path.write_bytes(data[: at + 50] if fault == "cut" else data[:at] + b"\x7f" + data[at + 1 :])
+    assert len(read(path)) == readable
+    ld.transmit(path, tmp_path / "a.pcap")
+    assert ld.repair_capture(tmp_path / "a.pcap", tmp_path / "a.264")["decoded"] == readable
+    assert capsys.readouterr().err.count(f"{readable} of its 10 frames can be read") == 2
