@@ -1,4 +1,4 @@
-"""`listdec corpus`."""
+"""`listdec corpus` lists a corpus's clips, or gets them into the cache from the network or from disk."""
 
 import sys
 from argparse import ArgumentParser, Namespace
@@ -11,7 +11,7 @@ from listdec_jax.corpora.catalogue import CORPORA, CorpusClip, corpus_clips
 from listdec_jax.errors import InputError
 from listdec_jax.tables import markdown
 
-_COLUMNS = ("name", "split", "cached", "terms", "url")
+_LISTED_COLUMNS = ("name", "split", "cached", "terms", "url")
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -23,6 +23,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
+    """Runs the command, and returns its JSON document and its text."""
     clips = corpus_clips(arguments.name, arguments.skip)
     if not clips:
         raise InputError("--skip leaves no clip")
@@ -31,14 +32,17 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     elif not arguments.list:
         cache.download(clips)
     entries = [_entry(clip) for clip in clips]
-    corpus, folder = clips[0].corpus, str(clips[0].path.parents[1])
+    corpus = clips[0].corpus
+    folder = str(clips[0].corpus_folder)
     document = {"corpus": corpus, "folder": folder, "clips": entries, "skipped": list(arguments.skip)}
     if arguments.list:
-        return document, markdown([_COLUMNS, *([entry[key] for key in _COLUMNS] for entry in entries)])
+        rows = [[entry[column] for column in _LISTED_COLUMNS] for entry in entries]
+        return document, markdown([_LISTED_COLUMNS, *rows])
     return document, f"{len(clips)} clips are in {folder}; use them as corpus:{corpus}"
 
 
 def _take_from(folder: str, clips: list[CorpusClip]) -> None:
+    """Copies the clips from a folder and shows their terms, or else says which are not there."""
     if missing := cache.take_from(folder, clips):
         names = ",".join(clip.name for clip in missing)
         raise InputError(
@@ -49,6 +53,7 @@ def _take_from(folder: str, clips: list[CorpusClip]) -> None:
 
 
 def _entry(clip: CorpusClip) -> dict[str, Any]:
+    """Describes one clip for the JSON document."""
     cached = cache.is_cached(clip)
     return {
         "name": clip.name,

@@ -1,4 +1,4 @@
-"""Fetching the first bytes of a file over HTTP, with time-outs, retries and resumption."""
+"""Fetches a file, or its first bytes, over HTTP, with time-outs, retries and resumption."""
 
 import contextlib
 import re
@@ -13,12 +13,62 @@ from requests.adapters import HTTPAdapter, Retry
 TIMEOUT_SECONDS = 30  # without an answer, or without further bytes
 BACKOFF_SECONDS = 1.0  # doubles with each retry, unless the server says how long to wait
 _RETRIES = 4
+_STATUSES_TO_RETRY = (429, 500, 502, 503, 504)  # too many requests, and a server's passing faults
 _LONGEST_WAIT_SECONDS = 120
-_CHUNK_BYTES = 1 << 16
+_CHUNK_BYTES = 64 * 1024
 
 
 class TransferError(Exception):
     """A download failed; the message says why."""
+
+
+def fetch(url: str, partial: Path, length: int, is_whole_file: bool, on_bytes: Callable[[int], Any]) -> None:
+    """Extends `partial` to the first `length` bytes of `url`. What has arrived stays there after an error.
+
+    Args:
+      url: The file's address.
+      partial: Where the bytes go. It may hold those of an earlier try.
+      length: How many bytes are wanted.
+      is_whole_file: Whether those are all, so that a server which knows no ranges will do.
+      on_bytes: Is called with the number of bytes that were gained, or lost again.
+
+    Raises:
+      TransferError: If the server refuses, sends another file, or keeps cutting the transfer.
+    """
+    partial.touch()
+    on_bytes(partial.stat().st_size)
+    fruitless_tries = 0
+    while (held := partial.stat().st_size) < length:
+        if fruitless_tries > _RETRIES:
+            raise TransferError(f"the transfer was cut after {held} of {length} bytes")
+        with _response(url, held, length) as response, partial.open("ab") as file:
+            starts_again = is_whole_file and response.status_code == requests.codes.ok
+            if starts_again:
+                file.truncate(0)
+                file.seek(0)
+                on_bytes(-held)
+            else:
+                _check_range(response, held)
+            _check_length(response, length, is_whole_file)
+            # A cut or a stall ends this try, and the next one goes on from there.
+            with contextlib.suppress(urllib3.exceptions.HTTPError):
+                while chunk := response.raw.read1(min(_CHUNK_BYTES, length - file.tell())):
+                    on_bytes(file.write(chunk))
+        # Starting again from 0 is never progress, or a server that always cuts could keep us for ever.
+        if not starts_again and partial.stat().st_size > held:
+            fruitless_tries = 0
+        else:
+            fruitless_tries += 1
+
+
+def read_start(url: str, length: int) -> bytes:
+    """Returns the first `length` bytes of a file, or all of a shorter one."""
+    with _response(url, 0, length) as response:
+        _check_range(response, 0)
+        try:
+            return response.raw.read(length)
+        except urllib3.exceptions.HTTPError:
+            raise TransferError("the transfer was cut within the file's header") from None
 
 
 class _Retry(Retry):
@@ -31,49 +81,6 @@ class _Retry(Retry):
         return seconds
 
 
-def read_start(url: str, length: int) -> bytes:
-    """Gives the first `length` bytes of a file, or all of a shorter one."""
-    with _response(url, 0, length) as response:
-        _check_range(response, 0)
-        try:
-            return response.raw.read(length)
-        except urllib3.exceptions.HTTPError:
-            raise TransferError("the transfer was cut within the file's header") from None
-
-
-def fetch(url: str, partial: Path, length: int, is_whole_file: bool, on_bytes: Callable[[int], Any]) -> None:
-    """Extends `partial` to the first `length` bytes of `url`. What has arrived stays there after an error.
-
-    Args:
-      url: The file's address.
-      partial: Where the bytes go. It may hold those of an earlier try.
-      length: How many bytes are wanted.
-      is_whole_file: Whether those are all, so that a server which knows no ranges will do.
-      on_bytes: Is called with the number of bytes that were gained, or lost again.
-    """
-    partial.touch()
-    on_bytes(partial.stat().st_size)
-    fruitless_tries = 0
-    while (held := partial.stat().st_size) < length:
-        if fruitless_tries > _RETRIES:
-            raise TransferError(f"the transfer was cut after {held} of {length} bytes")
-        with _response(url, held, length) as response, partial.open("ab") as file:
-            if is_whole_file and response.status_code == requests.codes.ok:
-                file.truncate(0)
-                file.seek(0)
-                on_bytes(-held)
-            else:
-                _check_range(response, held)
-            _check_length(response, length, is_whole_file)
-            # A cut or a stall ends this try, and the next one goes on from there.
-            with contextlib.suppress(urllib3.exceptions.HTTPError):
-                while chunk := response.raw.read1(min(_CHUNK_BYTES, length - file.tell())):
-                    on_bytes(file.write(chunk))
-        # Starting again from 0 is never progress, or a server that always cuts could keep us for ever.
-        resumed = response.status_code == requests.codes.partial_content
-        fruitless_tries = 0 if resumed and partial.stat().st_size > held else fruitless_tries + 1
-
-
 @contextlib.contextmanager
 def _response(url: str, first: int, end: int) -> Iterator[requests.Response]:
     """Asks for the bytes from `first` up to `end`, and yields the answer with its body unread."""
@@ -81,7 +88,7 @@ def _response(url: str, first: int, end: int) -> Iterator[requests.Response]:
         total=_RETRIES,
         connect=1,
         read=1,
-        status_forcelist=(429, 500, 502, 503, 504),
+        status_forcelist=_STATUSES_TO_RETRY,
         backoff_factor=BACKOFF_SECONDS,
         raise_on_status=False,
     )
@@ -100,6 +107,7 @@ def _response(url: str, first: int, end: int) -> Iterator[requests.Response]:
 
 
 def _check_range(response: requests.Response, first: int) -> None:
+    """Raises unless the answer is a part of the file that begins at byte `first`."""
     answered = response.headers.get("Content-Range", "")
     if response.status_code != requests.codes.partial_content or not answered.startswith(f"bytes {first}-"):
         raise TransferError("the server ignores Range requests, so a part of the file cannot be fetched")
@@ -107,11 +115,22 @@ def _check_range(response: requests.Response, first: int) -> None:
 
 def _check_length(response: requests.Response, length: int, is_whole_file: bool) -> None:
     """Tells another file, such as a login page, from a transfer that was cut."""
-    of_range = re.search(r"/(\d+)$", response.headers.get("Content-Range", ""))
-    is_all = response.status_code == requests.codes.ok
-    stated = of_range[1] if of_range else response.headers.get("Content-Length", "") * is_all
-    if stated.isdigit() and (int(stated) != length if is_whole_file else int(stated) < length):
+    stated = _stated_file_size(response)
+    if stated is None:
+        return
+    fits = stated == length if is_whole_file else stated >= length
+    if not fits:
         raise TransferError(f"it is another file, of {stated} bytes where {length} are expected")
+
+
+def _stated_file_size(response: requests.Response) -> int | None:
+    """Returns the size of the server's whole file, if the headers tell it."""
+    if total := re.search(r"/(\d+)$", response.headers.get("Content-Range", "")):
+        return int(total[1])
+    body_length = response.headers.get("Content-Length", "")
+    if response.status_code == requests.codes.ok and body_length.isdigit():
+        return int(body_length)
+    return None
 
 
 def _first_cause(error: BaseException) -> BaseException:

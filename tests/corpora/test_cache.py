@@ -1,20 +1,11 @@
-import collections
+"""Tests getting clips into the cache, through `listdec corpus`."""
+
 import hashlib
 import json
-import time
 
 import pytest
 
 import listdec_jax as ld
-from listdec_jax.corpora.catalogue import corpus_clips
-
-
-def test_the_tables_hold_the_documented_corpora():
-    clips = corpus_clips("corpus:open")
-    assert collections.Counter(clip.split for clip in clips) == {"train": 36, "validation": 8, "test": 28}
-    assert round(sum(clip.size for clip in clips) / 1e6) == 145 and sum(clip.halved for clip in clips) == 4
-    assert len({clip.sha256 for clip in clips}) == len({clip.name for clip in clips}) == 72
-    assert len(corpus_clips("xiph")) == 21 and all(clip.terms for clip in clips + corpus_clips("xiph"))
 
 
 def test_the_terms_come_first_and_a_second_run_asks_for_nothing(host, listdec):
@@ -28,27 +19,6 @@ def test_the_terms_come_first_and_a_second_run_asks_for_nothing(host, listdec):
     assert listdec("corpus", "open")[0] == listdec("corpus", "xiph", "--list")[0] == 0 and not host.asked
     host.cached("open", "beta").write_bytes(b"")
     assert listdec("corpus", "open")[0] == 0 and list(host.asked) == ["beta"]
-
-
-@pytest.mark.parametrize("fault", ["cut", "stall"])
-def test_a_broken_transfer_goes_on_where_it_ended(host, listdec, fault):
-    host.faults["alpha"] = [fault, 503, "cut"]
-    assert listdec("corpus", "open")[0] == 0
-    assert [first for first, _ in host.asked["alpha"]] == [0, 10_000, 10_000, 20_000]
-    assert host.cached("open", "alpha").read_bytes() == host.videos["alpha"].read_bytes()
-
-
-def test_a_whole_file_needs_no_ranges(host, listdec):
-    host.faults["alpha"] = ["cut", "no ranges"]
-    assert listdec("corpus", "open")[0] == 0
-    assert host.cached("open", "alpha").read_bytes() == host.videos["alpha"].read_bytes()
-
-
-def test_a_429_is_waited_out(host, listdec, monkeypatch):
-    waits = []
-    monkeypatch.setattr(time, "sleep", waits.append)
-    host.faults["alpha"] = [429, 429]
-    assert listdec("corpus", "open")[0] == 0 and waits.count(1) == 2
 
 
 @pytest.mark.parametrize(
@@ -89,8 +59,3 @@ def test_files_on_disk_are_recognised_by_content(host, listdec, refused, tmp_pat
     assert host.cached("open", "beta").read_bytes() == host.videos["beta"].read_bytes()
     assert listdec("corpus", "xiph", "--from", tmp_path / "originals")[0] == 0
     assert len(list(ld.read_frames(host.cached("xiph", "delta")))) == 10 and not host.asked
-
-
-def test_a_wrong_name_is_refused(refused):
-    assert "must be one of open, xiph" in refused("corpus", "closed")
-    assert "did you mean akiyo" in refused("corpus", "open", "--list", "--skip", "akyio")

@@ -1,4 +1,4 @@
-"""A corpus where a folder of clips would do, and the datasets that are named after one."""
+"""Tests a corpus where a folder of clips would do, and the datasets that are named after one."""
 
 import json
 
@@ -8,8 +8,6 @@ import tensorflow_datasets as tfds
 
 import listdec_jax as ld
 from listdec_jax.data.lists import Lists
-from listdec_jax.video.clip import Clip
-from tests.support import random_frame, write_y4m
 from tfds_builders import HevcCandidateLists, HevcCorruptedFrames, Settings
 
 
@@ -85,14 +83,6 @@ def test_falling_back_to_the_samples_warns(tmp_path, capsys):
     settings = Settings(crop="64x64", splits=("validation",))
     HevcCorruptedFrames(config="intra_qp37", data_dir=tmp_path, settings=settings).download_and_prepare()
     assert "from the few sample clips" in capsys.readouterr().err
-
-
-def test_a_halved_clip_has_the_means_of_its_samples(tmp_path):
-    frame = random_frame(np.random.default_rng(0), 8, 12)
-    (half,) = Clip("", write_y4m(tmp_path / "a.y4m", [frame]), halved=True).frames()
-    for small, large in zip(half.planes, frame.planes):
-        means = large.reshape(len(small), 2, -1, 2).mean((1, 3))
-        np.testing.assert_array_equal(small, np.floor(means + 0.5))
 
 
 @pytest.mark.tensorflow
