@@ -1,1 +1,15 @@
-"""Lists from a built dataset, pairs, labels and the input pipeline."""
+"""Reads built datasets, and turns their examples into training batches.
+
+In the order in which a batch is made:
+  lists           reads `hevc_candidate_lists`, one `CandidateList` to an example
+  pairs           cuts pairs of windows out of a list, for the models that score a window
+  damaged_pairs   cuts pairs of crops around the damage, for the compact net and the comparer
+  input_pipeline  shuffles those pairs into each host's batches
+  labels          computes a window's target score, inside the training step
+
+For judging image quality metrics:
+  images          reads `hevc_corrupted_frames`
+
+To feed a model in a new way, write an `input_pipeline.PairCutter`, and choose it in `training/task.py`.
+The datasets are built by `tfds_builders`.
+"""

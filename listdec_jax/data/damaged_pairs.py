@@ -1,28 +1,46 @@
-"""Pairs for the nets that map damage."""
+"""Cuts training pairs around the damage, for the compact net and the comparer, which judge blocks.
+
+Runs resume from their seeds, so a change to the order of the random draws changes their batches.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from listdec_jax.data.lists import CandidateList
+from listdec_jax.data.lists import INTACT, CandidateList
 from listdec_jax.data.pairs import Batch, damaged_patches, stack
 from listdec_jax.video.differences import in_coding_order
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import BLOCK, PATCH
-from listdec_jax.video.windows import padded
+from listdec_jax.video.windows import Window, padded
 
-_ONSET, _ONSET_SHARE = 4, 0.4  # the first patches in coding order, and their share of the crops
+# Takes the (N, 2) rows and columns of the damaged patches and a crop's side. Returns its top and left.
+Placement = Callable[[np.ndarray, int, np.random.Generator], np.ndarray]
+
+_ONSET_PATCHES = 4  # the first damaged patches in coding order, which count as the onset of the damage
+_ONSET_SHARE = 0.4  # of the crops
+_DAMAGE_EXPONENT = -0.3  # a candidate's weight in a draw is its number of damaged patches to this power
+
+# A network must also work where there is no previous frame, so this share of the crops has a blank one.
+_NO_PREVIOUS_SHARE_INTRA = 0.7
+_NO_PREVIOUS_SHARE_INTER = 0.25
 
 
 def anywhere(patches: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """The corner of a crop that holds one of the patches."""
-    return (rng.choice(patches) - rng.integers(size // PATCH, size=2)) * PATCH
+    """Places a crop so that it holds any one of the patches, at any position."""
+    patch = rng.choice(patches)
+    position_in_crop = rng.integers(size // PATCH, size=2)
+    return (patch - position_in_crop) * PATCH
 
 
 def towards_the_onset(patches: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
-    """As a comparer looks: most often where the damage begins, and seldom with the patch at an edge."""
-    among = in_coding_order(patches)[:_ONSET] if rng.random() < _ONSET_SHARE else patches
-    return rng.choice(among) * PATCH - rng.binomial((size - PATCH) // BLOCK, 0.5, 2) * BLOCK
+    """Places a crop as the comparer's are: often where the damage begins, and seldom with it at an edge."""
+    if rng.random() < _ONSET_SHARE:
+        patches = in_coding_order(patches)[:_ONSET_PATCHES]
+    patch = rng.choice(patches)
+    spare_blocks = (size - PATCH) // BLOCK
+    blocks_before_patch = rng.binomial(spare_blocks, 0.5, size=2)
+    return patch * PATCH - blocks_before_patch * BLOCK
 
 
 def cut_damaged_pairs(
@@ -30,28 +48,54 @@ def cut_damaged_pairs(
     rng: np.random.Generator,
     count: int,
     size: int,
-    place: Callable[..., np.ndarray] = anywhere,
+    place: Placement = anywhere,
 ) -> Batch:
-    """Crops around damage. Slight damage is drawn most often."""
-    located = {member: damaged_patches(candidate_list, member) for member in candidate_list.decodable}
-    patches = {member: found for member, found in located.items() if len(found)}
-    patches = patches or {0: np.zeros((1, 2), int)}
-    weights = np.array([len(found) ** -0.3 for found in patches.values()])
-    members = rng.choice(list(patches), count, p=weights / weights.sum())
-    frames = {member: padded(candidate_list.frame(member), BLOCK, size) for member in {0, *members}}
-    blank = Frame.blank(*frames[0].shape)
-    previous = padded(candidate_list.previous, BLOCK, size) if candidate_list.previous else blank
-    without_previous = 0.7 if candidate_list.example["intra"] else 0.25
+    """Cuts crops around the damage of a list's candidates. Slight damage is drawn most often.
 
-    triples = []
+    Args:
+      candidate_list: The list to cut from.
+      rng: The source of all random choices.
+      count: The number of pairs, N.
+      size: The side of a crop, S.
+      place: Chooses where each crop lies.
+
+    Returns:
+      A batch. "candidate", "intact" and "previous" hold the same region of those three frames, as uint8
+      luma (N, S, S) and two chroma planes (N, S/2, S/2). "seed" is (N,) uint32.
+    """
+    patches = _damaged_patches_by_member(candidate_list)
+    weights = np.array([len(damaged) ** _DAMAGE_EXPONENT for damaged in patches.values()])
+    members = rng.choice(list(patches), count, p=weights / weights.sum())
+
+    frames = {member: padded(candidate_list.frame(member), BLOCK, size) for member in {INTACT, *members}}
+    intact = frames[INTACT]
+    blank = Frame.blank(*intact.shape)
+    previous = padded(candidate_list.previous, BLOCK, size) if candidate_list.previous else blank
+    is_intra = candidate_list.example["intra"]
+    no_previous_share = _NO_PREVIOUS_SHARE_INTRA if is_intra else _NO_PREVIOUS_SHARE_INTER
+    last_corner = np.array(intact.shape) - size
+
+    crops: dict[str, list[Window]] = {"candidate": [], "intact": [], "previous": []}
     for member in members:
-        corner = place(patches[member], size, rng)
-        top, left = np.clip(corner, 0, np.array(blank.shape) - size)
-        context = blank if rng.random() < without_previous else previous
-        triples.append(
-            [frame.crop(top, left, size, size).planes for frame in (frames[member], frames[0], context)]
-        )
-    batch: Batch = dict(
-        zip(("candidate", "intact", "previous"), (stack(list(part)) for part in zip(*triples)))
-    )
-    return batch | {"seed": rng.integers(1 << 32, size=count, dtype=np.uint32)}
+        top, left = np.clip(place(patches[member], size, rng), 0, last_corner)
+        hides_previous = rng.random() < no_previous_share
+        sources = {
+            "candidate": frames[member],
+            "intact": intact,
+            "previous": blank if hides_previous else previous,
+        }
+        for name, frame in sources.items():
+            crops[name].append(frame.crop(top, left, size, size).planes)
+    batch: Batch = {name: stack(windows) for name, windows in crops.items()}
+    batch["seed"] = rng.integers(2**32, size=count, dtype=np.uint32)
+    return batch
+
+
+def _damaged_patches_by_member(candidate_list: CandidateList) -> dict[int, np.ndarray]:
+    """Returns the damaged patches of each member that has any, or else the intact frame's first patch."""
+    patches = {}
+    for member in candidate_list.decodable:
+        damaged = damaged_patches(candidate_list, member)
+        if len(damaged):
+            patches[member] = damaged
+    return patches or {INTACT: np.zeros((1, 2), int)}

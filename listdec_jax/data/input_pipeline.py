@@ -1,9 +1,12 @@
-"""Batches from lists, through Grain.
+"""Makes each host's training batches from candidate lists, through Grain.
 
-Decoding a list costs far more than cutting a window from it. So a *draw* decodes `shuffle_lists` lists,
-cuts `steps_per_draw` batches from them, and shuffles those pairs: it is a shuffle buffer of that many
-batches. A batch has an equal share from each of `lists_per_batch` *groups* of the draw's lists, and a host
-reads only its own groups. A batch depends only on the seed and its step, so resuming needs no saved iterator.
+Decoding a list costs far more than cutting a window from it, so batches are made in *draws*. A draw loads
+`shuffle_lists` lists, cuts enough pairs from them for `steps_per_draw` steps, and shuffles those pairs.
+
+The lists of a draw are dealt into `lists_per_batch` *groups*, and each batch takes an equal share of its
+pairs from every group. The groups are dealt to the hosts, and a host reads only the lists of its own.
+
+A batch depends only on the seed and its step, so resuming needs no saved iterator.
 """
 
 import copy
@@ -25,64 +28,96 @@ from listdec_jax.progress import muted
 with muted("absl", "Grain multiprocess worker"):
     import grain
 
+# Cuts the given number of pairs out of one list.
 PairCutter = Callable[[CandidateList, np.random.Generator, int], Batch]
 
-
-def check_batch(config: ConfigDict, devices: int | None = None) -> None:
-    train, devices = config.train, devices or jax.device_count()
-    if train.batch_size % (devices * train.accumulate):
-        parts = f"{devices} devices" + (
-            f" x {train.accumulate} micro-batches" if train.accumulate > 1 else ""
-        )
-        raise InputError(f"train.batch_size {train.batch_size} cannot be divided among {parts}")
-    if _groups(config) % jax.process_count():
-        raise InputError(
-            f"the {_groups(config)} lists of a batch cannot be divided among {jax.process_count()} hosts"
-        )
+_MOST_THREADS = 16
+_THREADS_PER_CORE = 2
+_FEWEST_LISTS_AHEAD = 2
 
 
 def batches(lists: Lists, cut_pairs: PairCutter, config: ConfigDict, first_step: int) -> Iterator[Batch]:
-    """This host's share of each batch, without end. It reads only the lists of that share."""
-    steps, groups, hosts = config.train.steps_per_draw, _groups(config), jax.process_count()
-    share = config.train.batch_size // groups
-    depth = min(max(config.train.shuffle_lists // groups, 1), share * steps)  # lists in a group
-    first_draw, skipped = divmod(first_step, steps)
+    """Yields this host's part of each batch from `first_step` on, without end."""
+    steps_per_draw = config.train.steps_per_draw
+    groups = _group_count(config)
+    share = config.train.batch_size // groups  # the pairs that one group gives to one batch
+    pairs_per_group = share * steps_per_draw
+    lists_per_group = min(max(config.train.shuffle_lists // groups, 1), pairs_per_group)
+    pairs_per_list = math.ceil(pairs_per_group / lists_per_group)
+
+    hosts = jax.process_count()
+    local_groups = groups // hosts
+    local_lists = local_groups * lists_per_group
+    first_draw, steps_done = divmod(first_step, steps_per_draw)
+    first_local_list = first_draw * groups * lists_per_group + jax.process_index()
+
+    # A *cut* holds the pairs of one list. All hosts describe the same endless sequence of cuts.
     cuts = grain.MapDataset.source(lists).seed(config.seed).shuffle().repeat()
-    cuts = cuts.random_map(lambda listed, rng: cut_pairs(listed, rng, math.ceil(share * steps / depth)))
-    ours = cuts[first_draw * groups * depth + jax.process_index() :: hosts]
-    count = groups * depth // hosts
-    threads = min(max(count, 2), 16, 2 * joblib.cpu_count())
-    stream = iter(ours.to_iter_dataset(grain.ReadOptions(threads, prefetch_buffer_size=max(count, 2))))
-    for number in itertools.count(first_draw):
-        draw = list(itertools.islice(stream, count))
-        places = _shuffled(depth, len(draw[0]["seed"]), np.random.default_rng([config.seed, number]))
-        for step in range(skipped, steps):
-            taken = places[step * share : (step + 1) * share]
-            local = range(groups // hosts)
-            pairs = [(draw[group + layer * len(local)], row) for group in local for layer, row in taken]
-            yield _gather(pairs)
-        skipped = 0
+    cuts = cuts.random_map(lambda candidate_list, rng: cut_pairs(candidate_list, rng, pairs_per_list))
+    local_cuts = iter(cuts[first_local_list::hosts].to_iter_dataset(_read_options(local_lists)))
+
+    for draw_number in itertools.count(first_draw):
+        draw = list(itertools.islice(local_cuts, local_lists))
+        cuts_by_group = [draw[group::local_groups] for group in range(local_groups)]
+        rng = np.random.default_rng([config.seed, draw_number])
+        order = _shuffled_pairs(lists_per_group, len(draw[0]["seed"]), rng)
+        for step in range(steps_done, steps_per_draw):
+            taken = order[step * share : (step + 1) * share]
+            yield _gather([(group[cut], row) for group in cuts_by_group for cut, row in taken])
+        steps_done = 0
 
 
 def validation_batches(lists: Lists, cut_pairs: PairCutter, config: ConfigDict) -> list[Batch]:
-    """The same few batches at every checkpoint, cut from as many lists as they can be."""
-    config, count = copy.deepcopy(config), config.train.validation_batches
-    config.train.steps_per_draw = math.ceil(count / math.ceil(len(lists) / config.train.lists_per_batch))
-    config.train.shuffle_lists = 0
-    return list(itertools.islice(batches(lists, cut_pairs, config, 0), count))
+    """Returns the same few batches at every checkpoint, cut from as many different lists as they can be."""
+    count = config.train.validation_batches
+    draws_to_see_all = math.ceil(len(lists) / config.train.lists_per_batch)
+    config = copy.deepcopy(config)
+    config.train.steps_per_draw = math.ceil(count / draws_to_see_all)
+    config.train.shuffle_lists = 0  # which gives one list to a group
+    return list(itertools.islice(batches(lists, cut_pairs, config, first_step=0), count))
 
 
-def _shuffled(lists: int, pairs: int, rng: np.random.Generator) -> list[tuple[int, int]]:
-    """Every (list, pair) of a group. Lists take turns in a new order each round; their pairs are random."""
-    return [(layer, row) for row in range(pairs) for layer in rng.permutation(lists).tolist()]
+def check_batch(config: ConfigDict, devices: int | None = None) -> None:
+    """Raises an `InputError` unless a batch divides evenly among devices, micro-batches and hosts."""
+    train = config.train
+    devices = devices or jax.device_count()
+    if train.batch_size % (devices * train.accumulate):
+        parts = f"{devices} devices"
+        if train.accumulate > 1:
+            parts += f" x {train.accumulate} micro-batches"
+        raise InputError(f"train.batch_size {train.batch_size} cannot be divided among {parts}")
+    groups = _group_count(config)
+    hosts = jax.process_count()
+    if groups % hosts:
+        raise InputError(f"the {groups} lists of a batch cannot be divided among {hosts} hosts")
 
 
-def _groups(config: ConfigDict) -> int:
-    """The most lists, up to `lists_per_batch`, that can share a batch equally."""
+def _group_count(config: ConfigDict) -> int:
+    """Returns the most groups, up to `lists_per_batch`, that can share a batch equally."""
     size = config.train.batch_size
     return max(n for n in range(1, config.train.lists_per_batch + 1) if size % n == 0)
 
 
+def _read_options(lists_per_draw: int) -> grain.ReadOptions:
+    """Has Grain prepare the next draw while this one is used."""
+    lists_ahead = max(lists_per_draw, _FEWEST_LISTS_AHEAD)
+    threads = min(lists_ahead, _MOST_THREADS, _THREADS_PER_CORE * joblib.cpu_count())
+    return grain.ReadOptions(num_threads=threads, prefetch_buffer_size=lists_ahead)
+
+
+def _shuffled_pairs(cuts: int, rows: int, rng: np.random.Generator) -> list[tuple[int, int]]:
+    """Returns every (cut, row) of a group. The cuts take turns, in a new order each round.
+
+    The rows need no shuffling, because each was cut at random.
+    """
+    return [(cut, row) for row in range(rows) for cut in rng.permutation(cuts).tolist()]
+
+
 def _gather(pairs: list[tuple[Batch, int]]) -> Batch:
+    """Stacks pairs into a batch. Each is given as a cut and a row of it."""
     cuts, rows = zip(*pairs)
-    return jax.tree.map(lambda *arrays: np.stack([array[row] for array, row in zip(arrays, rows)]), *cuts)
+
+    def stack_rows(*arrays: np.ndarray) -> np.ndarray:
+        return np.stack([array[row] for array, row in zip(arrays, rows)])
+
+    return jax.tree.map(stack_rows, *cuts)

@@ -1,4 +1,4 @@
-"""A window's target score, under the `label` settings of a config."""
+"""Computes a window's target score, under the `label` settings of a config."""
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +10,15 @@ from listdec_jax.ops.npfa import npfa
 
 
 def to_label(value: jax.Array, label: ConfigDict) -> jax.Array:
+    """Turns values of `label.metric` into labels: a PSNR is scaled by its range, and an SSIM is kept."""
     return fidelity.psnr_label(value, *label.psnr_range) if label.metric == "psnr" else value
 
 
 def window_labels(windows: Planes, references: Planes, label: ConfigDict) -> jax.Array:
-    """(N,) from the 8-bit planes of N windows: patch fidelity, then NPFA."""
+    """Returns the (N,) labels of N square windows, given their 8-bit planes and those of the originals.
+
+    It measures the fidelity of each patch, and aggregates those by NPFA (Zhang et al. 2024, Eq. 1).
+    """
     size = windows[0].shape[-1]
     patch = label.patch or size
     if label.metric == "psnr":
@@ -25,5 +29,6 @@ def window_labels(windows: Planes, references: Planes, label: ConfigDict) -> jax
 
 
 def same_windows(windows: Planes, others: Planes) -> jax.Array:
-    """(N,): whether every sample is equal."""
-    return jnp.stack([(a == b).all((-2, -1)) for a, b in zip(windows, others)]).all(0)
+    """Returns (N,) booleans that tell whether two windows are equal in every sample."""
+    same_planes = [(plane == other).all((-2, -1)) for plane, other in zip(windows, others)]
+    return jnp.stack(same_planes).all(0)

@@ -1,4 +1,4 @@
-"""Reading `hevc_candidate_lists`, with frames decoded only when they are used."""
+"""Reads a built `hevc_candidate_lists`, and decodes a frame's PNGs only when that frame is used."""
 
 import functools
 from collections.abc import Sequence
@@ -11,9 +11,19 @@ from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import decode_png, encode_png
 
+INTACT = 0  # the intact frame's number among the members of a list
+
+_PLANES = ("y", "u", "v")
+_FRAME_FEATURES = ("original", "previous", "intact", "candidates")
+_SHORT_LIST_LENGTH = 1 + len(SHORT_LIST_POSITIONS)
+
 
 class CandidateList:
-    """One example. Member 0 is the intact frame; the wrong candidates follow."""
+    """Wraps one example. Its *members* are the intact frame, number 0, and then the wrong candidates.
+
+    Attributes:
+      example: The dataset's features, with each plane still a PNG.
+    """
 
     def __init__(self, example: dict[str, Any]) -> None:
         self.example = example
@@ -21,77 +31,88 @@ class CandidateList:
 
     @classmethod
     def blank(cls, side: int) -> "CandidateList":
-        """A lost frame and no rivals: enough to learn the shapes of a batch."""
-        planes = dict(zip("yuv", map(encode_png, Frame.blank(side, side).planes)))
+        """Returns a list of one lost frame, which is enough to learn the shapes of a batch."""
+        planes = dict(zip(_PLANES, map(encode_png, Frame.blank(side, side).planes)))
         labels = {"psnr": 0.0, "ssim": 0.0, "patch_psnr": np.zeros((1, 1))}
-        rivals: dict[str, list] = {name: [] for name in (*labels, "packet", "decodable")}
-        frames = {"original": planes, "intact": planes | labels, "candidates": rivals}
-        return cls(frames | {"has_previous": False, "intra": True})
+        example = {
+            "original": planes,
+            "intact": planes | labels,
+            "candidates": {name: [] for name in (*labels, "packet", "decodable")},
+            "has_previous": False,
+            "intra": True,
+        }
+        return cls(example)
 
     def __len__(self) -> int:
         return 1 + len(self.example["candidates"]["packet"])
 
     def column(self, feature: str, for_intact: Any = None) -> np.ndarray:
-        """A numeric feature of every member."""
-        return np.array(
-            [self.example["intact"].get(feature, for_intact), *self.example["candidates"][feature]]
-        )
+        """Returns (members, ...): one feature of each, with `for_intact` if the intact frame lacks it."""
+        of_intact = self.example["intact"].get(feature, for_intact)
+        return np.array([of_intact, *self.example["candidates"][feature]])
 
     def frame(self, member: int) -> Frame:
+        """Returns a member's frame, which it decodes only once."""
         if member not in self._frames:
-            wrong = self.example["candidates"]
-            self._frames[member] = _frame(
-                {p: wrong[p][member - 1] for p in "yuv"} if member else self.example["intact"]
-            )
+            if member == INTACT:
+                planes = self.example["intact"]
+            else:
+                planes = {name: self.example["candidates"][name][member - 1] for name in _PLANES}
+            self._frames[member] = _decode_frame(planes)
         return self._frames[member]
-
-    @property
-    def short_members(self) -> np.ndarray:
-        """The published code's four members where the list has them; otherwise the first four."""
-        positions = self.column("position", -1).astype(np.float32)
-        members = np.flatnonzero(np.isin(positions, np.array(SHORT_LIST_POSITIONS, np.float32)))
-        return np.array([0, *members]) if len(members) == 3 else np.arange(min(4, len(self)))
-
-    def shortened(self) -> "CandidateList":
-        kept = self.short_members[1:] - 1
-        wrong = {name: [values[i] for i in kept] for name, values in self.example["candidates"].items()}
-        return CandidateList(self.example | {"candidates": wrong})
 
     @functools.cached_property
     def decodable(self) -> np.ndarray:
-        """The members that have a frame."""
-        return np.flatnonzero(self.column("decodable", True))
+        """Returns the numbers of the members that have a frame."""
+        return np.flatnonzero(self.column("decodable", for_intact=True))
 
     @functools.cached_property
     def original(self) -> Frame:
-        return _frame(self.example["original"])
+        """Returns the frame as it was before encoding."""
+        return _decode_frame(self.example["original"])
 
     @functools.cached_property
     def previous(self) -> Frame | None:
-        return _frame(self.example["previous"]) if self.example["has_previous"] else None
+        """Returns the decoded frame before this one, if there is one."""
+        return _decode_frame(self.example["previous"]) if self.example["has_previous"] else None
+
+    @property
+    def short_members(self) -> np.ndarray:
+        """Returns the four members that the published code uses, or the first four if the list lacks them."""
+        positions = self.column("position", for_intact=-1).astype(np.float32)
+        published = np.flatnonzero(np.isin(positions, np.array(SHORT_LIST_POSITIONS, np.float32)))
+        if len(published) == len(SHORT_LIST_POSITIONS):
+            return np.array([INTACT, *published])
+        return np.arange(min(_SHORT_LIST_LENGTH, len(self)))
+
+    def shortened(self) -> "CandidateList":
+        """Returns the list of the `short_members` alone."""
+        kept = self.short_members[1:] - 1  # as indices among the wrong candidates
+        wrong = {name: [values[i] for i in kept] for name, values in self.example["candidates"].items()}
+        return CandidateList(self.example | {"candidates": wrong})
 
 
 class Lists:
-    """Random access to one split of one or more built datasets. `short` lists have four members."""
+    """Gives random access to one split of one or more built datasets, as if they were one.
+
+    If `short` is set, each list is cut to its four `short_members`.
+    """
 
     def __init__(self, folders: Sequence[str], split: str, short: bool = False) -> None:
         self._short = short
         self.key = f"{'+'.join(folders)}/{split}"
-        decoders = {
-            name: dict.fromkeys("yuv", _KeepPng())
-            for name in ("original", "previous", "intact", "candidates")
-        }
-        self._sources = [
-            tfds.builder_from_directory(f).as_data_source(split, decoders=decoders) for f in folders
-        ]
-        self._starts = np.cumsum([0, *map(len, self._sources)])
+        decoders = {feature: dict.fromkeys(_PLANES, _KeepPng()) for feature in _FRAME_FEATURES}
+        builders = map(tfds.builder_from_directory, folders)
+        self._sources = [builder.as_data_source(split, decoders=decoders) for builder in builders]
+        self._starts = np.cumsum([0, *map(len, self._sources)])  # each source's first index, then the total
 
     def __len__(self) -> int:
         return int(self._starts[-1])
 
     def __getitem__(self, index: int) -> CandidateList:
-        part = int(np.searchsorted(self._starts, index, "right")) - 1
-        whole = CandidateList(self._sources[part][index - int(self._starts[part])])
+        source = int(np.searchsorted(self._starts, index, "right")) - 1
+        index_in_source = index - int(self._starts[source])
+        whole = CandidateList(self._sources[source][index_in_source])
         return whole.shortened() if self._short else whole
 
     def __repr__(self) -> str:
@@ -99,11 +120,11 @@ class Lists:
 
 
 class _KeepPng(tfds.decode.SkipDecoding):
-    """TFDS's own decoder cannot skip within a sequence unless TensorFlow reads it."""
+    """Leaves an image as PNG even within a sequence, where TFDS can do so only through TensorFlow."""
 
     def decode_batch_example_np(self, example: Any) -> Any:
         return example
 
 
-def _frame(planes: dict[str, bytes]) -> Frame:
-    return Frame(*(decode_png(planes[name]) for name in "yuv"))
+def _decode_frame(planes: dict[str, bytes]) -> Frame:
+    return Frame(*(decode_png(planes[name]) for name in _PLANES))
