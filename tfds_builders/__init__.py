@@ -1,4 +1,33 @@
-"""TFDS datasets of video damaged by bit errors. Importing this package registers them."""
+"""Builds TFDS datasets of video damaged by bit errors. Importing this package registers them.
+
+The datasets, each a folder with its card, its features and its test:
+  hevc_candidate_lists   one example is an intact frame with its wrong candidates
+  hevc_corrupted_frames  one example is one RGB frame with its labels
+
+What decides a dataset's content:
+  codings        the TFDS configs, such as `inter_qp37`
+  settings       `Settings`, the options beside the config
+  sources        finds the clips, and divides them into splits
+  recipe         records all of that, so that a stale build is never reused
+
+From a clip to its examples:
+  simulate       encodes the clip, and makes a candidate list for each chosen picture
+  damage         the ways of damaging a packet
+  user_damage    fingerprints a user's own way, and carries it to the workers
+  features       the origin and the labels that both datasets store
+
+Running a build, and reading it:
+  base           the builder that both datasets extend
+  parallel       generates examples on all cores, and resumes
+  integrity      finds a lost or cut file in a build
+  tfds_settings  overrides TFDS's private globals during a build
+  tf_data        lets `tfds.load` read an ArrayRecord build
+
+To add a way of damaging packets, add it to `damage.DAMAGE`, and its name to `config.defaults.FLIP_MODES`.
+To add a dataset, copy the folder hevc_corrupted_frames, and import its builder here.
+
+A dataset's name and version fix its content, so keep the order of the random draws as it is.
+"""
 
 from tfds_builders.hevc_candidate_lists.hevc_candidate_lists import HevcCandidateLists
 from tfds_builders.hevc_corrupted_frames.hevc_corrupted_frames import HevcCorruptedFrames

@@ -1,11 +1,9 @@
-"""What the datasets share: their features, and the way from clips to a built folder."""
+"""Defines the builder that both datasets extend, which leads from clips to a built folder."""
 
 import dataclasses
-import functools
 import shutil
 from typing import Any, ClassVar
 
-import numpy as np
 import tensorflow_datasets as tfds
 from etils import epath
 
@@ -16,45 +14,32 @@ from listdec_jax.errors import InputError
 from listdec_jax.plugins import is_users
 from listdec_jax.progress import progress, warn
 from tfds_builders.codings import all_codings
-from tfds_builders.integrity import find_damage
+from tfds_builders.integrity import DATASET_INFO, find_damage
 from tfds_builders.parallel import Generate, OnCpu, generate_in_parallel
-from tfds_builders.recipe import fingerprint, recipe
+from tfds_builders.recipe import changes_since, fingerprint, recipe
 from tfds_builders.settings import Settings
-from tfds_builders.simulate import Job, SimulatedList
+from tfds_builders.simulate import Job
 from tfds_builders.sources import check_clips, chosen_clips
 from tfds_builders.tf_data import from_array_record
 from tfds_builders.tfds_settings import shuffling_on_disk
 from tfds_builders.user_damage import Portable
 
 
-def origin_features() -> dict[str, Any]:
-    return {"source": tfds.features.Text(), "frame_number": np.int64, "qp": np.int64, "intra": np.bool_}
-
-
-def origin(job: Job, simulated: SimulatedList) -> dict[str, Any]:
-    return {"source": job.clip.name, "frame_number": simulated.frame_number, "qp": job.qp, "intra": job.intra}
-
-
-def label_features() -> dict[str, Any]:
-    grid = functools.partial(tfds.features.Tensor, shape=(None, None), dtype=np.float32, encoding="zlib")
-    return {
-        "psnr": np.float32,
-        "ssim": np.float32,
-        "patch_psnr": grid(),
-        "patch_ssim": grid(),
-        "super_patch_labels": grid(),
-    }
-
-
 class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
     """Builds a dataset from clips.
 
     They are those of the config's corpus, or `sources`, or TFDS's manual folder, or else the sample clips.
+    A subclass declares its features in `_info`, and sets `STARTS` and `generate`.
+
+    Args:
+      sources: A folder of clips, or a corpus such as "corpus:open".
+      settings: How the clips are cut, coded and damaged.
+      **kwargs: TFDS's own arguments, such as `config`, `data_dir` and `file_format`.
     """
 
     BUILDER_CONFIGS: ClassVar = all_codings()
     STARTS: ClassVar[int]  # how many frames of each clip a corpus's config damages
-    generate: ClassVar[Generate]
+    generate: ClassVar[Generate]  # yields the examples of one clip, in a worker process
 
     def __init__(
         self, *, sources: files.PathLike | None = None, settings: Settings | None = None, **kwargs: Any
@@ -68,7 +53,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
 
     @classmethod
     def folder_in(cls, data_dir: epath.Path, config: str) -> epath.Path:
-        """Gives the folder in which TFDS keeps one config of this dataset."""
+        """Returns the folder in which TFDS keeps one config of this dataset."""
         return data_dir / cls.name / config / str(cls.VERSION)
 
     @classmethod
@@ -80,71 +65,88 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
             files.remove_for_good(folder)
 
     def is_prepared(self) -> bool:
-        return (self.data_path / "dataset_info.json").exists()  # as TFDS's, less a warning for "no"
+        """Tells whether the dataset is built, without the warning that TFDS gives when it is not."""
+        return (self.data_path / DATASET_INFO).exists()
 
     def download_and_prepare(
         self, *, download_config: Any = None, file_format: Any = None, **kwargs: Any
     ) -> None:
+        """Builds the dataset, or checks that the build which is already there is the one asked for.
+
+        Args:
+          download_config: TFDS's options, which may give a manual folder or a Beam runner.
+          file_format: "array_record" or "tfrecord", if not the builder's own.
+          **kwargs: Are passed on to TFDS.
+
+        Raises:
+          InputError: If a clip is missing or unreadable, or the folder holds a damaged or different build.
+        """
         options = download_config or tfds.download.DownloadConfig()
         if self.data_path.exists() and not options.download_mode.overwrite_dataset:
             self._check_reusable(options.manual_dir)
             return
         sources, settings = self._sources_and_settings(options.manual_dir)
+        self._gather_clips(sources, settings, options.manual_dir)
         coding = self.builder_config
-        if coding.corpus and options.manual_dir:
-            take_from(options.manual_dir, corpus_clips(coding.corpus, settings.skip))
+        build_id = fingerprint(sources, coding, settings)
+        if files.is_remote(self.data_dir):
+            self._build_locally_and_copy(build_id, options, file_format or self.info.file_format)
+            return
+
+        skipped = sorted(filter(None, settings.skip))
+        self.info.metadata.update(recipe(sources, coding, settings), skipped=skipped)
+        # TFDS calls `_split_generators` and `_generate_examples`, which read these three.
+        self._jobs = self._make_jobs(sources, settings)
+        self._parts_folder = self.data_path.parent / f".parts-{self.version}-{build_id}"
+        self._on_beam = bool(options.beam_runner or options.beam_options)
+        with shuffling_on_disk():
+            super().download_and_prepare(download_config=options, file_format=file_format, **kwargs)
+
+        stopped_builds = files.matching(self.data_path.parent, f"incomplete.*_{self.version}")
+        for leftover in [self._parts_folder, *stopped_builds]:
+            leftover.rmtree(missing_ok=True)
+
+    def _sources_and_settings(self, manual_dir: Any) -> tuple[str, Settings]:
+        """Returns those that a corpus's config fixes, or else the caller's. The sources may be empty."""
+        if self.builder_config.corpus:
+            return self.builder_config.fixed_recipe(self._sources, self._settings, self.STARTS)
+        sources = str(manual_dir or "") if self._sources is None else self._sources
+        return sources, self._settings or Settings()
+
+    def _gather_clips(self, sources: str, settings: Settings, manual_dir: Any) -> None:
+        """Makes sure that every clip is on disk and can be read."""
+        coding = self.builder_config
+        if coding.corpus and manual_dir:
+            take_from(manual_dir, corpus_clips(coding.corpus, settings.skip))
         check_clips(sources, coding.qp, coding.intra, settings)
         if not sources:
             warn(
                 f"no clips were given, so {self.data_dir} is built from the few sample clips; for real data "
                 f"pass sources=FOLDER, or use the config open_{coding.name}"
             )
-        name = fingerprint(sources, coding, settings)
-        if files.is_remote(self.data_dir):
-            self._build_locally_and_copy(name, options, file_format or self.info.file_format)
-            return
-        self.info.metadata.update(
-            recipe(sources, coding, settings), skipped=sorted(filter(None, settings.skip))
-        )
-        self._jobs = self._make_jobs(sources, settings)
-        self._parts = self.data_path.parent / f".parts-{self.version}-{name}"
-        self._on_beam = bool(options.beam_runner or options.beam_options)
-        with shuffling_on_disk():
-            super().download_and_prepare(download_config=options, file_format=file_format, **kwargs)
-        for leftover in [self._parts, *files.matching(self.data_path.parent, f"incomplete.*_{self.version}")]:
-            leftover.rmtree(missing_ok=True)
-
-    def _sources_and_settings(self, manual_dir: Any) -> tuple[str, Settings]:
-        if self.builder_config.corpus:
-            return self.builder_config.fixed_recipe(self._sources, self._settings, self.STARTS)
-        sources = str(manual_dir or "") if self._sources is None else self._sources
-        return sources, self._settings or Settings()
 
     def _check_reusable(self, manual_dir: Any) -> None:
         """Refuses the existing build if it is damaged, or is not what the caller describes."""
         if damage := find_damage(self.data_path):
             raise InputError(f"{damage}; delete {self.data_dir}, and build it again")
+        coding = self.builder_config
         stored = self.info.metadata
-        if self.builder_config.corpus and stored.get("skipped"):
+        if coding.corpus and stored.get("skipped"):
             warn(f"{self.data_dir} was built without {', '.join(stored['skipped'])}; say so if you cite it")
-        if (
-            self._sources is None
-            and self._settings is None
-            and (self.builder_config.corpus or not manual_dir)
-        ):
+        manual_dir_is_source = bool(manual_dir) and not coding.corpus
+        if self._sources is None and self._settings is None and not manual_dir_is_source:
             return  # the caller only wants to read
         sources, settings = self._sources_and_settings(manual_dir)
-        wanted, earlier = (recipe(sources, self.builder_config, settings, first) for first in (False, True))
-        if changed := [key for key in wanted if stored.get(key) not in (wanted[key], earlier[key])]:
+        if changed := changes_since(stored, sources, coding, settings):
             raise InputError(
                 f"{self.data_dir}: was built from other {' and '.join(changed)}; "
                 "choose another data_dir, or delete that folder"
             )
 
-    def _build_locally_and_copy(self, name: str, options: Any, file_format: Any) -> None:
-        """ArrayRecord reads from a bucket, but cannot write to one."""
+    def _build_locally_and_copy(self, build_id: str, options: Any, file_format: Any) -> None:
+        """Builds for a bucket, from which ArrayRecord can read but to which it cannot write."""
         config = self.builder_config.name
-        staging = files.resolve(files.cache_folder() / "builds" / f"{self.name}-{config}-{name}")
+        staging = files.resolve(files.cache_folder() / "builds" / f"{self.name}-{config}-{build_id}")
         self.discard_if_damaged(staging, config)
         local = type(self)(
             config=self.builder_config,
@@ -157,7 +159,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         self.data_path.rmtree(missing_ok=True)
         self.data_path.mkdir(parents=True)
         # The file that marks a dataset as built goes last.
-        built = sorted(local.data_path.iterdir(), key=lambda file: file.name == "dataset_info.json")
+        built = sorted(local.data_path.iterdir(), key=lambda file: file.name == DATASET_INFO)
         for file in progress(built, f"copying to {self.data_dir}", "file"):
             with file.open("rb") as source, (self.data_path / file.name).open("wb") as target:
                 shutil.copyfileobj(source, target)
@@ -165,6 +167,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         staging.rmtree()
 
     def _make_jobs(self, sources: str, settings: Settings) -> dict[str, list[Job]]:
+        """Returns, for each split, one job to a clip."""
         coding = self.builder_config
         splits = chosen_clips(sources, coding.qp, settings)
         if is_users(settings.flips):
@@ -178,11 +181,12 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         return {split: self._generate_examples(split, jobs) for split, jobs in self._jobs.items()}
 
     def _generate_examples(self, split: str, jobs: list[Job]) -> Any:
+        """Returns a split's examples, as an iterator or as a Beam transform."""
         if self._on_beam:
             beam = tfds.core.lazy_imports.apache_beam
             return beam.Create(jobs) | beam.FlatMap(OnCpu(type(self).generate))
         title = f"building {self.builder_config.name} {split}"
-        return generate_in_parallel(type(self).generate, jobs, self._parts / split, title)
+        return generate_in_parallel(type(self).generate, jobs, self._parts_folder / split, title)
 
     def _as_dataset(
         self, split: Any, decoders: Any = None, read_config: Any = None, shuffle_files: bool = False

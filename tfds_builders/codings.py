@@ -1,4 +1,4 @@
-"""The datasets' TFDS configs: how frames are coded, and for some, from which corpus they come."""
+"""Defines the datasets' TFDS configs: how frames are coded, and for some, from which corpus they come."""
 
 import dataclasses
 
@@ -12,7 +12,10 @@ from tfds_builders.settings import Settings
 
 @dataclasses.dataclass(eq=False)
 class Coding(tfds.core.BuilderConfig):
-    """A config such as `inter_qp37`, for any clips, or `open_inter_qp37`, whose name fixes its content."""
+    """Says which kind of frame is damaged, and at which QP it is coded.
+
+    A config such as `inter_qp37` takes any clips. One such as `open_inter_qp37` fixes all of its content.
+    """
 
     intra: bool = True
     qp: int = 37
@@ -20,31 +23,39 @@ class Coding(tfds.core.BuilderConfig):
 
     @classmethod
     def named(cls, name: str) -> "Coding":
-        *corpus, kind, qp = name.split("_")
-        origin = f", from {PREFIX}{corpus[0]}" if corpus else ""
+        """Makes the config whose name is KIND_qpQP or CORPUS_KIND_qpQP."""
+        rest, qp = name.rsplit("_qp", 1)
+        corpus, _, kind = rest.rpartition("_")
+        origin = f", from {PREFIX}{corpus}" if corpus else ""
         return cls(
             name=name,
-            description=f"Damaged {kind} frames at QP {qp[2:]}{origin}.",
+            description=f"Damaged {kind} frames at QP {qp}{origin}.",
             intra=kind == "intra",
-            qp=int(qp[2:]),
-            corpus="".join(corpus),
+            qp=int(qp),
+            corpus=corpus,
         )
 
     def fixed_recipe(
         self, sources: str | None, settings: Settings | None, starts: int
     ) -> tuple[str, Settings]:
-        """Gives the sources and settings of a corpus's config. The caller may only skip clips."""
+        """Returns the sources and settings of a corpus's config, with `starts` lists from each clip.
+
+        It refuses a caller's `sources` and `settings` that do more than skip clips.
+        """
         skip = settings.skip if settings else ()
-        if sources not in (None, PREFIX + self.corpus) or settings not in (None, Settings(skip=skip)):
-            plain = self.name.removeprefix(f"{self.corpus}_")
+        other_sources = sources not in (None, PREFIX + self.corpus)
+        other_settings = settings not in (None, Settings(skip=skip))
+        if other_sources or other_settings:
+            plain_name = self.name.removeprefix(f"{self.corpus}_")
             raise InputError(
                 f"the name {self.name} fixes its clips and settings, of which only skip may be given; "
-                f'for others, use {plain} with sources="{PREFIX}{self.corpus}" or your own'
+                f'for others, use {plain_name} with sources="{PREFIX}{self.corpus}" or your own'
             )
         paper = Settings(crop=PAPER_CROP, centre=True, fresh_starts=True, lists_per_clip=starts, skip=skip)
         return PREFIX + self.corpus, paper
 
 
 def all_codings() -> list[Coding]:
-    of_corpora = (f"{corpus}_{name}" for corpus in CORPORA for name in LIST_SETS)
-    return [Coding.named(name) for name in (*LIST_SETS, *of_corpora)]
+    """Returns the configs for any clips, and then those of each corpus. The first is TFDS's default."""
+    corpus_names = [f"{corpus}_{name}" for corpus in CORPORA for name in LIST_SETS]
+    return [Coding.named(name) for name in (*LIST_SETS, *corpus_names)]

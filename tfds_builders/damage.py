@@ -1,4 +1,8 @@
-"""The wrong candidates of one picture, under each way of damaging its packet."""
+"""Makes the wrong candidates of one picture, under each way of damaging its packet.
+
+`DAMAGE`, at the end, names the ways. Each is a function that takes any of `target`, `packet`, `count` and
+`rng` by name, and returns candidates or damaged packets.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,120 +18,167 @@ from listdec_jax.decoding.validation import validate
 from listdec_jax.errors import InputError
 from listdec_jax.video.frame import Frame
 
+_NO_BIT = -1  # as the datasets store it
+_MOST_CHANNEL_ERRORS = 3
+
+# The searches give up after this many random flips for each candidate that is wanted.
 _TRIES_FOR_A_SURVIVOR = 200
 _TRIES_FOR_A_RESYNC = 30
-_TRIES_IN_A_FORK = 100
+_TRIES_IN_A_FORK = 100  # a fork of the sandbox costs as much as many decodings, so these share one
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """Holds one version of a packet, and the frame that it decodes to."""
+
     packet: bytes
     frame: Frame | None  # None if it cannot be decoded
-    flipped_bit: int = -1
-    position: float = -1.0
-    channel_bit: int = -1  # the channel's own error, which all of a list share
+    flipped_bit: int = _NO_BIT
+    position: float = -1.0  # of the flipped bit, as a share of the packet's length
+    channel_bit: int = _NO_BIT  # the channel's own error, which all of a list share
 
 
 class Target:
-    """The sandbox's next picture, whose longest slice is the packet to damage."""
+    """Holds the picture that the sandbox decodes next, whose longest slice is the packet to damage.
+
+    Attributes:
+      references: The earlier pictures that this one needs, for the search that decodes from the start.
+      packet: The intact NAL unit of that slice.
+      before: The picture's NAL units before the packet.
+      after: Those after it.
+      intact: The undamaged frame, or None if the picture does not decode.
+    """
 
     def __init__(
         self, sandbox: Sandbox, picture: list[bytes], references: Sequence[list[bytes]] = ()
     ) -> None:
-        self.sandbox, self.references = sandbox, references
+        self.sandbox = sandbox
+        self.references = references
         self.packet = max(filter(sandbox.codec.is_slice, picture), key=len)
-        at = picture.index(self.packet)
-        self.before, self.after = picture[:at], picture[at + 1 :]
+        index = picture.index(self.packet)
+        self.before = picture[:index]
+        self.after = picture[index + 1 :]
         self.intact = sandbox.decode(picture)
 
     def wrong_candidates(self, damage: Any, count: int, rng: np.random.Generator) -> list[Candidate]:
+        """Makes and decodes wrong packets, in a way that `DAMAGE` names or by a user's function."""
         function = plugins.resolve(damage, DAMAGE, "flips")
-        wrong = damaged_packets(function, self.packet, count, rng, target=self)
-        return [one if isinstance(one, Candidate) else self._from_bytes(one) for one in wrong]
+        results = damaged_packets(function, self.packet, count, rng, target=self)
+        return [result if isinstance(result, Candidate) else self._from_packet(result) for result in results]
 
-    def flipped(self, bit: int, position: float | None = None, channel_bit: int = -1) -> Candidate:
-        packet = flips.flip(self.packet, [bit] if channel_bit < 0 else [bit, channel_bit])
-        return Candidate(packet, self._decoded(packet), bit, position or bit / (8 * len(packet)), channel_bit)
+    def flipped(self, bit: int, position: float | None = None, channel_bit: int = _NO_BIT) -> Candidate:
+        """Returns the candidate with this bit flipped, and the channel's too if that is given."""
+        bits = [bit] if channel_bit == _NO_BIT else [bit, channel_bit]
+        packet = flips.flip(self.packet, bits)
+        if position is None:
+            position = bit / (8 * len(packet))
+        return Candidate(packet, self._decode(packet), bit, position, channel_bit)
 
-    def _from_bytes(self, packet: bytes) -> Candidate:
-        """Its flipped bit is the first that differs, or the first past the end of the shorter."""
-        size = min(len(packet), len(self.packet))
-        bit = 8 * size - (int.from_bytes(packet[:size]) ^ int.from_bytes(self.packet[:size])).bit_length()
-        return Candidate(packet, self._decoded(packet) if packet else None, bit, bit / (8 * len(self.packet)))
+    def picture_with(self, packet: bytes) -> list[bytes]:
+        """Returns the picture's NAL units, with this packet in place of the intact one."""
+        return [*self.before, packet, *self.after]
 
-    def _decoded(self, packet: bytes) -> Frame | None:
-        frame = self.sandbox.decode([*self.before, packet, *self.after])
-        return frame if frame and self.intact and frame.shape == self.intact.shape else None
+    def _from_packet(self, packet: bytes) -> Candidate:
+        bit = _first_differing_bit(packet, self.packet)
+        frame = self._decode(packet) if packet else None
+        return Candidate(packet, frame, flipped_bit=bit, position=bit / (8 * len(self.packet)))
+
+    def _decode(self, packet: bytes) -> Frame | None:
+        """Returns the frame that a packet gives, unless there is none or it has another size."""
+        frame = self.sandbox.decode(self.picture_with(packet))
+        if frame and self.intact and frame.shape == self.intact.shape:
+            return frame
+        return None
 
 
 def damaged_packets(
     function: Callable[..., Any], packet: bytes, count: int, rng: np.random.Generator, **more: Any
 ) -> list[Any]:
-    """A function that takes `count` gives the whole list; any other gives one packet for each call."""
+    """Calls a way of damaging, and returns its packets or candidates after checking their type.
+
+    A function that takes `count` returns the whole list. Any other is called once for each packet.
+    """
     offered = {"packet": packet, "rng": rng, "count": count, **more}
     if "count" in plugins.parameters_of(function):
-        wrong = plugins.call(function, offered)
+        results = plugins.call(function, offered)
     else:
-        wrong = [plugins.call(function, offered) for _ in range(count)]
-    for one in wrong if isinstance(wrong, list) else [None]:
-        if not isinstance(one, bytes | bytearray | Candidate):
-            raise InputError(
-                f"{plugins.describe(function)} must give bytes, or a list of them if it takes count"
-            )
-    return [one if isinstance(one, Candidate) else bytes(one) for one in wrong]
+        results = [plugins.call(function, offered) for _ in range(count)]
+    allowed = bytes | bytearray | Candidate
+    if not isinstance(results, list) or not all(isinstance(result, allowed) for result in results):
+        raise InputError(f"{plugins.describe(function)} must give bytes, or a list of them if it takes count")
+    return [result if isinstance(result, Candidate) else bytes(result) for result in results]
+
+
+def _first_differing_bit(first: bytes, second: bytes) -> int:
+    """Returns the first bit in which two packets differ, or else the first past the end of the shorter."""
+    length = min(len(first), len(second))
+    difference = int.from_bytes(first[:length]) ^ int.from_bytes(second[:length])
+    return 8 * length - difference.bit_length()
 
 
 def _paper(target: Target, count: int) -> list[Candidate]:
-    """Always ten."""
+    """Flips one bit at each of the ten positions of Zhang et al. 2024, IV-A, whatever `count` is."""
     bits = flips.bits_at(target.packet, flips.PAPER_POSITIONS)
-    return list(map(target.flipped, bits, flips.PAPER_POSITIONS))
+    return [target.flipped(bit, position) for bit, position in zip(bits, flips.PAPER_POSITIONS)]
 
 
 def _random(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
-    return list(map(target.flipped, flips.random_bits(target.packet, count, rng)))
+    """Flips one bit anywhere in each candidate."""
+    return [target.flipped(bit) for bit in flips.random_bits(target.packet, count, rng)]
 
 
 def _late(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
-    return list(map(target.flipped, flips.late_bits(target.packet, count, rng)))
+    """Flips one bit in each candidate, most often near the packet's end, where it does little damage."""
+    return [target.flipped(bit) for bit in flips.late_bits(target.packet, count, rng)]
 
 
 def _channel(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
-    """Guichemerre et al. 2023, III-C: each candidate has two wrong bits."""
+    """Gives each candidate the channel's error and one of its own, as in Guichemerre et al. 2023, III-C."""
     channel_bit, *bits = flips.random_bits(target.packet, count + 1, rng)
     return [target.flipped(bit, channel_bit=channel_bit) for bit in bits]
 
 
 def _several(target: Target, count: int, rng: np.random.Generator) -> list[bytes]:
-    """As in a CRC's list: all keep the channel's one to three errors, and each adds as many of its own."""
-    errors = int(rng.integers(1, 4))
-    bits = np.reshape(flips.random_bits(target.packet, errors * (count + 1), rng), (-1, errors)).tolist()
-    return [flips.flip(target.packet, bits[0] + own) for own in bits[1:]]
+    """Imitates a CRC's list: all keep the channel's one to three errors, and each adds as many of its own."""
+    errors = int(rng.integers(1, _MOST_CHANNEL_ERRORS + 1))
+    bits = flips.random_bits(target.packet, errors * (count + 1), rng)
+    channel_bits, *own_bits = np.reshape(bits, (-1, errors)).tolist()
+    return [flips.flip(target.packet, channel_bits + own) for own in own_bits]
 
 
 def _survivors(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
-    """Random flips that change the pixels and yet pass validation; none if too few turn up."""
-    intact = [*target.before, target.packet, *target.after]
-    found, tries = [], min(count * _TRIES_FOR_A_SURVIVOR, 8 * len(target.packet))
+    """Searches for flips that change the pixels and yet pass validation. Returns `count` of them, or none."""
+    intact_picture = target.picture_with(target.packet)
+    other_units = [*target.before, *target.after]
+    tries = min(count * _TRIES_FOR_A_SURVIVOR, 8 * len(target.packet))
+    found = []
     for bit in flips.random_bits(target.packet, tries, rng):
-        picture = [*target.before, flips.flip(target.packet, [bit]), *target.after]
-        if validate(target.sandbox, [picture], [*target.before, *target.after], received=intact).passed:
+        picture = target.picture_with(flips.flip(target.packet, [bit]))
+        if validate(target.sandbox, [picture], other_units, received=intact_picture).passed:
             candidate = target.flipped(bit)
-            found += [candidate] if candidate.frame and candidate.frame != target.intact else []
+            if candidate.frame and candidate.frame != target.intact:
+                found.append(candidate)
         if len(found) == count:
             return found
     return []
 
 
 def _resync(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
-    """Up to `count`: a short packet has few."""
-    packet, size = target.packet, 8 * len(target.packet)
+    """Searches for flips after which the decoder resynchronises. A short packet may have under `count`."""
+    packet = target.packet
+    packet_bits = 8 * len(packet)
     pictures = [*target.references, [*target.before, packet]]
-    bits = flips.random_bits(packet, min(count * _TRIES_FOR_A_RESYNC, size), rng)
-    found: dict[int, Frame] = {}
-    while bits and len(found) < count:
-        found |= target.sandbox.trial(resynchronising, pictures, bits[:_TRIES_IN_A_FORK]) or {}
-        del bits[:_TRIES_IN_A_FORK]
-    return [Candidate(flips.flip(packet, [bit]), found[bit], bit, bit / size) for bit in list(found)[:count]]
+    bits = flips.random_bits(packet, min(count * _TRIES_FOR_A_RESYNC, packet_bits), rng)
+    frame_of_bit: dict[int, Frame] = {}
+    for start in range(0, len(bits), _TRIES_IN_A_FORK):
+        tried = bits[start : start + _TRIES_IN_A_FORK]
+        frame_of_bit |= target.sandbox.trial(resynchronising, pictures, tried) or {}
+        if len(frame_of_bit) >= count:
+            break
+    return [
+        Candidate(flips.flip(packet, [bit]), frame, flipped_bit=bit, position=bit / packet_bits)
+        for bit, frame in list(frame_of_bit.items())[:count]
+    ]
 
 
 DAMAGE = {

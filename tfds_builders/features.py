@@ -1,7 +1,11 @@
-"""The full-reference labels that the datasets store."""
+"""Declares and computes the features that both datasets store: a frame's origin, and its labels."""
+
+import functools
+from typing import Any
 
 import jax
 import numpy as np
+import tensorflow_datasets as tfds
 
 from listdec_jax.ops import fidelity
 from listdec_jax.ops.colour import Planes, yuv_to_rgb
@@ -9,11 +13,38 @@ from listdec_jax.ops.npfa import npfa
 from listdec_jax.ops.patches import patch_means
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import PATCH
+from tfds_builders.simulate import Job, SimulatedList
 
-SUPER_PATCH = 7  # patches to a side
+SUPER_PATCH = 7  # patches to a side, which makes the paper's window of 224 pixels
+
+
+def origin_features() -> dict[str, Any]:
+    """Declares the features that `origin` fills."""
+    return {"source": tfds.features.Text(), "frame_number": np.int64, "qp": np.int64, "intra": np.bool_}
+
+
+def origin(job: Job, simulated: SimulatedList) -> dict[str, Any]:
+    """Says which frame of which clip a list is made from, and how it was coded."""
+    return {"source": job.clip.name, "frame_number": simulated.frame_number, "qp": job.qp, "intra": job.intra}
+
+
+def label_features() -> dict[str, Any]:
+    """Declares the features that `labels` fills."""
+    grid = functools.partial(tfds.features.Tensor, shape=(None, None), dtype=np.float32, encoding="zlib")
+    return {
+        "psnr": np.float32,
+        "ssim": np.float32,
+        "patch_psnr": grid(),
+        "patch_ssim": grid(),
+        "super_patch_labels": grid(),
+    }
 
 
 def labels(frame: Frame, original: Frame) -> dict[str, np.ndarray]:
+    """Measures a frame against its original: as a whole, and as (rows, columns) of patches and super-patches.
+
+    PSNR is taken over RGB, and SSIM over luma.
+    """
     return jax.device_get(_labels(frame.planes, original.planes))
 
 

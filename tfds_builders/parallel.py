@@ -1,4 +1,8 @@
-"""Generating examples on all cores. Each clip's examples wait in a file, so a stopped build resumes."""
+"""Generates a dataset's examples on all cores.
+
+A worker writes the examples of one clip to a *part*, a file of pickles. A stopped build keeps its parts,
+and so resumes.
+"""
 
 import os
 import pickle
@@ -19,6 +23,25 @@ Example = tuple[str, dict[str, Any]]  # a key and its features
 Generate = Callable[[Job], Iterator[Example]]
 
 _END_OF_PART = pickle.dumps(None)
+_FEWEST_WORKERS = 2  # with one, joblib would stay in this process, whose JAX may hold an accelerator
+
+
+def generate_in_parallel(
+    generate: Generate, jobs: list[Job], parts: epath.Path, title: str
+) -> Iterator[Example]:
+    """Runs the jobs in worker processes, and then yields all their examples in the order of the jobs.
+
+    `parts` is the folder for the parts, and `title` that of the progress bar.
+    """
+    workers = max(_FEWEST_WORKERS, min(joblib.cpu_count(), len(jobs)))
+    pool = joblib.Parallel(workers, return_as="generator", batch_size=1)
+    on_cpu = OnCpu(generate)
+    tasks = (joblib.delayed(_write_part)(on_cpu, job, parts / str(i)) for i, job in enumerate(jobs))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A worker stopped while")  # joblib renews workers that have grown
+        written = list(progress(pool(tasks), title, "clip", total=len(jobs)))
+    for part in written:
+        yield from _read_part(part)
 
 
 class OnCpu:
@@ -42,29 +65,20 @@ def _this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-def generate_in_parallel(
-    generate: Generate, jobs: list[Job], parts: epath.Path, title: str
-) -> Iterator[Example]:
-    # Two jobs at least, or joblib would stay in this process, whose JAX may hold an accelerator.
-    pool = joblib.Parallel(max(2, min(joblib.cpu_count(), len(jobs))), return_as="generator", batch_size=1)
-    on_cpu = OnCpu(generate)
-    tasks = (joblib.delayed(_write_part)(on_cpu, job, parts / str(i)) for i, job in enumerate(jobs))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "A worker stopped while")  # joblib renews workers that have grown
-        written = list(progress(pool(tasks), title, "clip", total=len(jobs)))
-    for part in written:
-        with part.open("rb") as file:
-            while example := pickle.load(file):
-                yield example
-
-
 def _write_part(generate: Generate, job: Job, part: epath.Path) -> epath.Path:
+    """Writes a job's examples, unless an earlier build has, and returns the file."""
     if not _is_whole(part):
         with files.atomic(part) as partial, partial.open("wb") as file:
             for example in generate(job):
                 pickle.dump(example, file)
             file.write(_END_OF_PART)
     return part
+
+
+def _read_part(part: epath.Path) -> Iterator[Example]:
+    with part.open("rb") as file:
+        while example := pickle.load(file):
+            yield example
 
 
 def _is_whole(part: epath.Path) -> bool:

@@ -1,8 +1,12 @@
-"""What decides a build's content, and its fingerprint, so that a stale build is never reused."""
+"""Records what decides a build's content, so that a stale build is never reused.
+
+That record is the *recipe*: the settings, and a digest of each clip. Its hash is the build's *fingerprint*.
+"""
 
 import functools
 import hashlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,52 +21,81 @@ from tfds_builders.settings import Settings
 from tfds_builders.sources import GeneratedClip, chosen_clips
 from tfds_builders.user_damage import damage_digest
 
-_LARGE_FILE = 256 << 20
+_FINGERPRINT_DIGITS = 12
 
 
 def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool = False) -> dict[str, Any]:
-    """Gives the settings and a digest of each clip, as JSON."""
+    """Returns the settings and a digest of each clip, as JSON values.
+
+    With `first_release`, it returns what that release recorded for the same build.
+    """
     splits = chosen_clips(sources, coding.qp, settings)
     # A corpus's table stands in for a file whose hash it has. Any other must be here to be hashed.
-    download([c for clips in splits.values() for c in clips if isinstance(c, CorpusClip) and not c.sha256])
-    digests = {split: {c.name: _digest(c, first_release) for c in clips} for split, clips in splits.items()}
-    # Defaults are left out, so that a release which adds a setting outdates no build.
-    chosen = {key: value for key, value in vars(settings).items() if value != getattr(Settings, key)}
-    chosen.pop("skip", None)  # the clips say it
-    if is_users(settings.flips):
-        chosen["flips"] = damage_digest(settings.flips)
-    return json.loads(json.dumps({"settings": chosen, "clips": digests}))
+    all_clips = [clip for clips in splits.values() for clip in clips]
+    download([clip for clip in all_clips if isinstance(clip, CorpusClip) and not clip.sha256])
+    digests = {
+        split: {clip.name: _clip_digest(clip, first_release) for clip in clips}
+        for split, clips in splits.items()
+    }
+    # Through JSON and back, tuples become lists, as they are in a recipe that was stored.
+    return json.loads(json.dumps({"settings": _recorded_settings(settings), "clips": digests}))
 
 
 def fingerprint(sources: str, coding: Coding, settings: Settings, first_release: bool = False) -> str:
+    """Returns a short hash of the recipe, which is fit to name a folder."""
     text = json.dumps(recipe(sources, coding, settings, first_release), sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+    return hashlib.sha256(text.encode()).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
-def _digest(clip: Clip, first_release: bool) -> str:
+def changes_since(stored: Mapping[str, Any], sources: str, coding: Coding, settings: Settings) -> list[str]:
+    """Returns which of "settings" and "clips" differ from a recipe that any release has stored."""
+    current = recipe(sources, coding, settings)
+    as_first_released = recipe(sources, coding, settings, first_release=True)
+    return [key for key in current if stored.get(key) not in (current[key], as_first_released[key])]
+
+
+def _recorded_settings(settings: Settings) -> dict[str, Any]:
+    """Returns the settings without the defaults, so that a release which adds one outdates no build."""
+    recorded = {key: value for key, value in vars(settings).items() if value != getattr(Settings, key)}
+    recorded.pop("skip", None)  # the list of clips shows it
+    if is_users(settings.flips):
+        recorded["flips"] = damage_digest(settings.flips)
+    return recorded
+
+
+def _clip_digest(clip: Clip, first_release: bool) -> str:
+    """Identifies a clip by its content, so that a copy counts as the same."""
     if isinstance(clip, GeneratedClip):
         return "generated"
     if isinstance(clip, CorpusClip):
         return clip.sha256 or files.sha256(clip.path)
     paths = images_in(clip.path) if clip.path.is_dir() else [clip.path]
-    paths += [clip.bitstream] if clip.bitstream else []
-    parts = [_file_digest(path, first_release) for path in paths]
-    return hashlib.sha256(repr((parts, clip.first_frame)).encode()).hexdigest()
+    if clip.bitstream:
+        paths.append(clip.bitstream)
+    digest_of = _first_release_file_digest if first_release else _file_digest
+    digests = [digest_of(path) for path in paths]
+    return hashlib.sha256(repr((digests, clip.first_frame)).encode()).hexdigest()
 
 
-def _file_digest(path: Path, first_release: bool) -> str:
-    """Goes by content, so that a copy counts as the same.
+def _file_digest(path: Path) -> str:
+    return f"{files.sha256(path)}/{path.stat().st_size}/"
 
-    The first release knew a large file by its start and its ctime.
-    """
-    size, changed = path.stat().st_size, path.stat().st_ctime_ns
-    if first_release and size > _LARGE_FILE:
-        return f"{_hash_of_start(path, changed)}/{size}/{changed}"
-    return f"{files.sha256(path)}/{size}/"
+
+# For old releases: everything below only recognises the builds of the first release.
+
+_LARGE_FILE = 256 * 2**20  # bytes
+
+
+def _first_release_file_digest(path: Path) -> str:
+    """Identifies a file as the first release did, which knew a large one by its start and its ctime."""
+    status = path.stat()
+    if status.st_size <= _LARGE_FILE:
+        return _file_digest(path)
+    return f"{_hash_of_start(path, status.st_ctime_ns)}/{status.st_size}/{status.st_ctime_ns}"
 
 
 @functools.cache
-def _hash_of_start(path: Path, changed: int) -> str:
-    """`changed` only tells the cache when to read again."""
+def _hash_of_start(path: Path, ctime: int) -> str:
+    """Hashes the start of a large file. `ctime` only tells the cache when to read again."""
     with path.open("rb") as file:
         return hashlib.sha256(file.read(_LARGE_FILE)).hexdigest()

@@ -1,4 +1,4 @@
-"""What, besides the builder config and the clips, decides a dataset's content."""
+"""Defines `Settings`: all that decides a dataset's content, besides its config and its clips."""
 
 import re
 from dataclasses import dataclass
@@ -9,29 +9,54 @@ from listdec_jax.errors import InputError
 from listdec_jax.plugins import is_users
 
 SPLITS = ("train", "validation", "test")
+_MOST_CANDIDATES = 100
+_MOST_GENERATED = 10_000
 
 
 @dataclass(frozen=True)
 class Settings:
-    size: str = ""  # of raw YUV, if not in the file names
-    crop: str = ""  # keeps at most WIDTHxHEIGHT, from the top left or the centre
-    flips: Any = "paper"  # or a user's function, which docs/extending.md describes
-    candidates: int = 10  # wrong ones in a list, unless the flips are the paper's ten
+    """Says how the clips of a dataset are chosen, cut, coded and damaged.
+
+    Args:
+      size: WIDTHxHEIGHT of raw YUV, if the file names do not give it.
+      crop: Keeps at most WIDTHxHEIGHT of each frame, from the top left or the centre.
+      flips: The name of a way to damage packets, or a user's function, which docs/extending.md describes.
+      candidates: The number of wrong candidates in a list, unless the flips are the paper's ten.
+      lists_per_clip: How many frames of each clip are damaged. A short clip gives fewer.
+      views: If not 0, this many small random views replace each clip.
+      codec: "hevc" or "h264".
+      seed: The seed of the splits, the views and the random flips.
+      splits: The splits to build.
+      skip: Clips to leave out, by file name or by path within the sources.
+      view_size: WIDTHxHEIGHT of the views. If empty, they are near CIF, or 128x128 with resync flips.
+      generated: The number of synthetic clips that join the train split.
+      centre: Whether `crop` keeps the centre, as the paper's authors do.
+      fresh_starts: Whether each list has an IDR picture of its own, as in the paper.
+
+    Raises:
+      InputError: If a value is malformed or out of range, or two do not go together.
+    """
+
+    size: str = ""
+    crop: str = ""
+    flips: Any = "paper"
+    candidates: int = 10
     lists_per_clip: int = 1
-    views: int = 0  # random small views of each clip, in place of the clip itself
+    views: int = 0
     codec: str = "hevc"
     seed: int = 0
     splits: tuple[str, ...] = SPLITS
-    skip: tuple[str, ...] = ()  # clips to leave out, by file name or by path within the sources
-    view_size: str = ""  # WIDTHxHEIGHT of the views; empty for sizes near CIF, or 128x128 with resync flips
-    generated: int = 0  # clips of text, screens, animation, dead leaves and patterns for the train split
-    centre: bool = False  # whether `crop` keeps the centre, as the paper's authors do
-    fresh_starts: bool = False  # whether each list has an IDR picture of its own, as in the paper
+    skip: tuple[str, ...] = ()
+    view_size: str = ""
+    generated: int = 0
+    centre: bool = False
+    fresh_starts: bool = False
 
     def __post_init__(self) -> None:
         for name in ("size", "crop", "view_size"):
-            if not re.fullmatch(r"([1-9]\d*x[1-9]\d*)?", getattr(self, name)):
-                raise InputError(f"{name} must read WIDTHxHEIGHT, not {getattr(self, name)!r}")
+            value = getattr(self, name)
+            if not re.fullmatch(r"([1-9]\d*x[1-9]\d*)?", value):
+                raise InputError(f"{name} must read WIDTHxHEIGHT, not {value!r}")
         if self.flips not in FLIP_MODES and not is_users(self.flips):
             raise InputError(
                 f"flips must be one of {', '.join(FLIP_MODES)}, or FILE.py:NAME, not {self.flips!r}"
@@ -42,7 +67,9 @@ class Settings:
             raise InputError("fresh_starts is for whole clips; each of the views starts afresh already")
         if self.flips == "resync" and not (self.views and self.codec == "hevc"):
             raise InputError("resync flips need views, and the codec hevc")
-        if not 0 <= self.generated <= 10_000:
-            raise InputError(f"generated must be from 0 to 10,000 clips, not {self.generated}")
-        if not 1 <= self.candidates <= 100 or self.lists_per_clip < 1:
-            raise InputError("a list takes 1 to 100 wrong candidates, and a clip gives at least one list")
+        if not 0 <= self.generated <= _MOST_GENERATED:
+            raise InputError(f"generated must be from 0 to {_MOST_GENERATED:,} clips, not {self.generated}")
+        if not 1 <= self.candidates <= _MOST_CANDIDATES or self.lists_per_clip < 1:
+            raise InputError(
+                f"a list takes 1 to {_MOST_CANDIDATES} wrong candidates, and a clip gives at least one list"
+            )

@@ -1,9 +1,10 @@
-"""From a clip to candidate lists: encode, flip bits, decode without concealment."""
+"""Turns a clip into candidate lists: it encodes, flips bits, and decodes without concealment."""
 
 import itertools
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,136 +22,187 @@ from tfds_builders.damage import Candidate, Target
 from tfds_builders.settings import Settings
 from tfds_builders.sources import GeneratedClip
 
-_PICTURES_BROUGHT = 256  # how far into a user's bitstream we look
-_VIEWED_FRAMES = 10
-_GENERATED_SHAPE = 360, 480
-_VIEW_SIZES = ((256, 320), (208, 384), (240, 352), (232, 328))  # few, since labels are compiled for each
-_RESYNC_SIZES = ((128, 128),)  # a list takes hundreds of decodings
-_IDR_THEN_P = {"hevc": "keyint=2:min-keyint=2:open-gop=0", "h264": "keyint=2"}
+_BITSTREAM_PICTURES = 256  # how far into a user's bitstream we look for pictures to damage
+_VIEWED_FRAMES = 10  # views are taken from this many of a clip's first frames
 
-Stream = tuple[list[list[bytes]], dict[int, Frame]]  # the pictures, and the original of each one to damage
+# Shapes are (height, width).
+_GENERATED_SHAPE = 360, 480
+_VIEW_SHAPES = ((256, 320), (208, 384), (240, 352), (232, 328))  # few, since labels are compiled for each
+_RESYNC_SHAPES = ((128, 128),)  # small, since a list takes hundreds of decodings
+
+# Encoder options for the patterns I, I, I, ... and I, P, I, P, ...
+_ALL_IDR = "keyint=1"
+_IDR_THEN_P = {"hevc": "keyint=2:min-keyint=2:open-gop=0", "h264": "keyint=2"}
 
 
 @dataclass(frozen=True)
 class Job:
+    """Describes one worker's task: to make the lists of one clip."""
+
     clip: Clip
-    intra: bool
+    intra: bool  # whether I frames are damaged, or P frames
     qp: int
     settings: Settings
 
 
 @dataclass(frozen=True)
 class SimulatedList:
-    frame_number: int
-    original: Frame
+    """Holds one picture's intact and wrong candidates, from which each dataset makes its examples."""
+
+    frame_number: int  # in decoding order
+    original: Frame  # before encoding
     previous: Frame | None
     intact: Candidate
-    candidates: list[Candidate]
+    candidates: list[Candidate]  # the wrong ones
     channel_bit: int
     stream_before: bytes  # with a packet and stream_after, an Annex B stream that ends with this picture
     stream_after: bytes
 
 
+class _Stream(NamedTuple):
+    """Holds a coded video, and says which of its pictures to damage."""
+
+    pictures: list[list[bytes]]  # the access units, in decoding order
+    originals: dict[int, Frame]  # for the number of each picture to damage, its frame before encoding
+
+
 def simulate(job: Job) -> Iterator[SimulatedList]:
+    """Yields the lists of one clip. They depend on the job alone, and not on the other clips."""
     rng = np.random.default_rng([job.settings.seed, zlib.crc32(job.clip.name.encode()), job.intra, job.qp])
-    streams = [_brought(job, rng)] if job.clip.bitstream else _encoded(job, rng)
-    with Sandbox(detect_codec(streams[0][0][0])) as sandbox:
+    streams = [_read_bitstream(job, rng)] if job.clip.bitstream else _encode_clip(job, rng)
+    codec = detect_codec(streams[0].pictures[0])
+    with Sandbox(codec) as sandbox:
         for stream in streams:
             sandbox.reset()
-            yield from _lists(job, stream, sandbox, rng)
+            yield from _damage_stream(job, stream, sandbox, rng)
 
 
-def _lists(job: Job, stream: Stream, sandbox: Sandbox, rng: np.random.Generator) -> Iterator[SimulatedList]:
-    pictures, originals = stream
-    for number, picture in enumerate(pictures[: max(originals, default=-1) + 1]):
-        if original := originals.get(number):
-            target = Target(sandbox, picture, [] if job.intra else pictures[:number])
-            if not target.intact or target.intact.shape != original.shape:
-                name, (height, width) = job.clip.bitstream or job.clip.path, original.shape
-                raise InputError(f"{name}: does not decode to its original's size, {width}x{height}")
-            if candidates := target.wrong_candidates(job.settings.flips, job.settings.candidates, rng):
-                yield SimulatedList(
-                    frame_number=number,
-                    original=original,
-                    previous=sandbox.previous(picture),
-                    intact=Candidate(target.packet, target.intact),
-                    candidates=candidates,
-                    channel_bit=candidates[0].channel_bit,
-                    stream_before=annexb.join(itertools.chain(*pictures[:number], target.before, [b""])),
-                    stream_after=annexb.join(target.after),
-                )
+def _damage_stream(
+    job: Job, stream: _Stream, sandbox: Sandbox, rng: np.random.Generator
+) -> Iterator[SimulatedList]:
+    """Decodes a stream as far as it must, and on the way makes a list for each picture to damage."""
+    last_to_damage = max(stream.originals, default=-1)
+    for number, picture in enumerate(stream.pictures[: last_to_damage + 1]):
+        if number in stream.originals and (simulated := _damage_picture(job, stream, number, sandbox, rng)):
+            yield simulated
         sandbox.feed(picture)
 
 
-def _originals(job: Job, count: int, rng: np.random.Generator) -> Iterator[Frame]:
-    if isinstance(job.clip, GeneratedClip):
-        frames = iter(generate_video(job.clip.path.name, count, _GENERATED_SHAPE, rng))
-    else:
-        frames = job.clip.frames(job.settings.size)
-    return (_cropped(frame, job.settings).even() for frame in itertools.islice(frames, count))
+def _damage_picture(
+    job: Job, stream: _Stream, number: int, sandbox: Sandbox, rng: np.random.Generator
+) -> SimulatedList | None:
+    """Makes the list of the picture that the sandbox decodes next, unless no wrong candidate is found."""
+    picture = stream.pictures[number]
+    earlier = stream.pictures[:number]
+    original = stream.originals[number]
+    target = Target(sandbox, picture, references=[] if job.intra else earlier)
+    if not target.intact or target.intact.shape != original.shape:
+        path = job.clip.bitstream or job.clip.path
+        height, width = original.shape
+        raise InputError(f"{path}: does not decode to its original's size, {width}x{height}")
+    candidates = target.wrong_candidates(job.settings.flips, job.settings.candidates, rng)
+    if not candidates:
+        return None
+    return SimulatedList(
+        frame_number=number,
+        original=original,
+        previous=sandbox.previous(picture),
+        intact=Candidate(target.packet, target.intact),
+        candidates=candidates,
+        channel_bit=candidates[0].channel_bit,
+        # The empty unit leaves a start code for the packet to follow.
+        stream_before=annexb.join(itertools.chain(*earlier, target.before, [b""])),
+        stream_after=annexb.join(target.after),
+    )
 
 
-def _cropped(frame: Frame, settings: Settings) -> Frame:
-    if not settings.crop:
-        return frame
-    largest = [int(side) for side in reversed(settings.crop.split("x"))]
-    size = np.minimum(frame.shape, largest)
-    # The corner is even, so that the chroma stays in its place.
-    top, left = (frame.shape - size) // 4 * 2 if settings.centre else (0, 0)
-    return frame.crop(top, left, *size)
-
-
-def _encoded(job: Job, rng: np.random.Generator) -> list[Stream]:
+def _encode_clip(job: Job, rng: np.random.Generator) -> list[_Stream]:
+    """Encodes the start of the clip as one stream, or each of its views as a stream of its own."""
     settings = job.settings
-    step = 1  # between the frames that are damaged
-    options = "keyint=1" if job.intra else ""
+    first = 0 if job.intra else 1  # the first frame to damage
+    step = 1  # from one damaged frame to the next
+    options = _ALL_IDR if job.intra else ""
     if settings.views:
-        # Neighbouring intra frames are nearly the same, so a view gives one, with a frame before it.
         frames = list(_originals(job, _VIEWED_FRAMES, rng))
-        first = 0 if job.intra and len(frames) == 1 else 1
-        count = first + (1 if job.intra else settings.lists_per_clip)
-        sizes = _view_sizes(settings)
-        videos = [random_view(frames, count, rng.choice(sizes), rng) for _ in range(settings.views)]
+        if len(frames) > 1:
+            first = 1  # so that an intra frame, too, has a frame before it
+        # Neighbouring intra frames are nearly the same, so a view gives only one.
+        lists_per_view = 1 if job.intra else settings.lists_per_clip
+        length = first + lists_per_view
+        shapes = _view_shapes(settings)
+        videos = [random_view(frames, length, rng.choice(shapes), rng) for _ in range(settings.views)]
     elif settings.fresh_starts:
-        first = 0 if job.intra else 1
         step = 2
         options = _IDR_THEN_P[settings.codec]
         videos = [list(_originals(job, step * settings.lists_per_clip, rng))]
     else:
-        first = 0 if job.intra else 1
         videos = [list(_originals(job, first + settings.lists_per_clip, rng))]
-    codec = CODECS[settings.codec]
-    try:
-        return [
-            (list(encode(v, job.qp, codec, options)), dict(list(enumerate(v))[first::step])) for v in videos
-        ]
-    except InputError as error:
-        raise InputError(f"{job.clip.path}: {error}") from None
+
+    streams = []
+    for video in videos:
+        try:
+            pictures = list(encode(video, job.qp, CODECS[settings.codec], options))
+        except InputError as error:
+            raise InputError(f"{job.clip.path}: {error}") from None
+        originals = {number: video[number] for number in range(first, len(video), step)}
+        streams.append(_Stream(pictures, originals))
+    return streams
 
 
-def _view_sizes(settings: Settings) -> Sequence[tuple[int, ...]]:
-    if settings.view_size:
-        return [tuple(map(int, settings.view_size.split("x")))[::-1]]
-    return _RESYNC_SIZES if settings.flips == "resync" else _VIEW_SIZES
-
-
-def _brought(job: Job, rng: np.random.Generator) -> Stream:
-    """The user's bitstream, whose pictures may be out of display order."""
-    assert job.clip.bitstream
+def _read_bitstream(job: Job, rng: np.random.Generator) -> _Stream:
+    """Reads the user's own encoding of the clip, whose pictures may be out of display order."""
+    path = job.clip.bitstream
+    assert path
     if job.settings.flips == "resync":
-        raise InputError(f"{job.clip.bitstream}: resync flips need views, which a bitstream cannot give")
+        raise InputError(f"{path}: resync flips need views, which a bitstream cannot give")
     if job.settings.fresh_starts:
-        raise InputError(f"{job.clip.bitstream}: fresh_starts needs a clip that we encode, not a bitstream")
+        raise InputError(f"{path}: fresh_starts needs a clip that we encode, not a bitstream")
     try:
-        codec = detect_codec(units := annexb.split(job.clip.bitstream.read_bytes()))
+        units = annexb.split(path.read_bytes())
+        codec = detect_codec(units)
     except InputError as error:
-        raise InputError(f"{job.clip.bitstream}: {error}") from None
-    pictures = list(itertools.islice(annexb.pictures(units, codec), _PICTURES_BROUGHT))
-    wanted = [
+        raise InputError(f"{path}: {error}") from None
+    pictures = list(itertools.islice(annexb.pictures(units, codec), _BITSTREAM_PICTURES))
+
+    # A picture's number is in decoding order. Its place, like that of its original, is in display order.
+    eligible = [
         (place, number)
         for number, (picture, place) in enumerate(display_places(codec, pictures))
         if place is not None and codec.is_random_access(picture) == job.intra
     ]
-    shown_at = dict(wanted[: job.settings.lists_per_clip])
-    frames = enumerate(_originals(job, max(shown_at, default=0) + 1, rng))
-    return pictures, {shown_at[i]: frame for i, frame in frames if i in shown_at}
+    number_at = dict(eligible[: job.settings.lists_per_clip])
+    frames = _originals(job, max(number_at, default=0) + 1, rng)
+    originals = {number_at[place]: frame for place, frame in enumerate(frames) if place in number_at}
+    return _Stream(pictures, originals)
+
+
+def _originals(job: Job, count: int, rng: np.random.Generator) -> Iterator[Frame]:
+    """Returns up to `count` of the clip's first frames, cropped and with even sides."""
+    if isinstance(job.clip, GeneratedClip):
+        frames = iter(generate_video(job.clip.kind, count, _GENERATED_SHAPE, rng))
+    else:
+        frames = job.clip.frames(job.settings.size)
+    return (_crop(frame, job.settings).even() for frame in itertools.islice(frames, count))
+
+
+def _crop(frame: Frame, settings: Settings) -> Frame:
+    if not settings.crop:
+        return frame
+    shape = np.minimum(frame.shape, _parse_shape(settings.crop))
+    if not settings.centre:
+        return frame.crop(0, 0, *shape)
+    margins = (frame.shape - shape) // 2
+    top, left = margins - margins % 2  # even, so that the chroma stays in its place
+    return frame.crop(top, left, *shape)
+
+
+def _view_shapes(settings: Settings) -> Sequence[tuple[int, int]]:
+    if settings.view_size:
+        return [_parse_shape(settings.view_size)]
+    return _RESYNC_SHAPES if settings.flips == "resync" else _VIEW_SHAPES
+
+
+def _parse_shape(size: str) -> tuple[int, int]:
+    """Turns "WIDTHxHEIGHT" into (height, width)."""
+    width, height = map(int, size.split("x"))
+    return height, width

@@ -1,4 +1,4 @@
-"""Reading an ArrayRecord build as a `tf.data.Dataset`. TensorFlow is imported only here, and on use."""
+"""Reads an ArrayRecord build as a `tf.data.Dataset`. TensorFlow is imported only here, and on use."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from listdec_jax.errors import InputError
 
 
 def from_array_record(builder: Any, split: Any, decoders: Any, options: Any, shuffle: bool) -> Any:
-    """Gives the decoded examples of a split, as TFDS gives those of a TFRecord build."""
+    """Returns the decoded examples of a split, as TFDS gives those of a TFRecord build."""
     import tensorflow as tf
 
     if options.add_tfds_id:
@@ -22,9 +22,10 @@ def from_array_record(builder: Any, split: Any, decoders: Any, options: Any, shu
     parser = example_parser.ExampleParser(features.get_serialized_info())
     records = builder.as_data_source(split, deserialize_method=tfds.decode.DeserializeMethod.RAW_BYTES)
 
-    def example(index: Any) -> Any:
+    def read_example(index: Any) -> Any:
         record = tf.numpy_function(lambda i: np.array(records[int(i)], object), [index], tf.string)
-        return features.decode_example(parser.parse_example(tf.ensure_shape(record, ())), decoders=decoders)
+        parsed = parser.parse_example(tf.ensure_shape(record, ()))
+        return features.decode_example(parsed, decoders=decoders)
 
     indices = tf.data.Dataset.range(len(records))
     if context := options.input_context:
@@ -33,4 +34,4 @@ def from_array_record(builder: Any, split: Any, decoders: Any, options: Any, shu
         indices = indices.shuffle(
             len(records), options.shuffle_seed, options.shuffle_reshuffle_each_iteration
         )
-    return indices.map(example)
+    return indices.map(read_example)

@@ -1,7 +1,4 @@
-"""TFDS's settings for the time of a build, which it keeps in private globals.
-
-As it comes, its shuffler holds a gigabyte of examples, then spills to files that it opens through TensorFlow.
-"""
+"""Overrides, for the time of a build, settings that TFDS keeps in private globals."""
 
 import contextlib
 import io
@@ -13,32 +10,41 @@ from etils import epath
 from tensorflow_datasets.core import shuffle
 from tensorflow_datasets.core.utils import tqdm_utils
 
-MEMORY_BYTES = 32 << 20
+MEMORY_BYTES = 32 * 2**20  # of examples that the shuffler holds before it spills them to files
+_SPILL_FILES = 128  # few enough for the usual limit on open files
 
-_FILES = SimpleNamespace(
+# These are the few parts of TensorFlow that the shuffler uses.
+_GFILE = SimpleNamespace(
     GFile=lambda path, mode: epath.Path(path).open(mode),
     exists=lambda path: epath.Path(path).exists(),
     remove=lambda path: epath.Path(path).unlink(),
 )
+_TENSORFLOW_STAND_IN = SimpleNamespace(
+    io=SimpleNamespace(gfile=_GFILE),
+    errors=SimpleNamespace(ResourceExhaustedError=()),  # `except ()` catches nothing
+)
 
 
 def shuffling_on_disk() -> contextlib.AbstractContextManager[Any]:
-    stand_in = SimpleNamespace(
-        io=SimpleNamespace(gfile=_FILES), errors=SimpleNamespace(ResourceExhaustedError=())
+    """Returns a context in which TFDS's shuffler needs little memory and no TensorFlow.
+
+    As it comes, it holds a gigabyte of examples, and then spills to files that it opens through TensorFlow.
+    """
+    return _overriding(
+        shuffle, tf=_TENSORFLOW_STAND_IN, MAX_MEM_BUFFER_SIZE=MEMORY_BYTES, BUCKETS_NUMBER=_SPILL_FILES
     )
-    # Few enough spill files for the usual limit on open ones.
-    return _borrowed(shuffle, tf=stand_in, MAX_MEM_BUFFER_SIZE=MEMORY_BYTES, BUCKETS_NUMBER=128)
 
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """TFDS draws bars of its own, and reports to standard output, which belongs to results."""
-    with contextlib.redirect_stdout(io.StringIO()), _borrowed(tqdm_utils, _active=False):
+    """Hides TFDS's own progress bars, and its reports on the standard output, which belongs to results."""
+    with contextlib.redirect_stdout(io.StringIO()), _overriding(tqdm_utils, _active=False):
         yield
 
 
 @contextlib.contextmanager
-def _borrowed(module: ModuleType, **values: Any) -> Iterator[None]:
+def _overriding(module: ModuleType, **values: Any) -> Iterator[None]:
+    """Sets globals of a module, and puts the old values back afterwards."""
     before = {name: vars(module)[name] for name in values}
     vars(module).update(values)
     try:

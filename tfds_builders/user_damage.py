@@ -1,4 +1,4 @@
-"""A user's way of damaging a packet: knowing it again, and taking it to the workers."""
+"""Fingerprints a user's own function for damaging packets, and carries it to the worker processes."""
 
 import contextlib
 import hashlib
@@ -14,23 +14,34 @@ from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from tfds_builders.damage import DAMAGE, damaged_packets
 
+# A function is tried on a packet of noise. These values are part of the fingerprints of existing builds.
+_TRIAL_PLANE_SIDES = (64, 32, 32)
+_TRIAL_QP = 32
+_TRIAL_CANDIDATES = 8
+_DIGEST_DIGITS = 16
+
 
 def damage_digest(damage: Any) -> str:
-    """Of its source and of what it does to one packet, which also covers the globals that it reads."""
-    function, rng = plugins.resolve(damage, DAMAGE, "flips"), np.random.default_rng(0)
-    noise = Frame(*(rng.integers(256, size=(side, side), dtype=np.uint8) for side in (64, 32, 32)))
-    (picture,) = encode([noise], 32)
-    wrong = damaged_packets(function, picture[-1], 8, rng)
-    return hashlib.sha256(repr([plugins.source_of(function), wrong]).encode()).hexdigest()[:16]
+    """Hashes a function's source and what it does to one packet, which covers the globals that it reads."""
+    function = plugins.resolve(damage, DAMAGE, "flips")
+    rng = np.random.default_rng(0)
+    noise = Frame(*(rng.integers(256, size=(side, side), dtype=np.uint8) for side in _TRIAL_PLANE_SIDES))
+    (picture,) = encode([noise], _TRIAL_QP)
+    slice_unit = picture[-1]
+    damaged = damaged_packets(function, slice_unit, _TRIAL_CANDIDATES, rng)
+    text = repr([plugins.source_of(function), damaged])
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_DIGITS]
 
 
 class Portable:
-    """Unpickles as the function itself, in a process that could not import the user's file."""
+    """Wraps a user's function so that it unpickles as itself, even where its file cannot be imported."""
 
     def __init__(self, damage: Any) -> None:
         function = plugins.resolve(damage, DAMAGE, "flips")
-        module = sys.modules.get(getattr(function, "func", function).__module__)
+        unwrapped = getattr(function, "func", function)  # if it is a `functools.partial`
+        module = sys.modules.get(unwrapped.__module__)
         with contextlib.ExitStack() as stack:
+            # Only a lone file needs this: workers import packages, and cloudpickle copies __main__ anyway.
             if module and not module.__package__ and module.__name__ != "__main__":
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)

@@ -1,3 +1,5 @@
+"""Tests finding clips and dividing them into splits."""
+
 import pytest
 from PIL import Image
 

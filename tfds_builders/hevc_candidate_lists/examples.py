@@ -1,26 +1,26 @@
-"""A clip's lists as examples."""
+"""Turns a clip's candidate lists into the examples of `hevc_candidate_lists`."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import encode_png
-from tfds_builders.base import origin
 from tfds_builders.damage import Candidate
-from tfds_builders.labels import labels
+from tfds_builders.features import labels, origin
 from tfds_builders.parallel import Example
 from tfds_builders.simulate import Job, SimulatedList, simulate
 
 
 def examples(job: Job) -> Iterator[Example]:
+    """Yields one keyed example for each list of a clip."""
     for number, simulated in enumerate(simulate(job)):
         example = {
             **origin(job, simulated),
             "original": _planes(simulated.original),
             "previous": _planes(simulated.previous or Frame.blank(*simulated.original.shape)),
             "has_previous": simulated.previous is not None,
-            "intact": _decoded(simulated.intact, simulated),
-            "candidates": [_decoded(c, simulated) | _damage(c, simulated) for c in simulated.candidates],
+            "intact": _member(simulated.intact, simulated),
+            "candidates": [_wrong_member(candidate, simulated) for candidate in simulated.candidates],
             "channel_bit": simulated.channel_bit,
             "stream_before": simulated.stream_before,
             "stream_after": simulated.stream_after,
@@ -29,16 +29,20 @@ def examples(job: Job) -> Iterator[Example]:
 
 
 def _planes(frame: Frame) -> dict[str, bytes]:
+    """Returns each plane as a PNG."""
     return dict(zip("yuv", map(encode_png, frame.planes)))
 
 
-def _decoded(candidate: Candidate, simulated: SimulatedList) -> dict[str, Any]:
+def _member(candidate: Candidate, simulated: SimulatedList) -> dict[str, Any]:
+    """Returns a candidate's planes, labels and packet. One that cannot be decoded gets a lost frame."""
     frame = candidate.frame or Frame.blank(*simulated.original.shape)
     return {**_planes(frame), **labels(frame, simulated.original), "packet": candidate.packet}
 
 
-def _damage(candidate: Candidate, simulated: SimulatedList) -> dict[str, Any]:
+def _wrong_member(candidate: Candidate, simulated: SimulatedList) -> dict[str, Any]:
+    """Returns the features of any member, and those that describe a wrong one's damage."""
     return {
+        **_member(candidate, simulated),
         "flipped_bit": candidate.flipped_bit,
         "position": candidate.position,
         "decodable": candidate.frame is not None,

@@ -1,4 +1,4 @@
-"""The `hevc_candidate_lists` dataset; README.md describes its features."""
+"""Declares the `hevc_candidate_lists` dataset; README.md describes its features."""
 
 from typing import Any, ClassVar
 
@@ -6,12 +6,13 @@ import numpy as np
 import tensorflow_datasets as tfds
 
 from listdec_jax.config.defaults import PAPER_STARTS
-from tfds_builders.base import DamagedVideoBuilder, label_features, origin_features
+from tfds_builders.base import DamagedVideoBuilder
+from tfds_builders.features import label_features, origin_features
 from tfds_builders.hevc_candidate_lists.examples import examples
 
 
 class HevcCandidateLists(DamagedVideoBuilder):
-    """Lists of an intact HEVC frame and its wrongly corrected rivals."""
+    """Builds lists of an intact HEVC frame and its wrongly corrected candidates."""
 
     VERSION = tfds.core.Version("1.0.0")
     RELEASE_NOTES: ClassVar = {"1.0.0": "First release."}
@@ -22,7 +23,7 @@ class HevcCandidateLists(DamagedVideoBuilder):
         def planes() -> dict[str, Any]:
             return {name: tfds.features.Image(shape=(None, None, 1), encoding_format="png") for name in "yuv"}
 
-        def decoded() -> dict[str, Any]:
+        def member() -> dict[str, Any]:
             return {**planes(), **label_features(), "packet": np.object_}
 
         damage = {
@@ -36,8 +37,8 @@ class HevcCandidateLists(DamagedVideoBuilder):
             "original": planes(),
             "previous": planes(),
             "has_previous": np.bool_,
-            "intact": decoded(),
-            "candidates": tfds.features.Sequence(decoded() | damage),
+            "intact": member(),
+            "candidates": tfds.features.Sequence(member() | damage),
             "channel_bit": np.int64,
             "stream_before": np.object_,
             "stream_after": np.object_,

@@ -1,3 +1,5 @@
+"""Tests the examples of `hevc_candidate_lists`, under each way of damaging a packet."""
+
 import numpy as np
 import pytest
 import tensorflow_datasets as tfds

@@ -1,4 +1,4 @@
-"""A clip's decoded frames as examples."""
+"""Turns a clip's candidate lists into the examples of `hevc_corrupted_frames`."""
 
 from collections.abc import Iterator
 
@@ -6,26 +6,27 @@ import numpy as np
 
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.video.images import encode_png
-from tfds_builders.base import origin
-from tfds_builders.labels import labels
+from tfds_builders.features import labels, origin
 from tfds_builders.parallel import Example
 from tfds_builders.simulate import Job, simulate
 
 
 def examples(job: Job) -> Iterator[Example]:
+    """Yields a keyed example for each intact frame, and for each wrong candidate with other pixels."""
     for number, simulated in enumerate(simulate(job)):
         reference = encode_png(to_rgb(simulated.original))
         for member, candidate in enumerate([simulated.intact, *simulated.candidates]):
-            if not candidate.frame or (member and candidate.frame == simulated.intact.frame):
+            frame = candidate.frame
+            is_damaged = member > 0
+            if not frame or (is_damaged and frame == simulated.intact.frame):
                 continue
             example = {
-                "image": encode_png(to_rgb(candidate.frame)),
+                "image": encode_png(to_rgb(frame)),
                 "reference": reference,
-                "lost_mask": encode_png(candidate.frame.lost.astype(np.uint8) * 255),
-                "damaged": member > 0,
+                "lost_mask": encode_png(frame.lost.astype(np.uint8) * 255),
+                "damaged": is_damaged,
                 "flip_position": candidate.position,
+                **origin(job, simulated),
+                **labels(frame, simulated.original),
             }
-            yield (
-                f"{job.clip.name}/{number}/{member}",
-                example | origin(job, simulated) | labels(candidate.frame, simulated.original),
-            )
+            yield f"{job.clip.name}/{number}/{member}", example

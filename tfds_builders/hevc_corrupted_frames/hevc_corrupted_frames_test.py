@@ -1,3 +1,5 @@
+"""Tests the examples of `hevc_corrupted_frames`, and the ways to build and to read it."""
+
 import numpy as np
 import pytest
 import tensorflow_datasets as tfds
