@@ -1,4 +1,4 @@
-"""The compact net's loss."""
+"""The compact net's loss: it learns to rank a pair, and to tell which blocks are damaged."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,23 +20,11 @@ from listdec_jax.training.losses import Metrics, mean_loss
 from listdec_jax.video.grid import BLOCK
 
 _VISIBLE_MSE = 16.0  # a block with this error against the intact frame is half damaged
+_BLOCK_SIDES = (BLOCK, BLOCK // 2, BLOCK // 2)  # in the Y, U and V planes of 4:2:0 video
 
-
-def _ranking_and_blocks(
-    lead: jax.Array, blocks: jax.Array, same: jax.Array, settings: ConfigDict
-) -> jax.Array:
-    """A logistic loss ranks the pair by summed damage; cross-entropy teaches where the damage is."""
-    return settings.alpha * blocks + (1 - settings.alpha) * jax.nn.softplus(-lead) * ~same
-
-
-def block_loss_function(settings: ConfigDict) -> Callable[..., jax.Array]:
-    return plugins.resolve(settings.function or "blocks", {"blocks": _ranking_and_blocks}, "loss.function")
-
-
-def frames_of(batch: Batch, training: bool) -> list[Planes]:
-    """The candidate, the intact frame and the one before. Training varies them, so no clip is memorised."""
-    frames = [batch[name] for name in ("candidate", "intact", "previous")]
-    return [augmented(planes, batch["seed"]) for planes in frames] if training else frames
+_LEAD_SCALE = 4  # the lead of a pair with one grossly damaged block, at which the logistic loss is near 0
+_NORM_OFFSET = 0.3  # keeps the noise between two nearly equal maps from being scaled up into a lead
+_EPSILON = 1e-6  # keeps the gradient of a square root finite at 0
 
 
 def damage_loss(
@@ -47,23 +35,69 @@ def damage_loss(
     batch: Batch,
     training: bool,
 ) -> Metrics:
-    candidate, intact, previous = frames_of(batch, training)
-    wrong, right = (model.apply({"params": params}, p, previous, training) for p in (candidate, intact))
-    lead, same = _lead(damage(wrong) - damage(right)), same_windows(candidate, intact)
+    """Maps the damage in a batch of N pairs, and returns the loss with the other metrics to log.
 
-    errors = ((a.astype(jnp.float32) - b) ** 2 for a, b in zip(candidate, intact))
-    mse = sum(patch_means(error, size) for error, size in zip(errors, (BLOCK, BLOCK // 2, BLOCK // 2)))
-    of_wrong = optax.sigmoid_binary_cross_entropy(wrong, mse / (mse + _VISIBLE_MSE))
-    blocks = (of_wrong + damage(right)).mean((1, 2))
-    score, intact_score = (-damage(logits).mean((1, 2)) for logits in (wrong, right))
-    offered = {"score": score, "intact_score": intact_score, "same": same, "lead": lead, "blocks": blocks}
+    `function` is the loss of a pair, from `block_loss_function`. Beside the usual arguments it may take
+    `lead`, the (N,) margin by which the intact frame wins, and `blocks`, the (N,) mean cross-entropy.
+    """
+    candidate, intact, previous = frames_of(batch, training)
+    candidate_logits = model.apply({"params": params}, candidate, previous, training)
+    intact_logits = model.apply({"params": params}, intact, previous, training)
+    lead = _lead(damage(candidate_logits) - damage(intact_logits))
+    same = same_windows(candidate, intact)
+
+    # The intact frame's targets are all 0, for which the cross-entropy equals the damage itself.
+    of_candidate = optax.sigmoid_binary_cross_entropy(candidate_logits, _block_targets(candidate, intact))
+    cross_entropy = (of_candidate + damage(intact_logits)).mean((1, 2))
+    offered = {
+        "score": -damage(candidate_logits).mean((1, 2)),
+        "intact_score": -damage(intact_logits).mean((1, 2)),
+        "same": same,
+        "lead": lead,
+        "blocks": cross_entropy,
+    }
     return {
         "loss": mean_loss(function, offered, config.loss),
-        "regression": blocks.mean(),
+        "regression": cross_entropy.mean(),
         "misranked": (~same & (lead <= 0)).mean(),
     }
 
 
+def frames_of(batch: Batch, training: bool) -> list[Planes]:
+    """Returns the planes of the candidates, of the intact frames, and of the frames before them.
+
+    In training, all three get the same augmentation, so that the network memorises no clip.
+    """
+    frames = [batch[name] for name in ("candidate", "intact", "previous")]
+    return [augmented(planes, batch["seed"]) for planes in frames] if training else frames
+
+
 def _lead(excess: jax.Array) -> jax.Array:
-    """The summed excess of damage, relative to its own size: slight damage then teaches as much as gross."""
-    return 4 * excess.sum((1, 2)) / (jnp.sqrt((excess**2).sum((1, 2)) + 1e-6) + 0.3)
+    """Sums the candidates' (N, rows, columns) excess of damage into (N,) margins.
+
+    Each sum is divided by the norm of its map, so that slight damage teaches as much as gross damage.
+    """
+    total = _LEAD_SCALE * excess.sum((1, 2))
+    norm = jnp.sqrt((excess**2).sum((1, 2)) + _EPSILON)
+    return total / (norm + _NORM_OFFSET)
+
+
+def _block_targets(candidate: Planes, intact: Planes) -> jax.Array:
+    """Rates the damage of each block from 0 to 1, as (N, rows, columns), by its error in all planes."""
+    mse = sum(
+        patch_means((plane.astype(jnp.float32) - intact_plane) ** 2, side)
+        for plane, intact_plane, side in zip(candidate, intact, _BLOCK_SIDES)
+    )
+    return jnp.asarray(mse / (mse + _VISIBLE_MSE))
+
+
+def block_loss_function(settings: ConfigDict) -> Callable[..., jax.Array]:
+    """Finds the loss of a pair that the `loss` settings name for the compact net."""
+    return plugins.resolve(settings.function or "blocks", {"blocks": _ranking_and_blocks}, "loss.function")
+
+
+def _ranking_and_blocks(
+    lead: jax.Array, blocks: jax.Array, same: jax.Array, settings: ConfigDict
+) -> jax.Array:
+    """Mixes the blocks' cross-entropy, which teaches where damage is, with a logistic ranking loss."""
+    return settings.alpha * blocks + (1 - settings.alpha) * jax.nn.softplus(-lead) * ~same

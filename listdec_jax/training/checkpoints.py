@@ -1,7 +1,8 @@
-"""A run's Orbax checkpoints. The state is the same on all hosts, so the first saves it alone.
+"""Reading and writing a run's Orbax checkpoints.
 
 `checkpoints/latest/STEP` holds the whole training state, and `checkpoints/best/STEP` the best weights.
 Each also holds notes in JSON, from which the workdir's other files can be made again.
+The state is the same on all hosts, so the first host saves it alone.
 """
 
 import contextlib
@@ -10,7 +11,6 @@ import sys
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -20,13 +20,16 @@ from etils import epath
 from listdec_jax import files
 from listdec_jax.errors import check_format, first_line
 from listdec_jax.progress import muted
+from listdec_jax.training import legacy
 
 FORMAT_VERSION = 1
-Notes = dict[str, Any]
+Notes = dict[str, Any]  # what `saving.Saver` stores beside the arrays, such as the history
+
+_SECONDS_FOR_TRANSFERS_TO_END = 1
 
 
 class DamagedCheckpoint(Exception):
-    """Some file of a checkpoint is missing or cut short."""
+    """Raised when some file of a checkpoint is missing or cut short."""
 
 
 @dataclass(frozen=True)
@@ -38,22 +41,24 @@ class Checkpoints:
 
     @classmethod
     def latest(cls, workdir: epath.Path) -> "Checkpoints":
+        """Opens the checkpoints of the whole training state."""
         return cls(workdir / "checkpoints" / "latest", "state")
 
     @classmethod
     def best(cls, workdir: epath.Path) -> "Checkpoints":
+        """Opens the checkpoint of the weights that were best on validation."""
         return cls(workdir / "checkpoints" / "best", "params")
 
     def steps(self) -> list[int]:
         """Lists the saved steps, newest first."""
         folders = [folder for folder in files.matching(self.folder, "*") if folder.name.isdigit()]
-        # On a disk, Orbax gives a folder its name last. In a bucket it cannot, and leaves a mark instead.
+        # On a disk, Orbax renames a folder when it is complete. In a bucket it cannot, and leaves a mark.
         if files.is_remote(self.folder):
             folders = list(filter(ocp.utils.is_checkpoint_finalized, folders))
         return sorted((int(folder.name) for folder in folders), reverse=True)
 
     def notes(self, step: int) -> Notes | None:
-        """Reads a step's notes without its arrays. Gives None if they are lost."""
+        """Reads a step's notes without its arrays. Returns None if they are lost."""
         notes = files.read_json(self.folder / str(step) / "run" / "metadata")
         if notes:
             check_format(self.folder, notes["format_version"], FORMAT_VERSION)
@@ -64,16 +69,20 @@ class Checkpoints:
         return next(filter(None, map(self.notes, self.steps())), {})
 
     def restore(self, step: int, target: Any) -> tuple[Any, Notes]:
-        """Reads arrays like `target` into host memory, so that the saving devices do not matter."""
-        if not (notes := self.notes(step)):
+        """Reads a step's arrays, which have the structure of `target`, and its notes.
+
+        The arrays go to host memory, so it does not matter which devices saved them.
+        """
+        notes = self.notes(step)
+        if not notes:
             raise DamagedCheckpoint("run/metadata is missing or cut short")
         wanted = ocp.args.Composite(**{self.item: ocp.args.StandardRestore(target)})
         try:
-            _merge_if_unmerged(self.folder / str(step) / self.item)
-            with files.plain_name(self.folder) as folder, _without_echoes(), self._orbax() as orbax:
-                return orbax.restore(folder / str(step), args=wanted)[self.item], notes
+            legacy.merge_if_unmerged(self.folder / str(step) / self.item)
+            with self._opened() as (checkpointer, folder):
+                return checkpointer.restore(folder / str(step), args=wanted)[self.item], notes
         except Exception as error:  # Orbax and TensorStore have no error of their own for a damaged file
-            raise DamagedCheckpoint(first_line(error).split(" [")[0]) from error
+            raise DamagedCheckpoint(_without_details(first_line(error))) from error
 
     def save(self, step: int, arrays: Any, notes: Notes, keep: Collection[int] = ()) -> None:
         """Saves a step, and then removes all others but those to `keep`."""
@@ -81,63 +90,67 @@ class Checkpoints:
         items = ocp.args.Composite(**{self.item: ocp.args.StandardSave(arrays)}, run=run)
         self.folder.mkdir(parents=True, exist_ok=True)
         try:
-            with files.plain_name(self.folder) as folder, _without_echoes(), self._orbax() as orbax:
-                orbax.save(folder / str(step), args=items, force=True)
+            with self._opened() as (checkpointer, folder):
+                checkpointer.save(folder / str(step), args=items, force=True)
         except ValueError as error:  # how TensorStore reports a full disk
-            cause = str(error).split(" [")[0]
+            cause = _without_details(str(error))
             raise OSError(f"step {step} was not saved; the checkpoint before it is kept: {cause}") from None
         kept = {str(number) for number in (step, *keep)}
         for other in list(self.folder.iterdir()):
             if other.name not in kept and other.is_dir():
                 files.remove_for_good(other)
 
-    def _orbax(self) -> contextlib.AbstractContextManager[ocp.Checkpointer]:
-        """Makes a checkpointer that waits for no other host, and so can work beside the training."""
-        host = jax.process_index()
-        alone = ocp.options.MultiprocessingOptions(primary_host=host, active_processes={host})
-        handlers = ocp.handlers.DefaultCheckpointHandlerRegistry()
-        arrays = ocp.StandardCheckpointHandler(multiprocessing_options=alone)
-        for args in (ocp.args.StandardSave, ocp.args.StandardRestore):
-            handlers.add(self.item, args, arrays)
-        handlers.add("run", ocp.args.JsonSave, ocp.JsonCheckpointHandler(multiprocessing_options=alone))
-        options = ocp.CompositeOptions(multiprocessing_options=alone)
-        both = ocp.CompositeCheckpointHandler(composite_options=options, handler_registry=handlers)
-        return contextlib.closing(ocp.Checkpointer(both, multiprocessing_options=alone))
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[tuple[ocp.Checkpointer, epath.Path]]:
+        """Yields a checkpointer, and a path to the folder that Orbax can use."""
+        with (
+            files.plain_name(self.folder) as folder,
+            _without_repeated_errors(),
+            contextlib.closing(_checkpointer(self.item)) as checkpointer,
+        ):
+            yield checkpointer, folder
 
 
-def _merge_if_unmerged(arrays: epath.Path) -> None:
-    """Makes the one host's database the checkpoint's own, where Orbax's merged index is missing.
+def _checkpointer(item: str) -> ocp.Checkpointer:
+    """Makes a checkpointer that waits for no other host, and so can work beside the training."""
+    host = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=host, active_processes={host})
+    handlers = ocp.handlers.DefaultCheckpointHandlerRegistry()
+    array_handler = ocp.StandardCheckpointHandler(multiprocessing_options=alone)
+    handlers.add(item, ocp.args.StandardSave, array_handler)
+    handlers.add(item, ocp.args.StandardRestore, array_handler)
+    handlers.add("run", ocp.args.JsonSave, ocp.JsonCheckpointHandler(multiprocessing_options=alone))
+    options = ocp.CompositeOptions(multiprocessing_options=alone)
+    composite = ocp.CompositeCheckpointHandler(composite_options=options, handler_registry=handlers)
+    return ocp.Checkpointer(composite, multiprocessing_options=alone)
 
-    Releases 0.1 and 0.2 saved such checkpoints in any folder with brackets in its name.
-    """
-    of_the_host = arrays / "ocdbt.process_0"
-    if files.is_remote(arrays) or (arrays / "manifest.ocdbt").exists():
-        return
-    for file in [*files.matching(of_the_host / "d", "*"), of_the_host / "manifest.ocdbt"]:
-        with files.atomic(arrays / Path(file).relative_to(of_the_host)) as partial:
-            file.copy(partial)
+
+def _without_details(message: str) -> str:
+    """Cuts off the source locations and specs that TensorStore appends to a message in brackets."""
+    return message.partition(" [")[0]
 
 
 @contextlib.contextmanager
-def _without_echoes() -> Iterator[None]:
+def _without_repeated_errors() -> Iterator[None]:
     """Lets a failed save or restore raise its error only once.
 
     Orbax's threads would log it too, and each transfer that was under way would complain that Orbax
     has closed its event loop.
     """
+    usual_hook = sys.unraisablehook
 
-    def unless_an_echo(unraisable: Any) -> None:
+    def quieter_hook(unraisable: Any) -> None:
         if str(unraisable.exc_value) != "Event loop is closed":
-            report(unraisable)
+            usual_hook(unraisable)
 
-    report = sys.unraisablehook
-    sys.unraisablehook = unless_an_echo
+    sys.unraisablehook = quieter_hook
     try:
         with muted("absl", "_SignalingThread.run() raised"):
             yield
     except ValueError:
-        time.sleep(1)  # for those transfers to end
+        # The transfers complain when they are collected, which must happen while our hook is in place.
+        time.sleep(_SECONDS_FOR_TRANSFERS_TO_END)
         gc.collect()
         raise
     finally:
-        sys.unraisablehook = report
+        sys.unraisablehook = usual_hook

@@ -1,7 +1,7 @@
-"""Parts of a network that are not trained. They get no gradient and no optimiser state."""
+"""Leaving parts of a network untrained. They get no gradient and no optimiser state."""
 
 import fnmatch
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from flax import traverse_util
 
@@ -11,7 +11,7 @@ from listdec_jax.plugins import suggestion
 
 
 def trained_part(params: Params, frozen: Sequence[str]) -> Params:
-    """Gives the parameters outside the `frozen` parts, such as "vit", "vit/block0" or "*/norm1"."""
+    """Returns the parameters outside the `frozen` parts, such as "vit", "vit/block0" or "*/norm1"."""
     if not any(frozen):
         return params
     weights = traverse_util.flatten_dict(params, sep="/")
@@ -19,8 +19,8 @@ def trained_part(params: Params, frozen: Sequence[str]) -> Params:
     for part in filter(None, frozen):
         names = [name for name in weights if fnmatch.fnmatchcase(f"{name}/", f"{part}/*")]
         if not names:
-            parts = {name.rsplit("/", depth)[0] for name in weights for depth in range(name.count("/") + 1)}
-            raise InputError(f"train.freeze: the model has no part {part}{suggestion(part, sorted(parts))}")
+            hint = suggestion(part, _all_parts(weights))
+            raise InputError(f"train.freeze: the model has no part {part}{hint}")
         for name in names:
             trained.pop(name, None)
     if not trained:
@@ -28,8 +28,13 @@ def trained_part(params: Params, frozen: Sequence[str]) -> Params:
     return traverse_util.unflatten_dict(trained, sep="/")
 
 
+def _all_parts(names: Iterable[str]) -> list[str]:
+    """Lists every prefix of these weights' names: "a/b/c" gives "a", "a/b" and "a/b/c"."""
+    return sorted({name.rsplit("/", depth)[0] for name in names for depth in range(name.count("/") + 1)})
+
+
 def with_trained_part(params: Params, trained: Params) -> Params:
-    """Gives all the parameters, with new values for those that are trained."""
+    """Returns all the parameters, with the values from `trained` where it has them."""
     return params | {
         name: with_trained_part(params[name], value) if isinstance(value, dict) else value
         for name, value in trained.items()

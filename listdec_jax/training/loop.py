@@ -1,8 +1,9 @@
 """The training loop. It resumes by itself from the workdir's newest whole checkpoint."""
 
+import collections
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -14,8 +15,10 @@ from ml_collections import ConfigDict
 
 from listdec_jax.data.input_pipeline import batches, validation_batches
 from listdec_jax.data.lists import Lists
+from listdec_jax.data.pairs import Batch
+from listdec_jax.models.base import Params
 from listdec_jax.progress import progress, warn
-from listdec_jax.training import recovery
+from listdec_jax.training import legacy, recovery
 from listdec_jax.training.loss_scale import loss_scale
 from listdec_jax.training.losses import Metrics
 from listdec_jax.training.optimiser import cosine_schedule, make_optimiser
@@ -43,7 +46,13 @@ def train(
 ) -> None:
     """Trains or resumes, and leaves the weights that were best on validation in `workdir`/model.
 
-    `record` is the contents of `run.json`, of which each checkpoint keeps a copy.
+    Args:
+      task: The model, the way its batches are cut, and its loss.
+      config: The whole config.
+      workdir: The run's folder.
+      record: The contents of `run.json`, of which each checkpoint keeps a copy.
+      lists: The candidate lists to train on.
+      validation: The candidate lists that decide which weights are best.
     """
     settings = config.train
     optimiser = make_optimiser(settings)
@@ -57,7 +66,7 @@ def train(
         history = resumed.history if resumed else []
         state = replicate(_first_state(task, optimiser, config, resumed))
         del resumed  # its copy of the state may take gigabytes
-        with Saver(workdir, task.model, settings, record, done, model_step) as saver:
+        with Saver(workdir, task.model, settings, record, saved_step=done, model_step=model_step) as saver:
             _take_steps(task, config, workdir, state, history, lists, validation, saver)
     multihost_utils.sync_global_devices("trained")
 
@@ -77,12 +86,14 @@ def _take_steps(
     done = int(history[-1]["step"]) if history else 0
     train_step = make_train_step(task.loss, make_optimiser(settings), frozen=settings.freeze)
     validation_step = make_validation_step(task.loss)
-    unsharded = validation_batches(validation, task.cut_pairs, config)
-    held_out = [shard(batch, settings.accumulate) for batch in unsharded]
+    held_out = [
+        shard(batch, settings.accumulate) for batch in validation_batches(validation, task.cut_pairs, config)
+    ]
     stream = batches(lists, task.cut_pairs, config, done)
-    watchdog = Watchdog(settings.steps, task.scales_loss)
-    in_flight: list[tuple[int, Metrics]] = []
+    watchdog = Watchdog(settings.steps, in_float16=task.scales_loss)
+    in_flight: collections.deque[tuple[int, Metrics]] = collections.deque()
     since_last_entry: list[dict[str, float]] = []
+
     with (
         contextlib.closing(Scalars(workdir)) as scalars,
         progress(None, "training", "step", initial=done, total=settings.steps) as bar,
@@ -90,27 +101,29 @@ def _take_steps(
         for step, batch in zip(range(done + 1, settings.steps + 1), stream):
             state, metrics = train_step(state, shard(batch, settings.accumulate))
             in_flight.append((step, metrics))
-            validating = step % settings.checkpoint_every == 0 or step == settings.steps
-            logging = validating or step % settings.log_every == 0
+            validates = step % settings.checkpoint_every == 0 or step == settings.steps
+            logs = validates or step % settings.log_every == 0
+
             # Unless it must be logged, the newest step runs on while the host prepares the next one.
-            while len(in_flight) > (0 if logging else 1):
-                ended, metrics = in_flight.pop(0)
-                since_last_entry.append(_fetched(metrics))
-                watchdog.check_step(ended, since_last_entry[-1])
+            left_running = 0 if logs else 1
+            while len(in_flight) > left_running:
+                oldest_step, oldest_metrics = in_flight.popleft()
+                fetched = _fetch(oldest_metrics)
+                watchdog.check_step(oldest_step, fetched)
+                since_last_entry.append(fetched)
                 bar.update()
-            if not logging:
+            if not logs:
                 continue
+
             entry = _training_means(since_last_entry)
             since_last_entry.clear()
             bar.set_postfix_str(_status(entry), refresh=False)
-            if validating:
-                # One at a time: on a CPU, many independent collectives in flight can deadlock.
-                checked = [_fetched(validation_step(state["params"], batch)) for batch in held_out]
-                entry |= _means(checked, "validation")
+            if validates:
+                entry |= _validate(validation_step, state["params"], held_out)
             watchdog.check_finite(step, entry)
             scalars.write(step, entry)
             history.append({"step": step, **entry})
-            if validating or saver.is_due():
+            if validates or saver.is_due():
                 saver.save(state, history)
 
 
@@ -124,30 +137,47 @@ def _blank_state(task: Task, optimiser: optax.GradientTransformation, frozen: Se
 def _first_state(
     task: Task, optimiser: optax.GradientTransformation, config: ConfigDict, resumed: recovery.Resumed | None
 ) -> State:
+    """Returns the state from which the steps start: a new one, or the checkpoint's."""
     if not resumed:
         return initial_state(task.initial_params(config), optimiser, task.scales_loss, config.train.freeze)
-    planned = resumed.notes.get("steps")
-    if config.train.schedule == "cosine" and planned != config.train.steps:
-        _announce_rate(config.train, resumed.step, planned)
-    if task.scales_loss:
-        return resumed.state | {"loss_scale": loss_scale(**resumed.notes.get("loss_scale") or {})}
-    return resumed.state
+    planned_steps = resumed.notes.get("steps")
+    if config.train.schedule == "cosine" and planned_steps != config.train.steps:
+        _warn_of_new_rate(config.train, resumed.step, planned_steps)
+    if not task.scales_loss:
+        return resumed.state
+    saved_scale = resumed.notes.get("loss_scale") or {}  # none if the run was in another precision so far
+    return resumed.state | {"loss_scale": loss_scale(**saved_scale)}
 
 
-def _announce_rate(train: ConfigDict, step: int, planned: int | None) -> None:
-    """A checkpoint of the first release does not say how many steps were `planned`."""
-    now, was = (cosine_schedule(train.learning_rate, steps or 1)(step) for steps in (train.steps, planned))
-    change = f"{'rises' if now > was else 'falls'} from {was:.3g} to" if planned else "may jump: it is now"
-    warn(f"the cosine now spans {train.steps} steps; at step {step} the learning rate {change} {now:.3g}")
+def _warn_of_new_rate(settings: ConfigDict, step: int, planned_steps: int | None) -> None:
+    """Says how the learning rate changes when a cosine schedule resumes with another number of steps."""
+    now = cosine_schedule(settings.learning_rate, settings.steps)(step)
+    if planned_steps:
+        was = cosine_schedule(settings.learning_rate, planned_steps)(step)
+        change = f"{'rises' if now > was else 'falls'} from {was:.3g} to"
+    else:
+        change = legacy.UNKNOWN_CHANGE_OF_RATE
+    warn(f"the cosine now spans {settings.steps} steps; at step {step} the learning rate {change} {now:.3g}")
 
 
-def _fetched(metrics: Metrics) -> dict[str, float]:
+def _validate(
+    validation_step: Callable[[Params, Batch], Metrics], params: Params, held_out: list[Batch]
+) -> dict[str, float]:
+    """Returns the mean metrics of the validation batches."""
+    # Each is fetched before the next starts: on a CPU, many independent collectives in flight can deadlock.
+    return _means([_fetch(validation_step(params, batch)) for batch in held_out], "validation")
+
+
+def _fetch(metrics: Metrics) -> dict[str, float]:
     """Waits for a step's metrics, of which every device holds the same mean."""
     return {name: float(values[0]) for name, values in jax.device_get(metrics).items()}
 
 
 def _training_means(steps: list[dict[str, float]]) -> dict[str, float]:
-    """Leaves out the values of skipped steps that overflowed, and so may lack some names."""
+    """Averages the steps' metrics, without the values that overflowed in a skipped step.
+
+    A metric that overflowed in all these steps is missing from the result.
+    """
     finite = [
         {name: value for name, value in metrics.items() if math.isfinite(value) or not metrics["skipped"]}
         for metrics in steps
@@ -156,10 +186,15 @@ def _training_means(steps: list[dict[str, float]]) -> dict[str, float]:
 
 
 def _means(steps: list[dict[str, float]], prefix: str) -> dict[str, float]:
-    names = sorted({name for metrics in steps for name in metrics})
-    return {f"{prefix}/{name}": float(np.mean([m[name] for m in steps if name in m])) for name in names}
+    """Averages each metric over the steps that have it, and names it "PREFIX/NAME"."""
+    means = {}
+    for name in sorted({name for metrics in steps for name in metrics}):
+        values = [metrics[name] for metrics in steps if name in metrics]
+        means[f"{prefix}/{name}"] = float(np.mean(values))
+    return means
 
 
 def _status(entry: dict[str, float]) -> str:
+    """Formats a history entry for the end of the progress bar."""
     status = f"loss={entry.get('train/loss', math.nan):.4f}"
     return f"{status}, skipped={entry['train/skipped']:.0%}" if entry["train/skipped"] else status

@@ -3,6 +3,7 @@
 Google Drive uploads late, so a disconnect can leave any file missing, empty or out of date.
 """
 
+import contextlib
 from dataclasses import dataclass
 
 from etils import epath
@@ -11,11 +12,12 @@ from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
 from listdec_jax.progress import warn
+from listdec_jax.training import legacy
 from listdec_jax.training.checkpoints import Checkpoints, DamagedCheckpoint, Notes
 from listdec_jax.training.saving import History, validation_losses
 from listdec_jax.training.step import State
 from listdec_jax.weights.architectures import Model
-from listdec_jax.weights.saved import load_model, save_model, training_step_of
+from listdec_jax.weights.saved import load_model, save_model
 
 
 @dataclass(frozen=True)
@@ -32,18 +34,21 @@ class Resumed:
 
 
 def resume(workdir: epath.Path, target: State) -> Resumed | None:
-    """Restores the newest checkpoint that is whole. Gives None if the run has not saved any."""
+    """Restores the newest checkpoint that is whole. Returns None if the run has not saved any.
+
+    `target` is a state of the right shapes, whose values do not matter.
+    """
     latest = Checkpoints.latest(workdir)
     faults: list[str] = []
     for step in latest.steps():
         try:
-            resumed = Resumed(step, *latest.restore(step, target))
+            state, notes = latest.restore(step, target)
         except DamagedCheckpoint as damage:
             faults.append(f"{latest.folder / str(step)} is damaged ({damage})")
             continue
         for fault in faults:
             warn(f"{fault}; resuming from step {step}")
-        return resumed
+        return Resumed(step, state, notes)
     if faults:
         raise InputError(
             f"{faults[0]}, and no other checkpoint is whole; delete {latest.folder} to train from the "
@@ -61,23 +66,28 @@ def read_history(workdir: epath.Path) -> History:
 
 
 def mend_history(workdir: epath.Path, resumed: Resumed) -> None:
+    """Makes `history.json` agree with the checkpoint from which the run goes on."""
     if files.read_json(workdir / "history.json") != resumed.history:
         files.write_json(workdir / "history.json", resumed.history)
 
 
 def mend_model(workdir: epath.Path, model: Model, resumed: Resumed, finished: bool) -> int | None:
-    """Makes `model/` again if it is lost or out of date, and gives the step whose weights it then holds."""
+    """Makes `model/` again if it is lost or out of date.
+
+    Returns the step whose weights it then holds, or None if the run has not come as far as saving a model.
+    """
     losses = validation_losses(resumed.history)
     if not losses and not finished:
         return None
+    # Of steps with equal losses the latest counts as the best, as it does in `Saver`.
     best_step = min(reversed(losses), key=losses.__getitem__, default=resumed.step)
     folder = workdir / "model"
     if _is_usable(folder, model):
-        # Earlier releases did not record the step. A later step is from after the checkpoint.
-        held_step = training_step_of(folder) or best_step
-        if held_step >= best_step:
+        held_step = legacy.step_of_model(folder, best_step)
+        if held_step >= best_step:  # a later step was saved after the checkpoint, and so was better still
             return held_step
-    if params := _weights_of(workdir, best_step, resumed):
+    params = _weights_of(workdir, best_step, resumed)
+    if params:
         warn(f"{folder} was lost or out of date, and is made again from the checkpoint of step {best_step}")
         save_model(folder, model, params, best_step)
         return best_step
@@ -87,6 +97,7 @@ def mend_model(workdir: epath.Path, model: Model, resumed: Resumed, finished: bo
 
 
 def _is_usable(folder: epath.Path, model: Model) -> bool:
+    """Tells whether the saved model in `folder` loads."""
     try:
         load_model(folder, network=getattr(model, "network", type(model)))
     except InputError:
@@ -98,11 +109,10 @@ def _weights_of(workdir: epath.Path, step: int, resumed: Resumed) -> Params | No
     """Finds a step's weights in any checkpoint that still has them."""
     if step == resumed.step:
         return resumed.state["params"]
-    try:
-        return Checkpoints.best(workdir).restore(step, resumed.state["params"])[0]
-    except DamagedCheckpoint:
-        pass
-    try:
-        return Checkpoints.latest(workdir).restore(step, resumed.state)[0]["params"]
-    except DamagedCheckpoint:
-        return None
+    with contextlib.suppress(DamagedCheckpoint):
+        params, _ = Checkpoints.best(workdir).restore(step, resumed.state["params"])
+        return params
+    with contextlib.suppress(DamagedCheckpoint):
+        state, _ = Checkpoints.latest(workdir).restore(step, resumed.state)
+        return state["params"]
+    return None

@@ -1,4 +1,4 @@
-"""`run.json`: what a run's weights depend on. A run refuses to resume under anything else."""
+"""`run.json`, the record of all that a run's weights depend on. A run resumes only if that is unchanged."""
 
 import re
 from collections.abc import Sequence
@@ -13,10 +13,11 @@ from listdec_jax.config.defaults import OPEN_SECTIONS, default_config, described
 from listdec_jax.errors import InputError, check_format
 from listdec_jax.plugins import describe, is_users
 from listdec_jax.progress import warn
+from listdec_jax.training import legacy
 from listdec_jax.training.checkpoints import Checkpoints
 
 FORMAT_VERSION = 1
-_DATA = "training data"
+_DATA = "training data"  # the key, among the settings, of the datasets' names
 # A run may resume with these changed; the clips are pinned by their content instead.
 _FREE_KEYS = re.compile(
     r"(data|eval)\..*|(cnn|maniqa)\.(remat|dtype|stride)"
@@ -26,7 +27,7 @@ _FREE_KEYS = re.compile(
 
 
 def read_record(workdir: epath.Path) -> dict[str, Any] | None:
-    """Reads `run.json`, or else its copy in the checkpoints. Gives None if there is no run to resume."""
+    """Reads `run.json`, or else its copy in the checkpoints. Returns None if there is no run to resume."""
     path = workdir / "run.json"
     checkpoints = Checkpoints.latest(workdir)
     if not checkpoints.steps():
@@ -43,32 +44,45 @@ def claim_workdir(
     workdir: epath.Path,
     record: dict[str, Any] | None,
     config: ConfigDict,
-    data: Sequence[Sequence[str]],
+    dataset_aliases: Sequence[Sequence[str]],
     inherited: dict[str, Any],
 ) -> dict[str, Any]:
-    """Refuses a config that differs from the earlier `record`, if any. Writes and returns the new record.
+    """Checks that the workdir holds no other run, and writes `run.json`.
 
-    `data` gives each dataset's name, then the names that earlier releases had for it.
-    `inherited` are the model's settings that came with the pretrained weights.
+    Args:
+      workdir: The run's folder.
+      record: What `read_record` found there.
+      config: The config with which the run is to go on.
+      dataset_aliases: For each training set, its name and then the names that earlier releases gave it.
+      inherited: The model's settings that came with the pretrained weights.
+
+    Returns:
+      The new record.
     """
-    settings = _pinned(config) | {_DATA: [names[0] for names in data]}
+    settings = _pinned(config) | {_DATA: [names[0] for names in dataset_aliases]}
     if record:
         # A key that is newer than the run had, in effect, its default.
         recorded = _pinned(default_config()) | record["settings"]
-        renamed = {name: names[0] for names in data for name in names}
-        recorded[_DATA] = [renamed.get(name, name) for name in recorded[_DATA]]
-        options = [key for key in (*recorded, *settings) if key.startswith(OPEN_SECTIONS)]
-        for key in [*options, *(key for key in recorded if key in settings)]:
-            if (was := recorded.get(key)) != (now := settings.get(key)):
-                raise InputError(
-                    f"{workdir}: holds a run with {key} = {was}, not {now}; choose another workdir"
-                )
+        recorded[_DATA] = legacy.current_dataset_names(recorded[_DATA], dataset_aliases)
+        _check_unchanged(workdir, recorded, settings)
     updated = {"format_version": FORMAT_VERSION, "settings": settings, "inherited": inherited}
     if jax.process_index() == 0 and updated != files.read_json(workdir / "run.json"):
         files.write_json(workdir / "run.json", updated)
     return updated
 
 
+def _check_unchanged(workdir: epath.Path, recorded: dict[str, Any], settings: dict[str, Any]) -> None:
+    """Refuses the first key that differs. Adding or dropping an option of a user's component counts too."""
+    options = [key for key in (*recorded, *settings) if key.startswith(OPEN_SECTIONS)]
+    shared_keys = [key for key in recorded if key in settings]
+    for key in options + shared_keys:
+        was = recorded.get(key)
+        now = settings.get(key)
+        if was != now:
+            raise InputError(f"{workdir}: holds a run with {key} = {was}, not {now}; choose another workdir")
+
+
 def _pinned(config: ConfigDict) -> dict[str, Any]:
+    """Returns the settings that must not change during a run, by dotted key, as JSON holds them."""
     named = {key: describe(value) if is_users(value) else value for key, value in described(config).items()}
     return {key: value for key, value in named.items() if not _FREE_KEYS.fullmatch(key)}

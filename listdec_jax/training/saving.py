@@ -17,16 +17,18 @@ from listdec_jax.training.step import State
 from listdec_jax.weights.architectures import Model
 from listdec_jax.weights.saved import save_model
 
-History = list[dict[str, float]]  # each entry has a "step"
+History = list[dict[str, float]]  # each entry has a "step", and means such as "train/loss"
 
 
 def validation_losses(history: History) -> dict[int, float]:
-    """Gives the validation loss of each step that has one."""
+    """Returns the validation loss of each step that has one."""
     return {int(entry["step"]): entry["validation/loss"] for entry in history if "validation/loss" in entry}
 
 
 class Saver:
-    """Saves in the background, once at a time. Leaving the `with` block waits, and raises a save's error.
+    """Saves a run in a background thread, one save at a time.
+
+    Leaving the `with` block waits for the last save, and raises its error if it failed.
 
     Args:
       workdir: The run's folder.
@@ -65,23 +67,33 @@ class Saver:
 
     def is_due(self) -> bool:
         """Tells whether `checkpoint_minutes` have passed, by the first host's clock."""
-        due = np.bool_(0 < 60 * self._settings.checkpoint_minutes <= time.monotonic() - self._last_save)
+        interval = 60 * self._settings.checkpoint_minutes
+        elapsed = time.monotonic() - self._last_save
+        due = np.bool_(0 < interval <= elapsed)
         return bool(multihost_utils.broadcast_one_to_all(due) if jax.process_count() > 1 else due)
 
     def save(self, state: State, history: History) -> None:
+        """Starts to save the state of the last step in `history`, once the save before has ended."""
         self._wait()
         self._last_save = time.monotonic()
         if jax.process_index() == 0:
             # A copy, because the training step overwrites its buffers.
-            self._under_way = self._thread.submit(self._write, jax.tree.map(np.array, state), list(history))
+            copy = jax.tree.map(np.array, state)
+            self._under_way = self._thread.submit(self._write, copy, list(history))
 
     def _wait(self) -> None:
-        under_way, self._under_way = self._under_way, None
+        """Waits for the save that is under way, if any. Its error is raised only once."""
+        under_way = self._under_way
+        self._under_way = None
         if under_way:
             under_way.result()
 
     def _write(self, state: State, history: History) -> None:
-        """Writes the latest checkpoint last, so that a run which is cut short before it repeats all."""
+        """Writes the history, the model if it is the best so far, and the latest checkpoint.
+
+        The checkpoint comes last. A run that is cut short before it goes back to the one before, and so
+        writes all these files again.
+        """
         step = int(history[-1]["step"])
         files.write_json(self._workdir / "history.json", history)
         if self._is_best(step, validation_losses(history)):
@@ -89,13 +101,15 @@ class Saver:
             self._model_step = step
             if self._settings.keep_best:
                 Checkpoints.best(self._workdir).save(step, state["params"], {"history": history})
+        # The loss scale goes among the notes, so that a run can resume in another precision.
+        loss_scale = state.pop("loss_scale", None)
         notes = {
             "history": history,
             "steps": self._settings.steps,
-            "loss_scale": jax.tree.map(np.ndarray.item, state.pop("loss_scale", None)),
+            "loss_scale": jax.tree.map(np.ndarray.item, loss_scale),
             "record": self._record,
         }
-        # The one before stays, since Drive may not have uploaded the new one when the runtime ends.
+        # The one before stays, since Google Drive may not have uploaded the new one when Colab disconnects.
         Checkpoints.latest(self._workdir).save(step, state, notes, keep=[self._saved_step])
         self._saved_step = step
 
@@ -103,6 +117,7 @@ class Saver:
         """Tells whether this step's weights should replace those in `model/`."""
         if step not in losses:
             return False
-        if self._model_step is None or self._model_step >= step:  # none, or from before a fall-back
+        # After resuming from an older checkpoint, `model/` may hold a step that is yet to be repeated.
+        if self._model_step is None or self._model_step >= step:
             return losses[step] == min(losses.values())
         return losses[step] <= losses.get(self._model_step, math.inf)

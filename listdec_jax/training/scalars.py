@@ -1,4 +1,4 @@
-"""TensorBoard scalars, written by the first host."""
+"""Logging a run's metrics for TensorBoard."""
 
 import jax
 from etils import epath
@@ -6,6 +6,8 @@ from tensorboardX import SummaryWriter
 
 
 class Scalars:
+    """Writes scalars to `workdir`/tensorboard. On any host but the first, it writes nothing."""
+
     def __init__(self, workdir: epath.Path) -> None:
         self._writer = SummaryWriter(str(workdir / "tensorboard"), write_to_disk=jax.process_index() == 0)
 

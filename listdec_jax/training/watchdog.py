@@ -8,11 +8,12 @@ from listdec_jax.errors import InputError
 # Loss scaling may need 24 skipped steps to come down from its largest factor, and skips few after that.
 _SKIPS_TO_STOP = 30
 _SKIPS_WINDOW = 60
+# A network that ends in a ReLU gets no gradient while all its scores are 0.
 _ZERO_STEPS_TO_STOP = 100
 
 
 class Watchdog:
-    """Looks at the metrics of each training step, and raises an error that names the cause.
+    """Checks the metrics of each training step, and stops a failed run with an error that names the cause.
 
     Args:
       steps: The length of the run. One that is shorter than a limit stops if all its steps went wrong.
@@ -26,22 +27,31 @@ class Watchdog:
         self._zero_steps = 0
 
     def check_step(self, step: int, metrics: dict[str, float]) -> None:
-        self._skipped.append(bool(metrics["skipped"]))
+        """Stops a run that has diverged, that skips too many steps, or whose scores are stuck at 0."""
         if not self._in_float16:
             self.check_finite(step, {"train/loss": metrics["loss"]})
-        if (skips := sum(self._skipped)) >= min(_SKIPS_TO_STOP, self._steps):
-            cause = f"{skips} of the last {len(self._skipped)} steps were skipped for a non-finite gradient"
-            raise _stopped(step, cause, self._overflow_remedy)
-
-        self._zero_steps = self._zero_steps + 1 if metrics.get("zero_scores") == 1 else 0
-        if self._zero_steps >= min(_ZERO_STEPS_TO_STOP, self._steps) > 1:
-            cause = f"every score has been 0 for {self._zero_steps} steps, so the network no longer learns"
-            raise _stopped(step, cause, "try a lower train.learning_rate, or train.clip_norm")
+        self._check_skips(step, bool(metrics["skipped"]))
+        self._check_zero_scores(step, all_zero=metrics.get("zero_scores") == 1)
 
     def check_finite(self, step: int, values: dict[str, float]) -> None:
+        """Stops the run if any of these values is infinite or NaN."""
         for name, value in values.items():
             if not math.isfinite(value):
                 raise _stopped(step, f"non-finite loss ({name} is {value})", self._overflow_remedy)
+
+    def _check_skips(self, step: int, skipped: bool) -> None:
+        self._skipped.append(skipped)
+        skips = sum(self._skipped)
+        if skips >= min(_SKIPS_TO_STOP, self._steps):
+            cause = f"{skips} of the last {len(self._skipped)} steps were skipped for a non-finite gradient"
+            raise _stopped(step, cause, self._overflow_remedy)
+
+    def _check_zero_scores(self, step: int, all_zero: bool) -> None:
+        self._zero_steps = self._zero_steps + 1 if all_zero else 0
+        limit = min(_ZERO_STEPS_TO_STOP, self._steps)
+        if limit > 1 and self._zero_steps >= limit:  # a run of one step proves nothing
+            cause = f"every score has been 0 for {self._zero_steps} steps, so the network no longer learns"
+            raise _stopped(step, cause, "try a lower train.learning_rate, or train.clip_norm")
 
     @property
     def _overflow_remedy(self) -> str:
