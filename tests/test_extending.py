@@ -14,7 +14,7 @@ from PIL import Image
 from scipy import stats
 
 import listdec_jax as ld
-from listdec_jax.evaluation.quality import judge_metric
+from listdec_jax.evaluation.iqa import judge_metric
 from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.experiment.job import train
 from listdec_jax.files import resolve

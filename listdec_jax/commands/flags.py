@@ -1,4 +1,4 @@
-"""Flags that several commands take."""
+"""The flags that several commands take, and the functions that read their values."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -9,14 +9,18 @@ from listdec_jax.scoring.load import load_scorer
 
 
 def add_config(parser: ArgumentParser, with_workdir: bool = True) -> None:
-    text = "a file or bundled name; --config.KEY=VALUE sets a key"
-    parser.add_argument("--config", required=True, help=text)
+    """Adds `--config` and `--workdir`. main.py parses `--config.KEY=VALUE` into `arguments.overrides`."""
+    parser.add_argument(
+        "--config", required=True, help="a file or bundled name; --config.KEY=VALUE sets a key"
+    )
     if with_workdir:
         parser.add_argument("--workdir", help="default: runs/NAME, after the config")
 
 
 def workdir_of(arguments: Namespace) -> str:
-    return arguments.workdir or "runs/" + Path(arguments.config).name.replace(".py", "").replace(":", "_")
+    """Returns `--workdir`, or else one named after the config: "maniqa:intra" gives runs/maniqa_intra."""
+    name = Path(arguments.config).name.replace(".py", "").replace(":", "_")
+    return arguments.workdir or f"runs/{name}"
 
 
 def add_size(parser: ArgumentParser) -> None:
@@ -31,27 +35,31 @@ def add_skip(parser: ArgumentParser) -> None:
 
 
 def add_loading(parser: ArgumentParser) -> None:
+    """Adds the flags that some saved models need in order to load."""
     parser.add_argument("--network", metavar="FILE.py:CLASS", help="the class of a model of your own")
     parser.add_argument("--trust", action="store_true", help="or else run the file that such a model names")
     parser.add_argument("--download", action="store_true", help="fetch the backbone that a model leaves out")
 
 
 def loading_of(arguments: Namespace) -> dict[str, Any]:
-    """Gives the values of `add_loading`'s flags, as `load_scorer` takes them."""
+    """Returns the values of `add_loading`'s flags, as `load_scorer` takes them."""
     return {"network": arguments.network, "trust": arguments.trust, "download": arguments.download}
 
 
 def add_scorer(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--model", default="default", help="a shipped name, a workdir, a model folder or FILE.py:FUNCTION")
+    """Adds the flags that choose a scorer and set it up."""
+    parser.add_argument(
+        "--model", default="default", help="a shipped name, a workdir, a model folder or FILE.py:FUNCTION"
+    )
     add_loading(parser)
-    add("--precision", default="float32", help="of a network: float32 (default) or bfloat16")
-    add(
+    parser.add_argument("--precision", default="float32", help="of a network: float32 (default) or bfloat16")
+    parser.add_argument(
         "--sampled", action="store_true", help="a CNN or MANIQA scores only as many windows as a choice needs"
     )
 
 
 def scorer_of(arguments: Namespace, stride: int | None = None) -> Scorer:
+    """Loads the scorer that `add_scorer`'s flags describe."""
     return load_scorer(
         arguments.model, stride, arguments.precision, sampled=arguments.sampled, **loading_of(arguments)
     )

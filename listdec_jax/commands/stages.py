@@ -1,4 +1,4 @@
-"""`listdec run`, `build`, `train` and `eval`."""
+"""`listdec run` does the main job; `build`, `train` and `eval` each do one of its stages."""
 
 import ipaddress
 import re
@@ -16,40 +16,17 @@ from listdec_jax.tables import markdown
 
 def add_flags(parser: ArgumentParser) -> None:
     flags.add_config(parser)
-    text = "be one of several hosts; the value is not needed on a TPU pod or under Slurm"
-    parser.add_argument("--distributed", nargs="?", const="", metavar="HOST:PORT,COUNT,INDEX", help=text)
-
-
-def _join_hosts(description: str) -> None:
-    import jax
-
-    if not description:
-        return jax.distributed.initialize()
-    match = re.fullmatch(r"(.+:\d+),(\d+),(\d+)", description)
-    if not match or int(match[3]) >= int(match[2]):
-        raise InputError(
-            f"--distributed takes HOST:PORT,COUNT,INDEX with INDEX below COUNT, not {description}"
-        )
-    jax.distributed.initialize(
-        match[1], int(match[2]), int(match[3]), coordinator_bind_address=_bound(match[1])
+    parser.add_argument(
+        "--distributed",
+        nargs="?",
+        const="",
+        metavar="HOST:PORT,COUNT,INDEX",
+        help="be one of several hosts; the value is not needed on a TPU pod or under Slurm",
     )
 
 
-def _bound(coordinator: str) -> str | None:
-    """Gives the address on which the coordinator listens; None stands for all interfaces.
-
-    It must not listen on its own host name, which many systems resolve to a loopback address that no
-    other host can reach. Only a coordinator that the user puts on loopback stays there.
-    """
-    host = coordinator.rpartition(":")[0].strip("[]")
-    try:
-        is_loopback = ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        is_loopback = host == "localhost"
-    return coordinator if is_loopback else None
-
-
 def run(arguments: Namespace) -> tuple[Any, str]:
+    """Does the stage that the command names. Its result is the datasets, the model, or the evaluation."""
     config = load_config(arguments.config, arguments.overrides)
     check_config(config)
     workdir = flags.workdir_of(arguments)
@@ -66,8 +43,43 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     if arguments.command == "train":
         job.train(config, workdir)
         return {"model": f"{workdir}/model"}, f"The model is in {workdir}/model"
+
     stage = job.evaluate_workdir if arguments.command == "eval" else job.train_and_evaluate
     results = stage(config, workdir)
     tables = [f"{title}\n{markdown(table)}" for title, table in all_tables(results["sets"]).items()]
     folder = job.results_folders(config, epath.Path(workdir).expanduser())[0]
     return results, "\n\n".join([*tables, f"Wrote {folder}/results.json and {folder}/report.html"])
+
+
+def _join_hosts(description: str) -> None:
+    """Connects this process to the other hosts. Without a description, JAX finds them by itself."""
+    import jax
+
+    if not description:
+        jax.distributed.initialize()
+        return
+    match = re.fullmatch(r"(?P<coordinator>.+:\d+),(?P<count>\d+),(?P<index>\d+)", description)
+    if not match or int(match["index"]) >= int(match["count"]):
+        raise InputError(
+            f"--distributed takes HOST:PORT,COUNT,INDEX with INDEX below COUNT, not {description}"
+        )
+    jax.distributed.initialize(
+        match["coordinator"],
+        int(match["count"]),
+        int(match["index"]),
+        coordinator_bind_address=_bind_address(match["coordinator"]),
+    )
+
+
+def _bind_address(coordinator: str) -> str | None:
+    """Returns the address on which the coordinator listens; None stands for all interfaces.
+
+    It must not listen on its own host name, which many systems resolve to a loopback address that no
+    other host can reach. Only a coordinator that the user puts on loopback stays there.
+    """
+    host = coordinator.rpartition(":")[0].strip("[]")
+    try:
+        is_loopback = ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        is_loopback = host == "localhost"
+    return coordinator if is_loopback else None

@@ -1,1 +1,24 @@
-"""Decision metrics, tables and the report."""
+"""How well a scorer chooses the intact frame from its candidates. Start reading at `evaluate.evaluate`.
+
+One scorer on `hevc_candidate_lists`:
+
+    evaluate      Goes through a set of lists, keeps a record of each, and sums the records up.
+    lists         Scores one list, and records what the scorer chooses from it.
+    targets       The score that the training labels give a whole frame.
+    metrics       Accuracy, its interval, and correlations. Add a figure to `summarise` there.
+    aggregations  Compares the ways to aggregate patch scores (NPFA).
+    fingerprint   Names the folder of the records, so that stale ones are never used.
+    tables        The results as tables. Add a table to `all_tables` there.
+    report        The results as one HTML page.
+
+Quality metrics on `hevc_corrupted_frames`:
+
+    iqa           Scores every image, and judges each metric.
+
+Many methods beside the papers' figures:
+
+    methods       Each method as changes to a config. Add a method here.
+    sweep         Which runs a sweep needs.
+    comparison    Our figures beside the published ones.
+    claims        Whether our runs support the papers' claims.
+"""

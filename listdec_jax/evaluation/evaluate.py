@@ -21,38 +21,65 @@ from listdec_jax.progress import progress
 def evaluate(
     title: str, lists: Lists, assess: Callable[[CandidateList], Record], folder: epath.Path
 ) -> dict[str, Any]:
-    """Hosts share the lists, and each returns the whole result. `folder` belongs to this scorer and set."""
-    ours = range(jax.process_index(), len(lists), jax.process_count())
-    missing = [index for index in ours if not files.read_json(_path(folder, index))]
+    """Judges every list that has no record yet, and sums up all the records.
+
+    Several hosts divide the lists among them, and each returns the whole result.
+
+    Args:
+      title: The set's name, for the progress bar.
+      lists: The set.
+      assess: Makes the record of one list, as `lists.judge` does.
+      folder: Where the records are kept. It must belong to this scorer and this set alone.
+
+    Returns:
+      The set's entry in `results.json`.
+    """
+    of_this_host = range(jax.process_index(), len(lists), jax.process_count())
+    missing = [index for index in of_this_host if not files.read_json(_path(folder, index))]
     for index in progress(missing, f"evaluating {title}", "list"):
         files.write(_path(folder, index), json.dumps(assess(lists[index])))
     multihost_utils.sync_global_devices(f"evaluated {title}")
 
     # The maps are large, and only the report needs them.
-    records: list[Record] = [read_record(folder, index) | {"maps": None} for index in range(len(lists))]
-    of_frames = ("scores", "targets", "lost_pixels")
-    scores, targets, lost = (np.concatenate([record[key] for record in records]) for key in of_frames)
-    return {
-        "lists": _summaries([record["decisions"] for record in records]),
-        "oracle": _summaries([record["oracle"] for record in records]),
-        "lost_pixels": {"candidates": len(lost), "share": float(lost.mean()) if len(lost) else None},
-        "npfa": shares([record["signs"] for record in records]),
-        **correlations(scores, targets),
-        **{key: sum(record["windows"][key] for record in records) for key in records[0]["windows"] or ()},
-    }
-
-
-def _summaries(lists: list[dict[str, Record]]) -> dict[str, Any]:
-    by_kind = collections.defaultdict(list)
-    for decisions in lists:
-        for kind, decision in decisions.items():
-            by_kind[kind].append(Decision(**decision))
-    return {kind: summarise(decisions) for kind, decisions in by_kind.items()}
+    return _sum_up([read_record(folder, index) | {"maps": None} for index in range(len(lists))])
 
 
 def read_record(folder: epath.Path, index: int) -> Record:
+    """Reads the record that `evaluate` wrote for one list."""
     return json.loads(_path(folder, index).read_text())
 
 
 def _path(folder: epath.Path, index: int) -> epath.Path:
     return folder / f"{index}.json"
+
+
+def _sum_up(records: list[Record]) -> dict[str, Any]:
+    """Computes a set's result from the records of its lists."""
+
+    def of_all_frames(key: str) -> np.ndarray:
+        return np.concatenate([record[key] for record in records])
+
+    has_lost_pixels = of_all_frames("lost_pixels")
+    result = {
+        "lists": _summaries([record["decisions"] for record in records]),
+        "oracle": _summaries([record["oracle"] for record in records]),
+        "lost_pixels": {
+            "candidates": len(has_lost_pixels),
+            "share": float(has_lost_pixels.mean()) if len(has_lost_pixels) else None,
+        },
+        "npfa": shares([record["signs"] for record in records]),
+        **correlations(of_all_frames("scores"), of_all_frames("targets")),
+    }
+    window_counts = [record["windows"] for record in records]
+    if window_counts[0]:
+        result |= {key: sum(count[key] for count in window_counts) for key in window_counts[0]}
+    return result
+
+
+def _summaries(decisions_of_lists: list[dict[str, Record]]) -> dict[str, Any]:
+    """Summarises the decisions for each kind of list, such as "11" or "4"."""
+    by_kind = collections.defaultdict(list)
+    for decisions in decisions_of_lists:
+        for kind, decision in decisions.items():
+            by_kind[kind].append(Decision(**decision))
+    return {kind: summarise(decisions) for kind, decisions in by_kind.items()}

@@ -1,4 +1,4 @@
-"""Scoring one list, and recording what a scorer would choose from it."""
+"""Scoring one candidate list, and recording what a scorer would choose from it."""
 
 import dataclasses
 import zlib
@@ -16,8 +16,11 @@ from listdec_jax.evaluation.aggregations import count_signs
 from listdec_jax.evaluation.metrics import Decision, choose
 from listdec_jax.ops.fidelity import ssim_map
 from listdec_jax.scoring.base import Scorer
+from listdec_jax.video.frame import Frame
 
-Record = dict[str, Any]  # JSON: "scores" and "maps" of the decodable members; "decisions" by kind of list
+Record = dict[str, Any]  # JSON; `judge` lists its keys
+
+_SHORT_LIST_LENGTH = 4  # the intact frame and three wrong candidates, as in the published code
 
 
 def judge(
@@ -26,76 +29,133 @@ def judge(
     with_validation: bool = False,
     targets: np.ndarray | None = None,
 ) -> Record:
-    """`targets` are what the labels would score each member."""
+    """Scores a list's frames, and records the choice from the whole list and from its short form.
+
+    Args:
+      candidate_list: The list, whose member 0 is the intact frame.
+      scorer: The scorer to judge.
+      with_validation: Whether also to record the choice among the members that pass the decoder's validation.
+      targets: (members,) scores that the training labels give the frames.
+
+    Returns:
+      The list's record, with these keys:
+        decisions: A `Decision` as JSON for each kind of list: "11", "4", "11, validated" and so on.
+        oracle: The same for choosing by `targets`.
+        scores, targets, maps: One for each member that decodes.
+        lost_pixels: For each wrong frame, whether it has any.
+        signs: See `aggregations.count_signs`.
+        windows: For a scorer that samples, how many windows it used.
+    """
+    decodable = candidate_list.decodable
+    if targets is None:
+        targets = np.zeros(len(candidate_list))
     # The intact frame is stored first, which must not help a scorer that goes by order.
     rng = np.random.default_rng(zlib.crc32(candidate_list.example["intact"]["packet"]))
-    order = rng.permutation(candidate_list.decodable)
-    previous = None if candidate_list.example["intra"] else candidate_list.previous
-    windows_before = scorer.window_count
-    shuffled = scorer.score_maps(list(map(candidate_list.frame, order)), previous)
-    windows = (
-        (scorer.window_count - windows_before).as_json() if scorer.window_count and windows_before else None
-    )
-    maps = [shuffled[place] for place in np.argsort(order)]
-    scores = np.full(len(candidate_list), -np.inf)
-    scores[candidate_list.decodable] = [grid.mean(dtype=np.float64) for grid in maps]
+    scored = _ScoredList(candidate_list, scorer, order=rng.permutation(decodable))
 
-    def among(members: np.ndarray) -> np.ndarray:
-        """A scorer that compares must not see the members that a shorter list leaves out."""
-        kept, own = order[np.isin(order, members)], scores.copy()
-        if scorer.compares and 1 < len(kept) < len(order):
-            own[kept] = scorer.score(list(map(candidate_list.frame, kept)), previous)
-        return own
-
-    decisions = _by_pixels(candidate_list, among)
+    decisions = _decide_whole_and_short(candidate_list, scored.scores_among)
     if with_validation:
         survivors = _survivors(candidate_list)
-        decisions[f"{len(candidate_list)}, validated"] = _decide(candidate_list, among(survivors), survivors)
-        by_chance = _decide(candidate_list, rng.random(len(candidate_list)), survivors)
-        decisions[f"{len(candidate_list)}, validated, no model"] = by_chance
-    targets = np.zeros(len(candidate_list)) if targets is None else targets
-    wrong = candidate_list.decodable[~candidate_list.column("equals_intact", True)[candidate_list.decodable]]
+        kind = f"{len(candidate_list)}, validated"
+        decisions[kind] = _decide(candidate_list, scored.scores_among(survivors), survivors)
+        decisions[f"{kind}, no model"] = _decide(candidate_list, rng.random(len(candidate_list)), survivors)
+
+    equals_intact = candidate_list.column("equals_intact", True)
+    wrong = decodable[~equals_intact[decodable]]
     return {
-        "scores": scores[candidate_list.decodable].tolist(),
-        "targets": targets[candidate_list.decodable].tolist(),
-        "maps": [grid.tolist() for grid in maps],
-        "signs": {} if windows else count_signs(maps),  # a sampled map has no single windows to count
-        "windows": windows,
+        "scores": scored.scores[decodable].tolist(),
+        "targets": targets[decodable].tolist(),
+        "maps": [grid.tolist() for grid in scored.maps],
+        # A sampled map has no single windows to count.
+        "signs": {} if scored.windows else count_signs(scored.maps),
+        "windows": scored.windows,
         "decisions": decisions,
-        "oracle": _by_pixels(candidate_list, lambda _: targets),
+        "oracle": _decide_whole_and_short(candidate_list, lambda _: targets),
         "lost_pixels": [bool(candidate_list.frame(member).lost.any()) for member in wrong],
     }
 
 
-def _by_pixels(
+class _ScoredList:
+    """Scores a list's decodable members, which the scorer is shown in the given `order`.
+
+    Attributes:
+      scores: (members,) scores, which are -inf for a member that does not decode.
+      maps: The (rows, columns) score maps of the decodable members, in the list's own order.
+      windows: For a scorer that samples, how many windows it used for the whole list.
+    """
+
+    def __init__(self, candidate_list: CandidateList, scorer: Scorer, order: np.ndarray) -> None:
+        self._list = candidate_list
+        self._scorer = scorer
+        self._order = order
+        self._previous = None if candidate_list.example["intra"] else candidate_list.previous
+
+        count_before = scorer.window_count
+        shuffled_maps = scorer.score_maps(self._frames(order), self._previous)
+        count_after = scorer.window_count
+        self.windows = (count_after - count_before).as_json() if count_before and count_after else None
+        self.maps = [shuffled_maps[place] for place in np.argsort(order)]
+        self.scores = np.full(len(candidate_list), -np.inf)
+        self.scores[candidate_list.decodable] = [grid.mean(dtype=np.float64) for grid in self.maps]
+
+    def scores_among(self, members: np.ndarray) -> np.ndarray:
+        """Returns (members of the whole list,) scores, as they would be if the list held only `members`.
+
+        A scorer that compares frames must not see those that are left out, so it scores the rest again.
+        """
+        scores = self.scores.copy()
+        kept = self._order[np.isin(self._order, members)]
+        if self._scorer.compares and 1 < len(kept) < len(self._order):
+            scores[kept] = self._scorer.score(self._frames(kept), self._previous)
+        return scores
+
+    def _frames(self, members: np.ndarray) -> list[Frame]:
+        return [self._list.frame(member) for member in members]
+
+
+def _decide_whole_and_short(
     candidate_list: CandidateList, scores_among: Callable[[np.ndarray], np.ndarray]
 ) -> dict[str, Record]:
+    """Decides on the whole list and, if it is longer than that, on its short form. The keys are lengths."""
     kinds = {str(len(candidate_list)): candidate_list.decodable}
-    if len(candidate_list) > 4:
-        kinds["4"] = candidate_list.short_members
+    if len(candidate_list) > _SHORT_LIST_LENGTH:
+        kinds[str(_SHORT_LIST_LENGTH)] = candidate_list.short_members
     return {kind: _decide(candidate_list, scores_among(members), members) for kind, members in kinds.items()}
 
 
-def _survivors(candidate_list: CandidateList) -> np.ndarray:
-    example = candidate_list.example
-    before, after = annexb.split(example["stream_before"]), annexb.split(example["stream_after"])
-    packets = [example["intact"]["packet"], *example["candidates"]["packet"]]
-    codec = detect_codec(before)
-    *earlier, intact = annexb.pictures([*before, packets[0]], codec)
-    with Sandbox(codec) as sandbox:
-        for picture in earlier:
-            sandbox.feed(picture)
-        return np.array(
-            validate(sandbox, [[*intact[:-1], p, *after] for p in packets], intact[:-1] + after).survivors
-        )
-
-
 def _decide(candidate_list: CandidateList, scores: np.ndarray, members: np.ndarray) -> Record:
+    """Chooses the best-scored of those `members` that decode, and returns the `Decision` as JSON."""
     members = np.intersect1d(members, candidate_list.decodable)
-    equals_intact, psnr = candidate_list.column("equals_intact", True), candidate_list.column("psnr")
+    equals_intact = candidate_list.column("equals_intact", True)
+    psnr = candidate_list.column("psnr")
     chosen = int(members[choose(scores[members], equals_intact[members], psnr[members])])
     right = bool(equals_intact[chosen])
-    lumas = candidate_list.frame(chosen).y, candidate_list.frame(0).y
-    ssim = 1.0 if right else float(np.mean(np.asarray(ssim_map(*lumas))))
-    clip = candidate_list.example["source"].decode()
-    return dataclasses.asdict(Decision(chosen, right, float(psnr[0]), float(psnr[chosen]), ssim, clip))
+    decision = Decision(
+        chosen=chosen,
+        right=right,
+        intact_psnr=float(psnr[0]),
+        chosen_psnr=float(psnr[chosen]),
+        chosen_ssim=1.0 if right else _luma_ssim(candidate_list.frame(chosen), candidate_list.frame(0)),
+        clip=candidate_list.example["source"].decode(),
+    )
+    return dataclasses.asdict(decision)
+
+
+def _luma_ssim(frame: Frame, reference: Frame) -> float:
+    return float(np.mean(np.asarray(ssim_map(frame.y, reference.y))))
+
+
+def _survivors(candidate_list: CandidateList) -> np.ndarray:
+    """Lists the members that pass the decoder's validation, each in the place of the damaged packet."""
+    example = candidate_list.example
+    packets = [example["intact"]["packet"], *example["candidates"]["packet"]]
+    stream_before = annexb.split(example["stream_before"])
+    units_after = annexb.split(example["stream_after"])
+    codec = detect_codec(stream_before)
+    *earlier_pictures, intact_picture = annexb.pictures([*stream_before, packets[0]], codec)
+    units_before = intact_picture[:-1]
+    with Sandbox(codec) as sandbox:
+        for picture in earlier_pictures:
+            sandbox.feed(picture)
+        candidates = [[*units_before, packet, *units_after] for packet in packets]
+        return np.array(validate(sandbox, candidates, units_before + units_after).survivors)

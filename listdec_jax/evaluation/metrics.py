@@ -1,4 +1,4 @@
-"""Judging choices, and scores as predictions."""
+"""The figures of an evaluation: how often a choice is right, and how scores correlate with labels."""
 
 import collections
 from collections.abc import Sequence
@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-_RESAMPLES = 10_000
+_RESAMPLES = 10_000  # of the bootstrap; enough for an interval in whole percent
+_QUANTILES = (0.025, 0.975)  # the ends of a 95% interval
 
 
 @dataclass(frozen=True)
 class Decision:
+    """The frame that a scorer chose from one list, and how good that frame is."""
+
     chosen: int  # a member of the list; 0 is the intact frame
-    right: bool
+    right: bool  # whether its pixels equal the intact frame's
     intact_psnr: float  # against the original
     chosen_psnr: float
     chosen_ssim: float  # against the intact frame
@@ -22,32 +25,40 @@ class Decision:
 
 
 def choose(scores: np.ndarray, equals_intact: np.ndarray, psnr: np.ndarray) -> int:
-    """The top score's index. A tie goes to the worst wrong frame, so that order never helps."""
+    """Returns the index of the top score. All three arrays have one entry for each frame.
+
+    A tie goes to the worst wrong frame, so that neither the order nor a constant score can help.
+    """
     scores = np.where(np.isnan(scores), -np.inf, scores)
-    return int(min(np.flatnonzero(scores == scores.max()), key=lambda i: (equals_intact[i], psnr[i])))
+    tied = np.flatnonzero(scores == scores.max())
+    return int(min(tied, key=lambda index: (equals_intact[index], psnr[index])))
 
 
 def summarise(decisions: Sequence[Decision]) -> dict[str, Any]:
-    """Accuracy with its 95% interval, Eq. 7 of Zhang et al. 2024, and the SSIM of the choices."""
+    """Computes the accuracy with its 95% interval, the mean PSNRs, and the SSIM of the choices.
+
+    S_intact, S_system and their difference S_diff are those of Zhang et al. 2024, Eq. 7.
+    """
     right = sum(decision.right for decision in decisions)
-    intact, system = np.mean([(d.intact_psnr, d.chosen_psnr) for d in decisions], 0).tolist()
-    wrong = [decision.chosen_ssim for decision in decisions if not decision.right]
+    psnrs = [(decision.intact_psnr, decision.chosen_psnr) for decision in decisions]
+    s_intact, s_system = np.mean(psnrs, axis=0).tolist()
+    wrong_ssims = [decision.chosen_ssim for decision in decisions if not decision.right]
     return {
         "lists": len(decisions),
         "clips": len({decision.clip for decision in decisions}),
         "right": right,
         "accuracy": right / len(decisions),
         "interval": interval([(decision.clip, decision.right) for decision in decisions]),
-        "s_intact": intact,
-        "s_system": system,
-        "s_diff": abs(intact - system),
+        "s_intact": s_intact,
+        "s_system": s_system,
+        "s_diff": abs(s_intact - s_system),
         "ssim_choice": float(np.mean([decision.chosen_ssim for decision in decisions])),
-        "ssim_wrong": float(np.mean(wrong)) if wrong else None,
+        "ssim_wrong": float(np.mean(wrong_ssims)) if wrong_ssims else None,
     }
 
 
 def interval(outcomes: Sequence[tuple[str, bool]]) -> list[float]:
-    """Gives a 95% interval for the share of right outcomes, each of which comes with its clip.
+    """Returns a 95% interval for the share of right outcomes, each of which comes with its clip.
 
     Lists of one clip are alike, so the bootstrap resamples whole clips. It finds no spread where all
     clips agree, so the interval is widened to hold Wilson's, which takes the lists as independent.
@@ -55,15 +66,21 @@ def interval(outcomes: Sequence[tuple[str, bool]]) -> list[float]:
     by_clip = collections.defaultdict(list)
     for clip, is_right in outcomes:
         by_clip[clip].append(is_right)
-    right, count = np.array(sorted((sum(ones), len(ones)) for ones in by_clip.values())).T
-    draws = np.random.default_rng(0).multinomial(len(count), np.full(len(count), 1 / len(count)), _RESAMPLES)
-    low, high = np.quantile(draws @ right / (draws @ count), [0.025, 0.975])
+    # Sorted, so that the order of the lists does not change the result.
+    right, count = np.array(sorted((sum(of_clip), len(of_clip)) for of_clip in by_clip.values())).T
+    clips = len(by_clip)
+    times_drawn = np.random.default_rng(0).multinomial(clips, np.full(clips, 1 / clips), size=_RESAMPLES)
+    accuracies = (times_drawn @ right) / (times_drawn @ count)
+    low, high = np.quantile(accuracies, _QUANTILES)
     wilson = stats.binomtest(int(right.sum()), int(count.sum())).proportion_ci(method="wilson")
     return [float(min(low, wilson.low)), float(max(high, wilson.high))]
 
 
 def correlations(scores: np.ndarray, targets: np.ndarray) -> dict[str, float | None]:
-    """None where a constant leaves them undefined."""
+    """Computes Spearman's and Pearson's correlations and R² of two (N,) arrays.
+
+    All are None if a score is not finite, or if either array is constant.
+    """
     if not np.isfinite(scores).all() or not np.ptp(scores) or not np.ptp(targets):
         return dict.fromkeys(("srocc", "plcc", "r2"))
     return {

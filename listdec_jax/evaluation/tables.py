@@ -1,4 +1,4 @@
-"""The tables of an evaluation."""
+"""Laying out an evaluation's results as tables, for the terminal and the report."""
 
 from typing import Any
 
@@ -6,27 +6,47 @@ from listdec_jax.evaluation.aggregations import SIGNS
 from listdec_jax.tables import Table, number
 
 
+def all_tables(sets: dict[str, Any]) -> dict[str, Table]:
+    """Makes every table that has a row, by title. `sets` is that entry of `results.json`."""
+    tables = {
+        "Decisions (PSNR in dB)": _decision_table(sets),
+        "What the labels themselves would choose": _oracle_table(sets),
+        "Frame scores against their labels": _correlation_table(sets),
+        "NPFA: d = intact - candidate, place by place": _npfa_table(sets),
+        "Windows that sampling used, for the whole lists": _windows_table(sets),
+    }
+    return {title: table for title, table in tables.items() if len(table) > 1}
+
+
 def accuracy_cell(summary: dict[str, Any]) -> str:
+    """Formats an accuracy with its counts and its interval: "80.0% (8/10; 49% to 94%)"."""
     low, high = summary["interval"]
     return f"{summary['accuracy']:.1%} ({summary['right']}/{summary['lists']}; {low:.0%} to {high:.0%})"
 
 
-def decision_table(sets: dict[str, Any]) -> Table:
-    """Laid out as Tables 2 and 3 of Zhang et al. 2024, with the SSIM columns of Guichemerre et al. 2023."""
+def _decision_table(sets: dict[str, Any]) -> Table:
+    """Follows Tables 2 and 3 of Zhang et al. 2024, and adds the SSIM columns of Guichemerre et al. 2023."""
     header = ["Set", "Candidates", "Accuracy (95% interval)", "S_intact", "S_system", "S_diff"]
     rows = [
         [
-            *(name, kind, accuracy_cell(s)),
-            *(number(s["s_intact"], 2), number(s["s_system"], 2), number(s["s_diff"], 4)),
-            *(number(s["ssim_choice"], 4), number(s["ssim_wrong"], 4)),
+            name,
+            kind,
+            accuracy_cell(summary),
+            number(summary["s_intact"], 2),
+            number(summary["s_system"], 2),
+            number(summary["s_diff"], 4),
+            number(summary["ssim_choice"], 4),
+            number(summary["ssim_wrong"], 4),
         ]
         for name, result in sets.items()
-        for kind, s in result["lists"].items()
+        for kind, summary in result["lists"].items()
     ]
     return [[*header, "SSIM choice", "SSIM wrong"], *rows]
 
 
-def difficulty_table(sets: dict[str, Any]) -> Table:
+def _oracle_table(sets: dict[str, Any]) -> Table:
+    """Shows how hard each set is: the accuracy of the labels, and how often lost pixels betray a frame."""
+
     def lost(counts: dict[str, Any]) -> str:
         return f"{counts['share']:.1%} of {counts['candidates']}" if counts["candidates"] else "n/a"
 
@@ -38,14 +58,15 @@ def difficulty_table(sets: dict[str, Any]) -> Table:
     return [["Set", "Candidates", "Label oracle", "The set's wrong candidates with lost pixels"], *rows]
 
 
-def correlation_table(sets: dict[str, Any]) -> Table:
+def _correlation_table(sets: dict[str, Any]) -> Table:
     rows = [
         [name, *(number(result[key], 3) for key in ("srocc", "plcc", "r2"))] for name, result in sets.items()
     ]
     return [["Set", "SROCC", "PLCC", "R2"], *rows]
 
 
-def npfa_table(sets: dict[str, Any]) -> Table:
+def _npfa_table(sets: dict[str, Any]) -> Table:
+    """Follows Table 1 of Zhang et al. 2024."""
     rows = [
         [name, aggregation, *(f"{shares[sign]:.2%}" for sign in SIGNS)]
         for name, result in sets.items()
@@ -54,21 +75,11 @@ def npfa_table(sets: dict[str, Any]) -> Table:
     return [["Set", "Aggregation", *SIGNS], *rows]
 
 
-def windows_table(sets: dict[str, Any]) -> Table:
+def _windows_table(sets: dict[str, Any]) -> Table:
+    """Shows how many windows a scorer that samples has used. For any other scorer it has no rows."""
     rows = [
         [name, result["windows_used"], result["windows_total"]]
         for name, result in sets.items()
         if "windows_used" in result
     ]
     return [["Set", "Used", "Of"], *rows]
-
-
-def all_tables(sets: dict[str, Any]) -> dict[str, Table]:
-    tables = {
-        "Decisions (PSNR in dB)": decision_table(sets),
-        "What the labels themselves would choose": difficulty_table(sets),
-        "Frame scores against their labels": correlation_table(sets),
-        "NPFA: d = intact - candidate, place by place": npfa_table(sets),
-        "Windows that sampling used, for the whole lists": windows_table(sets),
-    }
-    return {title: table for title, table in tables.items() if len(table) > 1}

@@ -1,4 +1,4 @@
-"""Building the datasets that a config needs."""
+"""Finding and building the `hevc_candidate_lists` datasets that a config needs."""
 
 import ast
 import contextlib
@@ -30,12 +30,23 @@ from tfds_builders.tfds_settings import quietly
 
 @dataclasses.dataclass(frozen=True)
 class Dataset:
-    """Its folder is named after its content, so that changed clips or settings get a new one."""
+    """One dataset of candidate lists, which may not be built yet.
 
-    name: str  # the builder's config
-    title: str  # in the results
+    Attributes:
+      name: The builder's config, such as "intra_qp37".
+      title: Its name in the results.
+      fingerprint: A hash of the clips and the settings, so that a change to either gives a new dataset.
+      first_release_fingerprint: That hash as release 0.1 computed it, which differs if a clip is large.
+      data_dir: TFDS's folder for it, which is named after the fingerprint.
+      sources: The folder or corpus of the clips, or "" for the sample clips.
+      settings: The builder's settings.
+      beam_flags: The flags of a build on Beam, or "" for a build on this machine's cores.
+    """
+
+    name: str
+    title: str
     fingerprint: str
-    first_release_fingerprint: str  # differs if a clip is large
+    first_release_fingerprint: str
     data_dir: epath.Path
     sources: str
     settings: Settings
@@ -43,10 +54,11 @@ class Dataset:
 
     @property
     def aliases(self) -> list[str]:
+        """The dataset's name in a `run.json`, followed by the name that release 0.1 wrote there."""
         return [f"{self.name}/{key}" for key in (self.fingerprint, self.first_release_fingerprint)]
 
     def prepare(self) -> str:
-        """Builds the dataset, unless a whole one is there, and gives its folder."""
+        """Builds the dataset, unless a whole one is there, and returns its folder. The first host builds."""
         folder = HevcCandidateLists.folder_in(self.data_dir, self.name)
         if jax.process_index() == 0:
             HevcCandidateLists.discard_if_damaged(self.data_dir, self.name)
@@ -55,58 +67,61 @@ class Dataset:
                 config=self.name, data_dir=self.data_dir, sources=sources, settings=self.settings
             )
             with quietly():
-                builder.download_and_prepare(download_config=_on_beam(self.beam_flags))
+                builder.download_and_prepare(download_config=_beam_config(self.beam_flags))
         multihost_utils.sync_global_devices(f"built {self.name}")
         return str(folder)
 
     def lists(self, split: str, short: bool = False) -> Lists:
+        """Opens one split, after building the dataset if need be. `short` lists have four members."""
         return Lists([self.prepare()], split, short)
 
 
-def _on_beam(flags: str) -> tfds.download.DownloadConfig | None:
-    if not flags:
-        return None
-    try:
-        from apache_beam.options.pipeline_options import PipelineOptions
-    except ImportError:
-        raise InputError('data.beam needs the beam extra: pip install ".[beam]"') from None
-    return tfds.download.DownloadConfig(beam_options=PipelineOptions(shlex.split(flags)))
-
-
 def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
-    further = [
-        _changed(config, "train", changes) for changes in _further_lists(config.data.also, "data.also")
-    ]
-    parts = [config.data.train, *further]
-    return [data for part in parts for data in _datasets(config, workdir, part, ("train", "validation"))]
+    """Lists the datasets of `data.train`, and then those of `data.also`. Nothing is built yet."""
+    sections = [config.data.train]
+    for changes in _parse_also(config.data.also, "data.also"):
+        sections.append(_changed_section(config, "train", changes))
+    splits = ("train", "validation")
+    return [dataset for section in sections for dataset in _datasets_of(config, workdir, section, splits)]
 
 
 def evaluation_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
+    """Lists the datasets of `data.test`, and then those of `data.test.also`. Nothing is built yet."""
     splits = (config.eval.split,)
-    datasets = _datasets(config, workdir, config.data.test, splits)
-    for changes in map(dict, _further_lists(config.data.test.also, "data.test.also")):
+    datasets = _datasets_of(config, workdir, config.data.test, splits)
+    for entry in _parse_also(config.data.test.also, "data.test.also"):
+        changes = dict(entry)
         title = str(changes.pop("name", ""))
-        further = _datasets(config, workdir, _changed(config, "test", changes), splits)
-        if not title or title in (dataset.title for dataset in datasets) or len(further) != 1:
+        further = _datasets_of(config, workdir, _changed_section(config, "test", changes), splits)
+        is_taken = any(dataset.title == title for dataset in datasets)
+        if not title or is_taken or len(further) != 1:
             raise InputError("each entry of data.test.also needs a name of its own, and one of the sets")
         datasets.append(dataclasses.replace(further[0], title=title))
     return datasets
 
 
-def _further_lists(also: Any, key: str) -> Sequence[Mapping[str, Any]]:
-    """`also` is a list of dictionaries, that as text, or text like "codec=h264; flips=late views=4"."""
+def _parse_also(also: Any, key: str) -> Sequence[Mapping[str, Any]]:
+    """Reads the value of `data.also` or `data.test.also` as a list of changes.
+
+    It may be a list of dictionaries, such a list as text, or text like "codec=h264; flips=late views=4".
+    """
     if isinstance(also, str) and not also.lstrip().startswith(("[", "(")):
-        written = filter(None, map(str.split, also.split(";")))
-        return [dict(pair.partition("=")[::2] for pair in pairs) for pairs in written]
+        return [_parse_assignments(entry) for entry in also.split(";") if entry.strip()]
     with contextlib.suppress(ValueError, SyntaxError):
-        parts = ast.literal_eval(also) if isinstance(also, str) else also
-        if isinstance(parts, list | tuple) and all(hasattr(part, "items") for part in parts):
-            return parts
+        entries = ast.literal_eval(also) if isinstance(also, str) else also
+        if isinstance(entries, list | tuple) and all(hasattr(entry, "items") for entry in entries):
+            return entries
     raise InputError(f'{key} must be a list like [{{"codec": "h264"}}], not {also!r}')
 
 
-def _changed(config: ConfigDict, section: str, changes: Mapping[str, Any]) -> ConfigDict:
-    """Gives a copy of `data.train` or `data.test` with these changes."""
+def _parse_assignments(text: str) -> dict[str, str]:
+    """Reads text like "flips=late views=4"."""
+    assignments = (word.partition("=") for word in text.split())
+    return {key: value for key, _, value in assignments}
+
+
+def _changed_section(config: ConfigDict, section: str, changes: Mapping[str, Any]) -> ConfigDict:
+    """Returns a checked copy of `data.train` or `data.test` with these changes."""
     config = copy.deepcopy(config)
     try:
         override(config, {f"data.{section}.{key}": value for key, value in changes.items()})
@@ -116,35 +131,66 @@ def _changed(config: ConfigDict, section: str, changes: Mapping[str, Any]) -> Co
     return config.data[section]
 
 
-def _datasets(
-    config: ConfigDict, workdir: epath.Path, part: ConfigDict, splits: tuple[str, ...]
+def _datasets_of(
+    config: ConfigDict, workdir: epath.Path, section: ConfigDict, splits: tuple[str, ...]
 ) -> list[Dataset]:
+    """Describes a dataset for each of the section's `sets`, and refuses clips that cannot give them."""
     data = config.data
-    options = {key: value for key, value in part.items() if key not in ("sets", "also")}
-    options["crop"] = options.get("crop") or data.crop
-    skip = tuple(data.skip)
-    settings = Settings(
-        size=data.size, centre=data.centre, seed=data.seed, splits=splits, skip=skip, **options
-    )
+    settings = _builder_settings(data, section, splits)
     root = files.resolve(data.dir) if data.dir else workdir / "data"
     datasets = []
-    for name in part.sets:
+    for name in section.sets:
         coding = Coding.named(name)
-        key, earlier = (fingerprint(data.sources, coding, settings, first) for first in (False, True))
-        folder = root / (earlier if (root / earlier).exists() else key)
-        if not HevcCandidateLists.folder_in(folder, name).exists():
+        key = fingerprint(data.sources, coding, settings)
+        # For release 0.1: a dataset that it built is used where it lies.
+        first_release_key = fingerprint(data.sources, coding, settings, first_release=True)
+        data_dir = root / (first_release_key if (root / first_release_key).exists() else key)
+        if not HevcCandidateLists.folder_in(data_dir, name).exists():
             check_clips(data.sources, coding.qp, coding.intra, settings)
-        datasets.append(Dataset(name, name, key, earlier, folder, data.sources, settings, data.beam))
-    if missing := [split for split in splits if split not in chosen_clips(data.sources, coding.qp, settings)]:
-        raise InputError(
-            f"{data.sources}: no clip for the {missing[0]} split; give at least three source videos, "
-            "or train, validation and test folders"
+        dataset = Dataset(
+            name=name,
+            title=name,
+            fingerprint=key,
+            first_release_fingerprint=first_release_key,
+            data_dir=data_dir,
+            sources=data.sources,
+            settings=settings,
+            beam_flags=data.beam,
         )
+        datasets.append(dataset)
+
+    clips = chosen_clips(data.sources, coding.qp, settings)
+    for split in splits:
+        if split not in clips:
+            raise InputError(
+                f"{data.sources}: no clip for the {split} split; give at least three source videos, "
+                "or train, validation and test folders"
+            )
     return datasets
 
 
+def _builder_settings(data: ConfigDict, section: ConfigDict, splits: tuple[str, ...]) -> Settings:
+    """Joins the keys of `data` that all datasets share with those of one section, such as `data.test`."""
+    options = {key: value for key, value in section.items() if key not in ("sets", "also")}
+    options["crop"] = options.get("crop") or data.crop
+    return Settings(
+        size=data.size, centre=data.centre, seed=data.seed, splits=splits, skip=tuple(data.skip), **options
+    )
+
+
+def _beam_config(flags: str) -> tfds.download.DownloadConfig | None:
+    """Makes the config with which TFDS builds on Beam. Returns None if there are no flags."""
+    if not flags:
+        return None
+    try:
+        from apache_beam.options.pipeline_options import PipelineOptions
+    except ImportError:
+        raise InputError('data.beam needs the beam extra: pip install ".[beam]"') from None
+    return tfds.download.DownloadConfig(beam_options=PipelineOptions(shlex.split(flags)))
+
+
 def named_sources(sources: str, folder: epath.Path) -> str:
-    """Gives what a builder takes as its sources, and warns before the samples are built into `folder`."""
+    """Returns `sources`, or else the sample clips. Warns if `folder` is yet to be built from the samples."""
     if not sources and not folder.exists():
         _warn_of_samples()
     return sources or SAMPLES

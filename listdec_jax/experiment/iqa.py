@@ -1,4 +1,4 @@
-"""Comparing quality metrics on `hevc_corrupted_frames`."""
+"""Comparing image quality assessment (IQA) metrics on `hevc_corrupted_frames`."""
 
 import importlib.util
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from listdec_jax.config.defaults import LIST_SETS
 from listdec_jax.data.images import open_images
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.evaluation.fingerprint import fingerprint
-from listdec_jax.evaluation.quality import judge_metric, metrics_table, score_images, scores_table
+from listdec_jax.evaluation.iqa import judge_metric, metrics_table, score_images, scores_table
 from listdec_jax.experiment.datasets import named_sources
 from listdec_jax.progress import warn
 from listdec_jax.scoring.load import ScorerLike, load_scorer, scorer_digest
@@ -23,12 +23,16 @@ from tfds_builders.tfds_settings import quietly
 
 FORMAT_VERSION = 1
 _BASELINES = ("niqe", "brisque", "piqe", "paper-cnn", "default")
-_EXTRAS = {"brisque": "brisque", "piqe": "pypiqe"}
+_EXTRAS = {"brisque": "brisque", "piqe": "pypiqe"}  # the optional module that each of these baselines needs
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Prints, and shows in a notebook, as a table."""
+    """The result of `compare_metrics`. It prints, and shows in a notebook, as a table.
+
+    Attributes:
+      results: The contents of `results.json`.
+    """
 
     results: dict[str, Any]
 
@@ -62,32 +66,45 @@ def compare_metrics(
     Returns:
       The comparison, which prints as a table, and whose `results` is the JSON document.
     """
-    folder, root = files.resolve(dataset), files.resolve(workdir)
-    if files.matching(folder, "hevc_*") and (damage := find_damage(folder)):
+    workdir = files.resolve(workdir)
+    folder = files.resolve(dataset)
+    has_shards = bool(files.matching(folder, "hevc_*"))  # `open_images` refuses any other folder
+    damage = find_damage(folder) if has_shards else None
+    if damage:
         raise InputError(f"{damage}; delete {dataset}, and build it again")
     images = open_images(dataset, split)
-    missing = [name for name, module in _EXTRAS.items() if not importlib.util.find_spec(module)]
-    if missing:
-        warn(f'{" and ".join(missing)} need pip install ".[classic]", and are left out')
-    named: dict[str, ScorerLike] = dict(metrics or {})
-    named |= {name: name for name in _BASELINES if name not in missing and name not in named}
-    loading = {"network": network, "trust": trust, "download": download}
-    scorers = {title: load_scorer(name, **loading) for title, name in named.items()}
+
+    metrics = _with_baselines(metrics or {})
+    scorers = {
+        title: load_scorer(metric, network=network, trust=trust, download=download)
+        for title, metric in metrics.items()
+    }
+    # The dataset's JSON files stand for its content, which would be slow to hash.
     content = [split, *(path.read_bytes() for path in files.matching(folder, "*.json"))]
-    folders = {
-        title: root / "evaluation" / fingerprint(scorer, [scorer_digest(named[title]), content])
+    record_folders = {
+        title: workdir / "evaluation" / fingerprint(scorer, [scorer_digest(metrics[title]), content])
         for title, scorer in scorers.items()
     }
-    records = score_images(images, scorers, folders)
+    records = score_images(images, scorers, record_folders)
+
     methods = {title: judge_metric(of_method) for title, of_method in records.items()}
     results = {"format_version": FORMAT_VERSION, "dataset": str(dataset), "split": split, "methods": methods}
-    files.write(root / "scores.csv", to_csv(scores_table(records)))
-    files.write_json(root / "results.json", results)
+    files.write(workdir / "scores.csv", to_csv(scores_table(records)))
+    files.write_json(workdir / "results.json", results)
     return Comparison(results)
 
 
+def _with_baselines(metrics: Mapping[str, ScorerLike]) -> dict[str, ScorerLike]:
+    """Adds the baselines that are installed, after the user's metrics."""
+    missing = [name for name, module in _EXTRAS.items() if not importlib.util.find_spec(module)]
+    if missing:
+        warn(f'{" and ".join(missing)} need pip install ".[classic]", and are left out')
+    baselines = {name: name for name in _BASELINES if name not in missing and name not in metrics}
+    return {**metrics, **baselines}
+
+
 def build_frames(sources: str, name: str, settings: Settings, workdir: files.PathLike) -> str:
-    """Builds `hevc_corrupted_frames` in the workdir, and returns its folder."""
+    """Builds the set `name` of `hevc_corrupted_frames` in the workdir, and returns its folder."""
     check_choice("--set", name, LIST_SETS)
     coding = Coding.named(name)
     if not chosen_clips(sources, coding.qp, settings):

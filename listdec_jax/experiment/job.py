@@ -1,6 +1,6 @@
-"""The main job: build, train, evaluate."""
+"""The main job: it builds the datasets, trains a model on them, and evaluates that model."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 from etils import epath
@@ -22,8 +22,6 @@ from listdec_jax.plugins import is_users
 from listdec_jax.progress import warn
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import load_scorer, scorer_digest, scorer_title
-from listdec_jax.scoring.sampled import SampledScorer
-from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training import loop
 from listdec_jax.training.freezing import trained_part
 from listdec_jax.training.recovery import read_history
@@ -36,7 +34,16 @@ RESULTS_VERSION = 1
 
 
 def train_and_evaluate(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
-    """Runs or resumes the whole job. Writes results.json and report.html, and returns the results."""
+    """Runs the whole job, or resumes it. If `eval.scorer` is set, it evaluates that and trains nothing.
+
+    Args:
+      config: The settings, from `load_config` or `default_config`.
+      workdir: The folder, local or in a bucket, that gets the checkpoints, the model, `results.json` and
+        `report.html`.
+
+    Returns:
+      The contents of `results.json`.
+    """
     check_config(config)
     check_batch(config)
     evaluation_datasets(config, files.resolve(workdir))  # a bad test clip should not wait for the training
@@ -46,36 +53,42 @@ def train_and_evaluate(config: ConfigDict, workdir: files.PathLike) -> dict[str,
 
 
 def build(config: ConfigDict, workdir: files.PathLike) -> list[str]:
-    """Returns the datasets' folders."""
+    """Builds the datasets that `train_and_evaluate` would use, and returns their folders."""
     check_config(config)
     workdir = files.resolve(workdir)
-    return [
-        dataset.prepare()
-        for dataset in training_datasets(config, workdir) + evaluation_datasets(config, workdir)
-    ]
+    datasets = [] if config.eval.scorer else training_datasets(config, workdir)
+    datasets += evaluation_datasets(config, workdir)
+    return [dataset.prepare() for dataset in datasets]
 
 
 def train(config: ConfigDict, workdir: files.PathLike) -> None:
+    """Builds the training sets if need be, trains or resumes, and leaves the model in `workdir`/model."""
     check_config(config)
     check_batch(config)
-    root = files.resolve(workdir)
-    if is_users(config.model) or config.loss.function or config.loss.options:
-        make_task(config).check()
-    if config.train.freeze:  # a mistyped part should not wait for the datasets
-        trained_part(
-            jax.eval_shape(make_task(config).model.initial_params, jax.random.key(0)), config.train.freeze
-        )
-    datasets = training_datasets(config, root)
-    record = read_record(root)
-    inherited = record.get("inherited", {}) if record else _inherited(config)
-    record = claim_workdir(root, record, config, [dataset.aliases for dataset in datasets], inherited)
+    _check_task(config)
+    workdir = files.resolve(workdir)
+    datasets = training_datasets(config, workdir)
+
+    earlier = read_record(workdir)
+    inherited = earlier.get("inherited", {}) if earlier else _inherited_settings(config)
+    record = claim_workdir(workdir, earlier, config, [dataset.aliases for dataset in datasets], inherited)
+
     folders = [dataset.prepare() for dataset in datasets]
     task = make_task(config, **inherited)
-    loop.train(task, config, root, record, Lists(folders, "train"), Lists(folders, "validation"))
+    loop.train(task, config, workdir, record, Lists(folders, "train"), Lists(folders, "validation"))
 
 
-def _inherited(config: ConfigDict) -> dict[str, Any]:
-    """The settings that come with the pretrained weights, which are refused now if they do not fit."""
+def _check_task(config: ConfigDict) -> None:
+    """Refuses a faulty model, loss or `train.freeze` now, and not after the datasets are built."""
+    if is_users(config.model) or config.loss.function or config.loss.options:
+        make_task(config).check()
+    if config.train.freeze:
+        shapes = jax.eval_shape(make_task(config).model.initial_params, jax.random.key(0))
+        trained_part(shapes, config.train.freeze)
+
+
+def _inherited_settings(config: ConfigDict) -> dict[str, Any]:
+    """Returns the model's settings that come with the pretrained weights. Refuses weights that do not fit."""
     if not config.train.init:
         return {}
     model = make_task(config).model
@@ -84,71 +97,84 @@ def _inherited(config: ConfigDict) -> dict[str, Any]:
 
 
 def evaluate_workdir(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
-    """Evaluates the workdir's model, or else `eval.scorer`."""
-    root, name = files.resolve(workdir), config.eval.scorer
-    sets, evidence = evaluate_sets(config, root)
-    if not config.data.sources and not name:
+    """Evaluates `eval.scorer`, or else the workdir's model. Writes the results and the report.
+
+    Returns the contents of `results.json`.
+    """
+    workdir = files.resolve(workdir)
+    sets, records = evaluate_sets(config, workdir)
+    is_own_model = not config.eval.scorer
+    if is_own_model and not config.data.sources:
         warn("the sample clips' splits share a source video, so these figures only show that the job works")
+    settings = described(config)
     results = {
         "format_version": RESULTS_VERSION,
-        "model": described(config)["eval.scorer" if name else "model"],
+        "model": settings["model" if is_own_model else "eval.scorer"],
         "split": config.eval.split,
         "sets": sets,
-        "config": described(config),
+        "config": settings,
     }
     if jax.process_index() == 0:
-        history = [] if name else read_history(root)
-        examples = {title: illustrate(*parts) for title, parts in evidence.items()}
+        history = read_history(workdir) if is_own_model else []
+        examples = {title: illustrate(lists, folder) for title, (lists, folder) in records.items()}
         report = render_report(results, history, examples)
-        for folder in results_folders(config, root):
+        for folder in results_folders(config, workdir):
             files.write_json(folder / "results.json", results)
             files.write(folder / "report.html", report)
     return results
 
 
 def results_folders(config: ConfigDict, workdir: epath.Path) -> list[epath.Path]:
-    """Gives the folders for this evaluation's `results.json` and `report.html`.
+    """Returns the folders for this evaluation's `results.json` and `report.html`.
 
     A scorer other than the workdir's model has a folder of its own. Its results also go to the top of
     the workdir, unless those of a model or of another scorer are there.
     """
     if not config.eval.scorer:
         return [workdir]
-    own = workdir / "scorers" / (scorer_title(config.eval.scorer) + "-sampled" * config.eval.sampled)
+    suffix = "-sampled" if config.eval.sampled else ""
+    own = workdir / "scorers" / (scorer_title(config.eval.scorer) + suffix)
     on_top = files.read_json(workdir / "results.json")
-    is_free = (
-        on_top is None or on_top.get("config", {}).get("eval.scorer") == described(config)["eval.scorer"]
-    )
-    return [own, workdir] if is_free else [own]
+    if on_top is None:
+        return [own, workdir]
+    is_same_scorer = on_top.get("config", {}).get("eval.scorer") == described(config)["eval.scorer"]
+    return [own, workdir] if is_same_scorer else [own]
 
 
-def evaluate_sets(
-    config: ConfigDict, workdir: epath.Path
-) -> tuple[dict[str, Any], dict[str, tuple[Lists, epath.Path]]]:
-    """Each test set's result; and its lists with the folder of their records."""
+class SetRecords(NamedTuple):
+    """A test set's lists, and the folder that holds the record of each."""
+
+    lists: Lists
+    folder: epath.Path
+
+
+def evaluate_sets(config: ConfigDict, workdir: epath.Path) -> tuple[dict[str, Any], dict[str, SetRecords]]:
+    """Evaluates the scorer on each test set. Returns the sets' results, and their records, both by title."""
     check_config(config)
-    name = config.eval.scorer
-    scorer = _scorer(config, workdir)
+    scorer = _scorer_to_evaluate(config, workdir)
     window = window_of(config)
 
     def assess(candidate_list: CandidateList) -> Record:
         targets = frame_targets(candidate_list, config.label, window)
-        return judge(candidate_list, scorer, config.eval.validate, targets)
+        return judge(candidate_list, scorer, with_validation=config.eval.validate, targets=targets)
 
-    settings = [scorer_digest(name or workdir), described(config.eval), described(config.label), window]
-    records = workdir / "evaluation" / fingerprint(scorer, settings)
-    sets, evidence = {}, {}
+    digest = scorer_digest(config.eval.scorer or workdir)
+    settings = [digest, described(config.eval), described(config.label), window]
+    scorers_folder = workdir / "evaluation" / fingerprint(scorer, settings)
+    results = {}
+    records = {}
     for dataset in evaluation_datasets(config, workdir):
         lists = dataset.lists(config.eval.split, config.eval.short_lists)
-        folder = records / f"{dataset.name}-{dataset.fingerprint}"
-        sets[dataset.title] = evaluate(dataset.title, lists, assess, folder)
-        if not isinstance(scorer, WindowScorer | SampledScorer):
-            sets[dataset.title]["r2"] = None  # its scores are not on the labels' scale
-        evidence[dataset.title] = lists, folder
-    return sets, evidence
+        folder = scorers_folder / f"{dataset.name}-{dataset.fingerprint}"
+        result = evaluate(dataset.title, lists, assess, folder)
+        if not scorer.predicts_labels:
+            result["r2"] = None  # unlike a correlation, it needs scores on the labels' scale
+        results[dataset.title] = result
+        records[dataset.title] = SetRecords(lists, folder)
+    return results, records
 
 
-def _scorer(config: ConfigDict, workdir: epath.Path) -> Scorer:
+def _scorer_to_evaluate(config: ConfigDict, workdir: epath.Path) -> Scorer:
     """Loads `eval.scorer`, or else the workdir's model."""
     options = {
         "stride": config.eval.stride or None,

@@ -1,0 +1,121 @@
+"""Judging image quality assessment (IQA) metrics on `hevc_corrupted_frames`."""
+
+import collections
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from etils import epath
+
+from listdec_jax import files
+from listdec_jax.errors import InputError
+from listdec_jax.evaluation.metrics import correlations, interval
+from listdec_jax.evaluation.tables import accuracy_cell
+from listdec_jax.progress import progress
+from listdec_jax.scoring.base import Scorer
+from listdec_jax.tables import Table, number
+
+Record = dict[str, Any]  # an image's `_FEATURES`, and its "score"
+
+_FEATURES = ("source", "frame_number", "qp", "intra", "damaged", "flip_position", "psnr", "ssim")
+
+
+def score_images(
+    images: Any, scorers: Mapping[str, Scorer], folders: Mapping[str, epath.Path]
+) -> dict[str, list[Record]]:
+    """Scores every image with every scorer, and returns each scorer's records in the order of the images.
+
+    Each record is also a file in its scorer's folder, so that stopped work resumes.
+    """
+    records: dict[str, list[Record]] = {title: [] for title in scorers}
+    for index in progress(range(len(images)), "scoring", "image"):
+        example = None  # decoded only if some scorer still needs it
+        for title, scorer in scorers.items():
+            path = folders[title] / f"{index}.json"
+            record = files.read_json(path)
+            if not record:
+                example = example or images[index]
+                record = _score_image(scorer, example)
+                files.write_json(path, record)
+            records[title].append(record)
+    return records
+
+
+def _score_image(scorer: Scorer, example: dict[str, Any]) -> Record:
+    """Makes an image's record. If the scorer fails, the error also names the image."""
+    record = {name: np.asarray(example[name]).item() for name in _FEATURES}
+    record["source"] = record["source"].decode()
+    try:
+        return record | {"score": scorer.score_against(example["image"], example["reference"])}
+    except InputError as error:
+        where = f"on frame {record['frame_number']} of {record['source']}"
+        raise InputError(f"{error}, {where}") from error.__cause__
+
+
+def judge_metric(records: list[Record]) -> dict[str, Any]:
+    """Computes a metric's correlations with PSNR, and how often it prefers the undamaged image.
+
+    "pairs" compares the undamaged image with each damaged version of the same frame. "ranking" counts the
+    frames in which it beats them all.
+    """
+    by_frame = collections.defaultdict(list)
+    for record in records:
+        by_frame[record["source"], record["frame_number"]].append(record)
+    pairs = []
+    rankings = []
+    for (source, frame_number), images in by_frame.items():
+        undamaged = [image["score"] for image in images if not image["damaged"]]
+        if len(undamaged) != 1:
+            raise InputError(f"{source} has several frames {frame_number}; build the dataset without views")
+        wins = [undamaged[0] > image["score"] for image in images if image["damaged"]]
+        pairs += [(source, won) for won in wins]
+        if wins:
+            rankings.append((source, all(wins)))
+
+    scores = np.array([record["score"] for record in records])
+    psnr = np.array([record["psnr"] for record in records])
+    with_psnr = correlations(scores, psnr)
+    return {
+        "images": len(records),
+        "srocc": with_psnr["srocc"],
+        "plcc": with_psnr["plcc"],
+        "pairs": _accuracy(pairs),
+        "ranking": _accuracy(rankings),
+    }
+
+
+def _accuracy(outcomes: list[tuple[str, bool]]) -> dict[str, Any]:
+    """Counts the right outcomes, each of which comes with its clip. If there are any, adds their share."""
+    right = sum(won for _, won in outcomes)
+    rates = {"accuracy": right / len(outcomes), "interval": interval(outcomes)} if outcomes else {}
+    return {"right": right, "count": len(outcomes), **rates}
+
+
+def metrics_table(results: dict[str, Any]) -> Table:
+    """Makes a row for each metric, from its result of `judge_metric`."""
+
+    def cell(accuracy: dict[str, Any]) -> str:
+        return accuracy_cell(accuracy | {"lists": accuracy["count"]}) if accuracy["count"] else "n/a"
+
+    rows = [
+        [
+            name,
+            number(result["srocc"], 3),
+            number(result["plcc"], 3),
+            cell(result["ranking"]),
+            cell(result["pairs"]),
+        ]
+        for name, result in results.items()
+    ]
+    return [["Method", "SROCC", "PLCC", "Undamaged frame first", "Undamaged above one damaged"], *rows]
+
+
+def scores_table(records: Mapping[str, list[Record]]) -> Table:
+    """Makes a row for each image: its index in the split, its origin and labels, and every method's score."""
+    rows = [
+        [index, *(of_image[0][name] for name in _FEATURES), *(record["score"] for record in of_image)]
+        for index, of_image in enumerate(zip(*records.values()))
+    ]
+    # A method that is named like a label must not be mistaken for it.
+    titles = [f"{title} score" if title in ("index", *_FEATURES) else title for title in records]
+    return [["index", *_FEATURES, *titles], *rows]
