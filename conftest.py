@@ -1,4 +1,4 @@
-"""Fixtures that the tests of both packages share."""
+"""The fixtures that the tests of listdec_jax and of tfds_builders share."""
 
 import http.server
 import itertools
@@ -20,19 +20,22 @@ ROOT = Path(__file__).parent
 
 @pytest.fixture(scope="session")
 def shared():
-    if not (folder := ROOT.parent / "shared").is_dir():
+    """The folder of third-party clips and streams. A test that needs it skips if it is absent."""
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
         pytest.skip("needs third-party clips and streams in ../shared, which are not ours to distribute")
     return folder
 
 
 @pytest.fixture(scope="session")
 def frames():
-    """Real 176x144 video."""
+    """60 frames of real 176x144 video."""
     return list(itertools.islice(ld.read_frames(sample_clip("carphone_pristine")), 60))
 
 
 @pytest.fixture(scope="session")
 def pictures(frames):
+    """The first 30 `frames` in HEVC, each as a list of NAL units."""
     return list(encode(frames[:30], qp=27))
 
 
@@ -41,16 +44,23 @@ def clips(tmp_path_factory):
     """Six short real clips, in split folders."""
     folder = tmp_path_factory.mktemp("clips")
     bikes = list(itertools.islice(ld.read_frames(sample_clip("bikes")), 200))
-    names = ["train/a", "train/b", "train/c", "validation/d", "test/e", "test/<b>&é f"]
-    for name, first in zip(names, [35, 85, 145, 100, 190, 50]):
-        write_y4m(
-            folder / f"{name}.y4m", [frame.crop(64, 192, 144, 200) for frame in bikes[first : first + 3]]
-        )
+    first_frames = {
+        "train/a": 35,
+        "train/b": 85,
+        "train/c": 145,
+        "validation/d": 100,
+        "test/e": 190,
+        "test/<b>&é f": 50,  # a name that the report must escape
+    }
+    for name, first in first_frames.items():
+        cropped = [frame.crop(64, 192, 144, 200) for frame in bikes[first : first + 3]]
+        write_y4m(folder / f"{name}.y4m", cropped)
     return folder
 
 
 @pytest.fixture(scope="session")
 def data_dir(tmp_path_factory):
+    """One folder for all tests' datasets, so that each is built once."""
     return tmp_path_factory.mktemp("data")
 
 
@@ -69,7 +79,7 @@ def workdir(clips, data_dir, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def python():
-    """Starts Python in a process of its own, with this many simulated devices."""
+    """Starts Python in a process of its own, with this many simulated `devices` and these variables."""
 
     def start(*arguments, devices=1, **env):
         flags = {"XLA_FLAGS": f"--xla_force_host_platform_device_count={devices}", "PYTHONPATH": str(ROOT)}
@@ -115,8 +125,9 @@ def serve():
 
     def start(handler):
         handler.log_message = lambda *_: None
-        servers.append(server := http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler))
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
+        servers.append(server)
+        threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.02}, daemon=True).start()
         return f"http://127.0.0.1:{server.server_port}"
 
     yield start

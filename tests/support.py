@@ -1,4 +1,7 @@
-"""Making inputs for tests."""
+"""What tests of several packages need: inputs, a tiny config, and ways to follow a run."""
+
+import json
+import time
 
 import av
 import numpy as np
@@ -11,6 +14,7 @@ from listdec_jax.video.convert import from_av
 
 
 def raw_bytes(frame):
+    """Returns a frame as raw YUV."""
     return b"".join(plane.tobytes() for plane in frame.planes)
 
 
@@ -22,16 +26,17 @@ def write_y4m(path, frames):
 
 
 def stream_of(pictures):
+    """Joins coded pictures, each a list of NAL units, into an Annex B stream."""
     return b"".join(map(annexb.join, pictures))
 
 
 def flipped(picture, position):
-    """With one wrong bit in its last NAL unit."""
+    """Flips one bit of a coded picture's last NAL unit, at a `position` from 0 to 1."""
     return [*picture[:-1], flip(picture[-1], bits_at(picture[-1], [position]))]
 
 
 def played(path):
-    """The frames that PyAV alone decodes."""
+    """Decodes a file as a player would: with PyAV alone, and with concealment."""
     with av.open(str(path)) as container:
         container.streams.video[0].thread_count = 1  # slice threads turn concealment off
         return [from_av(frame) for frame in container.decode(video=0)]
@@ -44,9 +49,16 @@ def random_frame(rng, height, width):
     )
 
 
+def noise_planes(seed, side):
+    """Makes the Y, U and V planes of a batch of two frames, in which no pixel is lost."""
+    rng = np.random.default_rng(seed)
+    return tuple(rng.integers(1, 256, (2, side // step, side // step), np.uint8) for step in (1, 2, 2))
+
+
 def tiny_config(clips, data_dir, steps=6):
+    """Makes a config that trains a very small CNN in seconds."""
     config = ld.default_config()
-    config.data.sources, config.data.dir = str(clips), str(data_dir)
+    config.data.update(sources=str(clips), dir=str(data_dir))
     config.data.train.sets = ("intra_qp37",)
     config.data.train.lists_per_clip = config.data.test.lists_per_clip = 2
     config.cnn.update(window=32, filters=8, hidden=32, dropout=0.1)
@@ -58,17 +70,34 @@ def tiny_config(clips, data_dir, steps=6):
 
 
 def flags(config):
-    """A config as command-line arguments."""
+    """Writes a config as command-line arguments."""
     return ["--config=quickstart", *(f"--config.{key}={value}" for key, value in flatten(config).items())]
 
 
 def finished(process):
+    """Waits for a process, checks that it succeeded, and returns its standard output."""
     out, err = process.communicate(timeout=900)
     assert process.returncode == 0, err
     return out
 
 
-def noise_planes(seed, side):
-    """A batch of two frames."""
-    rng = np.random.default_rng(seed)
-    return tuple(rng.integers(1, 256, (2, side // step, side // step), np.uint8) for step in (1, 2, 2))
+def wait_for(condition, *processes):
+    """Waits until `condition()` holds, and fails if one of the processes ends first."""
+    while not condition():
+        assert all(process.poll() is None for process in processes), [p.communicate() for p in processes]
+        time.sleep(0.01)
+
+
+def history(workdir):
+    return json.loads((workdir / "history.json").read_text())
+
+
+def training_losses(workdir):
+    return [entry["train/loss"] for entry in history(workdir)]
+
+
+def training_lists(config):
+    """Builds the first training set in `data.dir`, and opens it."""
+    from listdec_jax.experiment.datasets import training_datasets  # loads TFDS, which most tests do without
+
+    return training_datasets(config, None)[0].lists("train")

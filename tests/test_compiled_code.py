@@ -1,3 +1,5 @@
+"""The cache of compiled scoring steps."""
+
 import json
 import os
 
@@ -21,6 +23,7 @@ X = np.float32([1, 2])
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
+    """The folder of an empty cache that is turned on. JAX's own cache, which overrules it, is off."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setattr(compiled_code, "_turned_on", True)
     before = jax.config.jax_compilation_cache_dir
@@ -32,6 +35,7 @@ def cache(tmp_path, monkeypatch):
 
 
 def times(factor, identity, x=X):
+    """Multiplies `x` by `factor`, unless the cache holds another step under this identity."""
     return compiled_code.load_or_compile(jax.jit(lambda x: factor * x), (x,), identity)(x).tolist()
 
 
@@ -43,11 +47,8 @@ def test_a_named_step_is_not_traced_again_until_something_changes(cache, monkeyp
 
 
 def test_a_users_network_is_known_by_what_it_computes(cache):
-    assert (
-        compiled_code.identity_of(UserNetwork(), "")
-        == compiled_code.identity_of(type("Mine", (CNN,), {})(), "")
-        == ""
-    )
+    assert compiled_code.identity_of(UserNetwork(), "") == ""
+    assert compiled_code.identity_of(type("Mine", (CNN,), {})(), "") == ""
     assert compiled_code.identity_of(CNN(), "") != compiled_code.identity_of(CNN(dctt=False), "")
     assert [times(factor, "") for factor in (2, 3, 2)] == [[2, 4], [3, 6], [2, 4]]
     assert len(list(cache.iterdir())) == 2

@@ -1,3 +1,5 @@
+"""The notebooks in colab/."""
+
 from pathlib import Path
 
 import nbformat

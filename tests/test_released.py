@@ -9,12 +9,15 @@ import tensorflow_datasets as tfds
 
 import listdec_jax as ld
 
-FIRST, SECOND = "0966e89", "a75de7b"
+# The commits of releases 0.1 and 0.2, which name their folders of stored files.
+FIRST = "0966e89"
+SECOND = "a75de7b"
 first_release_only = pytest.mark.parametrize("released", [FIRST], indirect=True)
 
 
 @pytest.fixture(params=[FIRST, SECOND])
 def released(request, shared, tmp_path, monkeypatch):
+    """A writable copy of what one release stored, which is also the current directory."""
     source = shared / "released" / request.param
     folder = shutil.copytree(source, tmp_path / "copy", copy_function=shutil.copyfile)
     for path in [folder, *folder.rglob("*")]:
@@ -32,10 +35,8 @@ def test_a_model_scores_as_it_did(released, model):
 
 @pytest.mark.parametrize("model", ["cnn", pytest.param("maniqa", marks=pytest.mark.slow)])
 def test_a_run_resumes_on_its_datasets(released, listdec, refused, model):
-    before, datasets = (
-        json.loads((released / model / "history.json").read_text()),
-        set(released.glob("data/*")),
-    )
+    before = json.loads((released / model / "history.json").read_text())
+    datasets = set(released.glob("data/*"))
     command = f"--config=experiment.py:{model}", f"--workdir={model}", "--config.train.steps=6"
     assert "maniqa.swin_width = 0, not 4" in refused(*command, "--config.maniqa.swin_width=4")
     assert listdec(*command)[0] == 0

@@ -66,7 +66,7 @@ def compare_metrics(
     Returns:
       The comparison, which prints as a table, and whose `results` is the JSON document.
     """
-    workdir = files.resolve(workdir)
+    root = files.resolve(workdir)
     folder = files.resolve(dataset)
     has_shards = bool(files.matching(folder, "hevc_*"))  # `open_images` refuses any other folder
     damage = find_damage(folder) if has_shards else None
@@ -82,15 +82,15 @@ def compare_metrics(
     # The dataset's JSON files stand for its content, which would be slow to hash.
     content = [split, *(path.read_bytes() for path in files.matching(folder, "*.json"))]
     record_folders = {
-        title: workdir / "evaluation" / fingerprint(scorer, [scorer_digest(metrics[title]), content])
+        title: root / "evaluation" / fingerprint(scorer, [scorer_digest(metrics[title]), content])
         for title, scorer in scorers.items()
     }
     records = score_images(images, scorers, record_folders)
 
     methods = {title: judge_metric(of_method) for title, of_method in records.items()}
     results = {"format_version": FORMAT_VERSION, "dataset": str(dataset), "split": split, "methods": methods}
-    files.write(workdir / "scores.csv", to_csv(scores_table(records)))
-    files.write_json(workdir / "results.json", results)
+    files.write(root / "scores.csv", to_csv(scores_table(records)))
+    files.write_json(root / "results.json", results)
     return Comparison(results)
 
 

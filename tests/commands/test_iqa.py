@@ -1,3 +1,5 @@
+"""`listdec iqa`, and the comparison of metrics behind it."""
+
 import csv
 import json
 import struct
@@ -48,9 +50,7 @@ def built(photos, tmp_path_factory):
 
 
 def test_still_images_a_full_reference_metric_that_prints_and_the_csv(photos, python, tmp_path):
-    script = (
-        "import sys, listdec_jax.experiment.metrics as m, listdec_jax.main as c; m._BASELINES = (); c.main()"
-    )
+    script = "import sys, listdec_jax.experiment.iqa as m, listdec_jax.main as c; m._BASELINES = (); c.main()"
     options = f"--sources={photos}", "--split=all", f"--workdir={tmp_path}", "--json"
     results = json.loads(finished(python("-c", script, "iqa", f"--model={photos}/mine.py:psnr", *options)))
     (found,) = results["methods"].values()

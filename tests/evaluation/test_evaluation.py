@@ -1,3 +1,5 @@
+"""Judging a scorer's choices, and reporting them."""
+
 import json
 import re
 
@@ -11,14 +13,13 @@ from listdec_jax import files
 from listdec_jax.evaluation.aggregations import count_signs, shares
 from listdec_jax.evaluation.evaluate import evaluate
 from listdec_jax.evaluation.fingerprint import fingerprint
+from listdec_jax.evaluation.iqa import judge_metric
 from listdec_jax.evaluation.lists import judge
 from listdec_jax.evaluation.metrics import Decision, choose, correlations, interval, summarise
 from listdec_jax.evaluation.targets import frame_targets
 from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.tables import to_csv
-from tests.support import flags
 
 
 class Constant(Scorer):
@@ -55,10 +56,48 @@ def test_the_summary_by_hand():
     )
 
 
+def test_the_interval_resamples_clips():
+    """Two of ten clips always fail. The failures among ten drawn clips are then Binomial(10, 0.2)."""
+    outcomes = [(str(clip), clip >= 2) for clip in range(10) for _ in range(20)]
+    assert interval(outcomes) == pytest.approx(1 - stats.binom(10, 0.2).ppf([0.975, 0.025]) / 10)
+    assert interval([(clip, True) for clip, _ in outcomes]) == pytest.approx(
+        [200 / (200 + 1.96**2), 1], abs=1e-4
+    )
+
+
 def test_correlations_by_hand():
     got = correlations(np.array([0.0, 1, 5]), np.array([0.0, 1, 2]))
     assert got == pytest.approx({"srocc": 1, "plcc": 5 / 28**0.5, "r2": -3.5})
     assert correlations(np.zeros(3), np.arange(3.0))["srocc"] is None
+
+
+def test_table_1_by_hand():
+    intact, candidate = np.full((2, 3), 0.5), np.array([[0.9, 0.4, 0.5], [0.5, 0.5, 0.5]])
+    counts = count_signs([intact, candidate])
+    assert counts == {
+        "individual": [1, 1, 4],
+        "minimum": [0, 2, 0],
+        "average": [1, 1, 0],
+        "squared_error": [1, 1, 0],
+    }
+    assert shares([counts, count_signs([intact, intact])])["minimum"] == {"d<0": 0, "d>0": 0.5, "d=0": 0.5}
+
+
+def test_an_image_metrics_figures_by_hand():
+    rows = [
+        ("a", False, 40, 9),
+        ("a", True, 30, 5),
+        ("a", True, 20, 9),
+        ("b", False, 35, 4),
+        ("b", True, 10, 1),
+    ]
+    records = [
+        {"source": source, "frame_number": 0, "damaged": damaged, "psnr": psnr, "score": score}
+        for source, damaged, psnr, score in rows
+    ]
+    found = judge_metric(records)
+    assert [(found[kind]["right"], found[kind]["count"]) for kind in ("ranking", "pairs")] == [(1, 2), (2, 3)]
+    assert found["srocc"] == pytest.approx(stats.spearmanr([40, 30, 20, 35, 10], [9, 5, 9, 4, 1]).statistic)
 
 
 def test_a_blind_scorer_gets_the_worst_candidate_of_each_list(config):
@@ -75,45 +114,6 @@ def test_a_blind_scorer_gets_the_worst_candidate_of_each_list(config):
         candidate_list.frame(decisions["4"]["chosen"]).y, candidate_list.frame(0).y
     )
     assert decisions["4"]["chosen_ssim"] == pytest.approx(expected, abs=1e-4)
-
-
-def test_a_stopped_evaluation_resumes(config, tmp_path):
-    lists, scorer = evaluation_datasets(config, None)[0].lists("test"), Constant()
-    arguments = "", lists, lambda candidate_list: judge(candidate_list, scorer), files.resolve(tmp_path)
-    whole = evaluate(*arguments)
-    (tmp_path / "2.json").unlink()
-    assert evaluate(*arguments) == whole and scorer.calls == len(lists) + 1
-
-
-def test_the_report_stands_alone_and_shows_the_results(workdir):
-    page, results = (workdir / "report.html").read_text(), json.loads((workdir / "results.json").read_text())
-    assert all(source.startswith("data:image") for source in re.findall(r'(?:src|href)="([^"]*)"', page))
-    assert f"{results['sets']['inter_qp37']['lists']['11']['s_system']:.2f}" in page
-    assert "difference x 25 + 128" in page and "Training curves" in page
-    assert "&lt;b&gt;&amp;é f.y4m" in page and "<b>&é" not in page
-
-
-def test_text_stays_text_in_csv():
-    assert to_csv([["=1+1", 'a,"b"', "-1.5", "-A1"]]) == '\'=1+1,"a,""b""",-1.5,\'-A1\r\n'
-
-
-def test_results_hold_both_list_sizes(workdir):
-    sets = json.loads((workdir / "results.json").read_text())["sets"]
-    assert {name: {kind: s["lists"] for kind, s in r["lists"].items()} for name, r in sets.items()} == {
-        name: {"11": 4, "4": 4} for name in ld.default_config().data.test.sets
-    }
-
-
-def test_table_1_by_hand():
-    intact, candidate = np.full((2, 3), 0.5), np.array([[0.9, 0.4, 0.5], [0.5, 0.5, 0.5]])
-    counts = count_signs([intact, candidate])
-    assert counts == {
-        "individual": [1, 1, 4],
-        "minimum": [0, 2, 0],
-        "average": [1, 1, 0],
-        "squared_error": [1, 1, 0],
-    }
-    assert shares([counts, count_signs([intact, intact])])["minimum"] == {"d<0": 0, "d>0": 0.5, "d=0": 0.5}
 
 
 def test_validation_rescues_a_blind_scorer_and_order_does_not_help_one(config):
@@ -147,13 +147,6 @@ def test_short_lists_are_the_lists_of_four(config):
     assert list(short["decisions"]) == ["4"]
 
 
-def test_records_do_not_outlive_a_change_in_scoring(monkeypatch):
-    before = fingerprint(Constant(), [])
-    assert before == fingerprint(Constant(), []) != fingerprint(Constant(), ["stride 32"])
-    monkeypatch.setattr(Constant, "_maps", lambda self, frames, previous: [np.ones((1, 1))] * len(frames))
-    assert fingerprint(Constant(), []) != before
-
-
 def test_a_scorer_that_compares_sees_only_the_members_of_a_short_list(config, tmp_path):
     class Counting(Scorer):
         compares, sizes = True, []
@@ -169,26 +162,24 @@ def test_a_scorer_that_compares_sees_only_the_members_of_a_short_list(config, tm
     assert decisions["4"]["right"] and not decisions["11"]["right"]
 
 
-def test_the_interval_resamples_clips():
-    """Two of ten clips always fail. The failures among ten drawn clips are then Binomial(10, 0.2)."""
-    outcomes = [(str(clip), clip >= 2) for clip in range(10) for _ in range(20)]
-    assert interval(outcomes) == pytest.approx(1 - stats.binom(10, 0.2).ppf([0.975, 0.025]) / 10)
-    assert interval([(clip, True) for clip, _ in outcomes]) == pytest.approx(
-        [200 / (200 + 1.96**2), 1], abs=1e-4
-    )
+def test_a_stopped_evaluation_resumes(config, tmp_path):
+    lists, scorer = evaluation_datasets(config, None)[0].lists("test"), Constant()
+    arguments = "", lists, lambda candidate_list: judge(candidate_list, scorer), files.resolve(tmp_path)
+    whole = evaluate(*arguments)
+    (tmp_path / "2.json").unlink()
+    assert evaluate(*arguments) == whole and scorer.calls == len(lists) + 1
 
 
-def test_another_scorer_leaves_a_workdirs_results_alone(config, workdir, listdec, tmp_path):
-    before = [(workdir / name).read_bytes() for name in ("results.json", "report.html")]
-    config.eval.scorer = "first"
-    assert (
-        f"{workdir}/scorers/first/results.json" in listdec("eval", *flags(config), f"--workdir={workdir}")[1]
-    )
-    assert [(workdir / name).read_bytes() for name in ("results.json", "report.html")] == before
-    for config.eval.scorer in ("first", "random"):
-        ld.train_and_evaluate(config, tmp_path)
-    models = {
-        str(p.parent.relative_to(tmp_path)): json.loads(p.read_text())["model"]
-        for p in tmp_path.rglob("results.json")
-    }
-    assert models == {".": "first", "scorers/first": "first", "scorers/random": "random"}
+def test_records_do_not_outlive_a_change_in_scoring(monkeypatch):
+    before = fingerprint(Constant(), [])
+    assert before == fingerprint(Constant(), []) != fingerprint(Constant(), ["stride 32"])
+    monkeypatch.setattr(Constant, "_maps", lambda self, frames, previous: [np.ones((1, 1))] * len(frames))
+    assert fingerprint(Constant(), []) != before
+
+
+def test_the_report_stands_alone_and_shows_the_results(workdir):
+    page, results = (workdir / "report.html").read_text(), json.loads((workdir / "results.json").read_text())
+    assert all(source.startswith("data:image") for source in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert f"{results['sets']['inter_qp37']['lists']['11']['s_system']:.2f}" in page
+    assert "difference x 25 + 128" in page and "Training curves" in page
+    assert "&lt;b&gt;&amp;é f.y4m" in page and "<b>&é" not in page

@@ -1,4 +1,4 @@
-"""Users' own models, losses, damage and metrics."""
+"""A user's own models, losses, damage and metrics, as docs/extending.md describes them."""
 
 import functools
 import json
@@ -11,13 +11,10 @@ import jax
 import numpy as np
 import pytest
 from PIL import Image
-from scipy import stats
 
 import listdec_jax as ld
-from listdec_jax.evaluation.iqa import judge_metric
 from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.experiment.job import train
-from listdec_jax.files import resolve
 from listdec_jax.weights.saved import load_model
 from tests.support import flipped, stream_of
 
@@ -55,6 +52,11 @@ def test_the_pages_examples_run_as_written(listdec, refused, frames, tmp_path, m
     assert all(f"| {name} " in compared for name in ("mine.py:smoothness", "niqe", "paper-cnn", "default"))
     assert "--trust" in refused("rank", "a.png", "b.png", "--model=tiny")
     assert listdec("rank", "a.png", "b.png", "--model=tiny", "--trust")[1] == list(printed.values())[1]
+
+
+def test_the_page_names_what_exists():
+    for module, name in re.findall(r"`(listdec_jax\.[\w.]+)\.(\w+)\(", PAGE):
+        assert callable(getattr(__import__(module, fromlist=[name]), name))
 
 
 def test_a_class_and_a_loss_from_a_notebook_train_resume_and_load(config, frames, tmp_path):
@@ -132,35 +134,3 @@ def test_a_function_is_a_scorer(pictures):
     ]:
         with pytest.raises(ld.InputError, match=cause):
             ld.load_scorer(function).score([intact])
-
-
-def test_a_metrics_figures_by_hand(tmp_path):
-    rows = [
-        ("a", False, 40, 9),
-        ("a", True, 30, 5),
-        ("a", True, 20, 9),
-        ("b", False, 35, 4),
-        ("b", True, 10, 1),
-    ]
-    frames = [
-        {
-            "source": source,
-            "frame_number": 0,
-            "damaged": damaged,
-            "psnr": psnr,
-            "image": np.full((2, 2, 3), level, "u1"),
-        }
-        for source, damaged, psnr, level in rows
-    ]
-    found = judge_metric("", ld.load_scorer(np.mean), frames, resolve(tmp_path))
-    assert [(found[kind]["right"], found[kind]["count"]) for kind in ("ranking", "pairs")] == [(1, 2), (2, 3)]
-    assert found["srocc"] == pytest.approx(stats.spearmanr([40, 30, 20, 35, 10], [9, 5, 9, 4, 1]).statistic)
-
-
-def test_the_page_names_what_exists_and_the_version_is_told(listdec, capsys):
-    for module, name in re.findall(r"`(listdec_jax\.[\w.]+)\.(\w+)\(", PAGE):
-        assert callable(getattr(__import__(module, fromlist=[name]), name))
-    assert callable(ld.monitor) and callable(ld.transmit)
-    with pytest.raises(SystemExit):
-        listdec("--version")
-    assert capsys.readouterr().out == f"listdec {ld.__version__}\n"

@@ -1,0 +1,25 @@
+"""Config files, and changes to their keys."""
+
+import listdec_jax as ld
+from listdec_jax.config.check import check_config
+
+
+def test_overrides_take_the_keys_type():
+    config = ld.load_config(
+        "quickstart", {"dctt": "False", "data.test.sets": "inter_qp22", "loss.alpha": "1"}
+    )
+    assert (config.dctt, config.data.test.sets, config.loss.alpha) == (False, ("inter_qp22",), 1.0)
+
+
+def test_every_bundled_config_is_sound(request):
+    paths = [path for path in (request.config.rootpath / "configs").glob("*.py") if "sweep" not in path.stem]
+    assert paths
+    for path in paths:
+        check_config(ld.load_config(path.stem))
+
+
+def test_a_mistyped_key_in_a_config_file(refused, tmp_path):
+    (tmp_path / "c.py").write_text(
+        "import listdec_jax\ndef get_config():\n listdec_jax.default_config().train.stepz = 1"
+    )
+    assert "stepz" in refused(f"--config={tmp_path}/c.py")
