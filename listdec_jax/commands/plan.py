@@ -1,4 +1,4 @@
-"""`listdec plan`."""
+"""`listdec plan`: compiles a job for a TPU that is not there, and reports its memory and time."""
 
 import importlib.util
 import json
@@ -27,19 +27,15 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     check_choice("--target", arguments.target, TARGETS)
     if not importlib.util.find_spec("libtpu"):
         raise InputError('plan needs the TPU compiler: pip install ".[tpu]"')
-    environment = _offline(arguments.target)
-    if "jax" in sys.modules or not environment.items() <= os.environ.items():
-        report = _in_a_new_process(arguments, environment)
-    else:
-        check_config(config := load_config(arguments.config, arguments.overrides))
-        from listdec_jax.experiment.planning.tpu import plan
-
-        report = plan(config, arguments.target)
+    environment = _offline_environment(arguments.target)
+    # The variables work only if they were set before JAX was imported.
+    is_prepared = "jax" not in sys.modules and environment.items() <= os.environ.items()
+    report = _plan_here(arguments) if is_prepared else _plan_in_a_new_process(arguments, environment)
     return report, _text(report)
 
 
-def _offline(target: str) -> dict[str, str]:
-    """Without these, set before JAX is imported, libtpu asks a cloud's metadata service who it is."""
+def _offline_environment(target: str) -> dict[str, str]:
+    """Returns the variables without which libtpu would ask a cloud's metadata service who it is."""
     return {
         "TPU_SKIP_MDS_QUERY": "1",
         "JAX_PLATFORMS": "cpu",
@@ -51,7 +47,16 @@ def _offline(target: str) -> dict[str, str]:
     }
 
 
-def _in_a_new_process(arguments: Namespace, environment: dict[str, str]) -> dict[str, Any]:
+def _plan_here(arguments: Namespace) -> dict[str, Any]:
+    config = load_config(arguments.config, arguments.overrides)
+    check_config(config)
+    from listdec_jax.experiment.planning.tpu import plan  # imports JAX
+
+    return plan(config, arguments.target)
+
+
+def _plan_in_a_new_process(arguments: Namespace, environment: dict[str, str]) -> dict[str, Any]:
+    """Runs this same command with the `environment`, and returns its JSON document."""
     overrides = [f"--config.{key}={value}" for key, value in arguments.overrides.items()]
     words = ["plan", f"--config={arguments.config}", f"--target={arguments.target}", "--json", *overrides]
     command = [sys.executable, "-m", "listdec_jax.main", *words]
@@ -68,27 +73,33 @@ def _in_a_new_process(arguments: Namespace, environment: dict[str, str]) -> dict
             bar.update()
         out.seek(0)
         log.seek(0)
-        printed, errors = out.read(), log.read()
+        printed = out.read()
+        errors = log.read()
     if child.returncode:
-        last_words = errors.strip().rpartition("\n")[2].removeprefix("listdec: error: ")
-        raise InputError(last_words or f"the compiler stopped with status {child.returncode}")
+        last_line = errors.strip().rpartition("\n")[2].removeprefix("listdec: error: ")
+        raise InputError(last_line or f"the compiler stopped with status {child.returncode}")
     return json.loads(printed.splitlines()[-1])
 
 
 def _text(report: dict[str, Any]) -> str:
+    """Puts the report into sentences."""
+
     def size(count: int | None) -> str:
         return "too much" if count is None else f"{count / GIB:.2f} GiB"
 
-    estimates, verdict = report["estimates"], "fits" if report["fits"] else "does not fit"
+    verdict = "fits" if report["fits"] else "does not fit"
     lines = [f"{report['target']}: {verdict} in {size(report['device_bytes'])} a device (compiled, not run)"]
     for name in ("training", "scoring"):
         step = report[name]
-        lines += [
+        lines.append(
             f"The {name} step needs {size(step['peak_bytes'])}; compiled in {step['compile_seconds']:.0f} s"
-        ]
-    hours = [estimates[f"{stage}_seconds"] / 3600 for stage in ("training", "evaluation")]
-    lines += [
-        f"A checkpoint takes {size(report['checkpoint_bytes'])}",
-        f"Estimates: training {hours[0]:.3g} h, evaluation {hours[1]:.3g} h ({estimates['basis']})",
-    ]
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in estimates["warnings"])])
+        )
+    lines.append(f"A checkpoint takes {size(report['checkpoint_bytes'])}")
+
+    estimates = report["estimates"]
+    training, evaluation = (estimates[f"{stage}_seconds"] / 3600 for stage in ("training", "evaluation"))
+    lines.append(
+        f"Estimates: training {training:.3g} h, evaluation {evaluation:.3g} h ({estimates['basis']})"
+    )
+    lines += [f"Warning: {warning}" for warning in estimates["warnings"]]
+    return "\n".join(lines)

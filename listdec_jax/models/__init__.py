@@ -18,7 +18,7 @@ To add a layer, put it beside the network that uses it, or in layers.py if sever
 a `name=`: the names are the keys of saved weights.
 
 To add a network, subclass `WindowModel` in a new file. Then list it in `ARCHITECTURES`
-(weights/architectures.py), and give it a section in config/defaults.py.
+(weights/architectures.py), and give it a section, and a place in `MODELS`, in config/defaults.py.
 """
 
 from listdec_jax.models.cnn import CNN

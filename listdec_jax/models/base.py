@@ -12,6 +12,9 @@ from listdec_jax.ops.colour import Planes, yuv_to_rgb
 Params = dict[str, Any]
 InputKind = Literal["window", "frame", "pair"]
 
+# Flax's own two fields, and three that are chosen anew for each device.
+_UNSAVED_FIELDS = ("parent", "name", "dtype", "remat", "fused_attention")
+
 
 class Model(nn.Module):
     """A network that can be trained, saved and used as a scorer.
@@ -39,6 +42,17 @@ class Model(nn.Module):
     def for_scoring(self, device: Any, precision: str) -> Self:
         """Returns the model as it should be set up to score on `device` in this precision."""
         return self
+
+    @nn.nowrap
+    def saved_class(self) -> type:
+        """Returns the class that `model.json` names."""
+        return type(self)
+
+    @nn.nowrap
+    def saved_settings(self) -> dict[str, Any]:
+        """Returns the settings that `model.json` stores, from which the model is built again."""
+        names = [field.name for field in dataclasses.fields(self) if field.name not in _UNSAVED_FIELDS]
+        return {name: getattr(self, name) for name in names}
 
 
 class WindowModel(Model):

@@ -22,7 +22,7 @@ def fused_attention(qkv: jax.Array) -> jax.Array:
 
 @functools.cache
 def has_kernel(shape: tuple[int, ...], dtype: str) -> bool:
-    """Tells whether cuDNN takes such a `qkv`, and warns once if it does not.
+    """Tells whether cuDNN takes a `qkv` of this shape and type, and warns once if it does not.
 
     The gradient has demands of its own, and under rematerialisation JAX traces it only after the layer
     has returned. So it is tried here, while the layer can still choose plain attention.

@@ -14,6 +14,7 @@ from listdec_jax.models.base import WindowModel
 from listdec_jax.models.layers import Keys
 
 STATISTICS = "statistics"  # the collection in which a training step finds BatchNorm's new averages
+WINDOW_FIELDS = ("dctt", "window", "stride", "window_offset")  # the settings that go to the wrapper
 
 
 class UserNetwork(WindowModel):
@@ -52,6 +53,14 @@ class UserNetwork(WindowModel):
         if not self.is_initializing():
             self.sow(STATISTICS, "variables", updated, reduce_fn=lambda _, new: new, init_fn=dict)
         return scores.reshape(-1).astype(jnp.float32)
+
+    @nn.nowrap
+    def saved_class(self) -> type:
+        return self.network
+
+    @nn.nowrap
+    def saved_settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in WINDOW_FIELDS} | dict(self.options or {})
 
 
 def _mode_arguments(network: nn.Module, training: bool) -> dict[str, bool]:

@@ -1,7 +1,4 @@
-"""Any function from an RGB image to a number, as a scorer.
-
-The channel monitor as a scorer: minus the distortion that it estimates for a frame.
-"""
+"""Adapters that make scorers of other things: a user's function, and the channel monitor."""
 
 import contextlib
 import copy
@@ -43,21 +40,23 @@ class FunctionScorer(Scorer):
         return [np.full((1, 1), self._score(frame)) for frame in frames]
 
     def _score(self, *images: Image) -> float:
+        """Calls the function, and refuses any result but one finite number."""
         name = plugins.describe(self.function)
         arrays = [np.array(to_rgb(image)) for image in images]
         # Standard output may carry a JSON document or a video.
         with plugins.blamed_on(name), contextlib.redirect_stdout(sys.stderr):
             result = self.function(*arrays)
         shape = tuple(getattr(result, "shape", ()))
-        is_a_scalar_tensor = hasattr(result, "item") and math.prod(shape) == 1
-        score = result.item() if is_a_scalar_tensor else result
+        is_single = math.prod(shape) == 1
+        score = result.item() if is_single and hasattr(result, "item") else result
         if not isinstance(score, int | float) or not math.isfinite(score):
-            found = f"an array of shape {shape}" if math.prod(shape) != 1 else repr(score)[:60]
+            found = repr(score)[:60] if is_single else f"an array of shape {shape}"
             raise InputError(f"{name} must give one finite number for an image, not {found}")
         return float(score)
 
 
 def _required_arguments(function: Callable[..., Any]) -> int:
+    """Counts the positional parameters that have no default."""
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:  # some functions that are written in C do not say
@@ -66,13 +65,20 @@ def _required_arguments(function: Callable[..., Any]) -> int:
 
 
 class ChannelDistortion(Scorer):
+    """Gives each block minus the distortion that the channel monitor estimates for it."""
+
     def __init__(self) -> None:
         self._preset = load_preset()
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
-        observer, estimator = Observer(), Estimator(self._preset, hedged=True)  # or most would tie
+        observer = Observer()
+        estimator = Estimator(self._preset, hedged=True)  # or most candidates would tie
         if previous is not None:
             estimator(observer.observe(as_frame(previous)))
-        return [
-            -copy.copy(estimator)(copy.deepcopy(observer).observe(as_frame(f))).distortion for f in frames
-        ]
+
+        def distortion(frame: Image) -> np.ndarray:
+            # Both remember the last frame that they saw, so each candidate gets its own copies.
+            observation = copy.deepcopy(observer).observe(as_frame(frame))
+            return copy.copy(estimator)(observation).distortion
+
+        return [-distortion(frame) for frame in frames]

@@ -1,6 +1,7 @@
-"""Scoring with the compact net: overlapping tiles give exactly the map of the whole frame."""
+"""Scores with the compact net, in overlapping tiles that give exactly the map of the whole frame."""
 
 import itertools
+import math
 from typing import Any
 
 import jax
@@ -11,60 +12,71 @@ from listdec_jax.models.base import Params
 from listdec_jax.models.compact import REACH, Compact, damage
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer, as_frame
-from listdec_jax.scoring.batching import DistinctWindows, Network
+from listdec_jax.scoring.batching import BatchRunner, Network
 from listdec_jax.video.grid import BLOCK
 from listdec_jax.video.windows import padded
 
 LARGEST_TILE = (544, 544)  # smaller tiles overlap more, and larger ones leave a CPU's cache
-
-
-def tile_network(model: Compact) -> Network:
-    """A tile is a frame's three planes, then those of the frame before, if any."""
-    return lambda params, tile: -damage(model.apply({"params": params}, tile[:3], tile[3:] or None))
-
-
-def tile_batch(device: Any) -> int:
-    return 1 if device.platform == "cpu" else 16
+_TILES_PER_ACCELERATOR_BATCH = 16
 
 
 class TileScorer(Scorer):
-    """A score is minus the mean damage. A tile that candidates share is computed once."""
+    """Gives each block minus its damage as its score. A tile that candidates share is computed once."""
 
     def __init__(self, model: Compact, params: Params, precision: str = "float32") -> None:
-        batch = tile_batch(jax.local_devices()[0])
-        identity = identity_of(model, "tiles")
-        self._run = DistinctWindows(tile_network(model), params, batch, precision, identity, small=True)
+        self._runner = BatchRunner(
+            tile_network(model),
+            params,
+            per_device=tile_batch(jax.local_devices()[0]),
+            precision=precision,
+            identity=identity_of(model, "tiles"),
+            small=True,
+        )
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
-        whole_blocks = [padded(as_frame(frame), BLOCK) for frame in frames]
-        shape = whole_blocks[0].shape
-        before = None if previous is None else padded(as_frame(previous), BLOCK)
-        context = [before] if before else []
-        (height, tops), (width, lefts) = map(_cover, shape, LARGEST_TILE)
-        places = list(itertools.product(tops, lefts))
-        pixels = [
-            tuple(plane for f in (frame, *context) for plane in f.crop(top, left, height, width).planes)
-            for frame in whole_blocks
-            for top, left in places
-        ]
-        # One frame shares its tiles with no other, so to hash them would be wasted time.
-        tiles = self._run(pixels) if len(frames) > 1 else self._run.run(pixels)
-        tiles = tiles.reshape(len(frames), len(places), height // BLOCK, width // BLOCK)
+        padded_frames = [padded(as_frame(frame), BLOCK) for frame in frames]
+        context = [] if previous is None else [padded(as_frame(previous), BLOCK)]
+        height, width = padded_frames[0].shape
+        tile_height, tops = _cover(height, LARGEST_TILE[0])
+        tile_width, lefts = _cover(width, LARGEST_TILE[1])
+        corners = list(itertools.product(tops, lefts))
 
-        maps = np.empty((len(frames), shape[0] // BLOCK, shape[1] // BLOCK), np.float32)
-        for i, (top, left) in enumerate(places):
-            # A tile's inner edges lack context: it skips those behind it, and later tiles cover those ahead.
-            down, across = (REACH // BLOCK * (start > 0) for start in (top, left))
-            rows = slice(top // BLOCK + down, (top + height) // BLOCK)
-            maps[:, rows, left // BLOCK + across : (left + width) // BLOCK] = tiles[:, i, down:, across:]
+        tiles = []
+        for frame, (top, left) in itertools.product(padded_frames, corners):
+            crops = [source.crop(top, left, tile_height, tile_width) for source in (frame, *context)]
+            tiles.append(tuple(plane for crop in crops for plane in crop.planes))
+        # A single frame shares its tiles with no other, so to hash them would be wasted time.
+        scores = self._runner.run_distinct(tiles) if len(frames) > 1 else self._runner.run(tiles)
+        scores = scores.reshape(len(frames), len(corners), tile_height // BLOCK, tile_width // BLOCK)
+
+        maps = np.empty((len(frames), height // BLOCK, width // BLOCK), np.float32)
+        for index, (top, left) in enumerate(corners):
+            # A tile's edges inside the frame lack context. Those above and to the left are skipped, and
+            # later tiles overwrite those below and to the right.
+            skipped_rows = REACH // BLOCK if top else 0
+            skipped_columns = REACH // BLOCK if left else 0
+            rows = slice(top // BLOCK + skipped_rows, (top + tile_height) // BLOCK)
+            columns = slice(left // BLOCK + skipped_columns, (left + tile_width) // BLOCK)
+            maps[:, rows, columns] = scores[:, index, skipped_rows:, skipped_columns:]
         return list(maps)
 
 
+def tile_network(model: Compact) -> Network:
+    """Adapts the compact net to flat batches: a frame's three planes, then any of the frame before."""
+    return lambda params, planes: -damage(model.apply({"params": params}, planes[:3], planes[3:] or None))
+
+
+def tile_batch(device: Any) -> int:
+    """Returns the number of tiles that the device scores at once."""
+    return 1 if device.platform == "cpu" else _TILES_PER_ACCELERATOR_BATCH
+
+
 def _cover(length: int, largest: int) -> tuple[int, list[int]]:
-    """The smallest size, and the offsets, of the fewest tiles that cover a side."""
+    """Covers one side of a frame with the fewest tiles, and returns their smallest size and their offsets."""
     if length <= largest:
         return length, [0]
     overlap = 2 * REACH
     count = len(starts(length, largest, largest - overlap))
-    size = -(-(length + (count - 1) * overlap) // (count * BLOCK)) * BLOCK
+    total_length = length + (count - 1) * overlap
+    size = math.ceil(total_length / (count * BLOCK)) * BLOCK
     return size, starts(length, size, size - overlap)

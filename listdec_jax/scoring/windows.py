@@ -1,7 +1,4 @@
-"""Scoring with a window network: a frame's score is the mean over its windows (Zhang et al. 2024, Eq. 4).
-
-The windows that cover an image, and the places where those of two images differ.
-"""
+"""Scores with a window network: a frame's score is the mean over its windows (Zhang et al. 2024, Eq. 4)."""
 
 import itertools
 from collections.abc import Iterator
@@ -16,13 +13,81 @@ from listdec_jax.models.base import Params, WindowModel
 from listdec_jax.ops.colour import yuv_to_rgb
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer
-from listdec_jax.scoring.batching import DistinctWindows, Network
+from listdec_jax.scoring.batching import BatchRunner, Network
+from listdec_jax.scoring.sampled import SampledScorer
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.windows import Window, WindowCutter, at_least, cut_window, plane_spans, with_border
 
 
+class WindowScorer(Scorer):
+    """Scores every window of every frame. A window that candidates share is computed once."""
+
+    predicts_labels = True
+
+    def __init__(
+        self, model: WindowModel, params: Params, stride: int | None = None, precision: str = "float32"
+    ) -> None:
+        self.model = model
+        self.stride = stride or default_stride(model)
+        if self.stride % 2 or not 0 < self.stride <= model.window:
+            raise InputError(f"the stride must be even and at most the window, {model.window}, not {stride}")
+        device = jax.local_devices()[0]
+        self.runner = BatchRunner(
+            window_network(model, device, precision),
+            params,
+            per_device=window_batch(model, device),
+            precision=precision,
+            identity=identity_of(model, "windows"),
+        )
+
+    def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
+        grids = self.grids(frames)
+        scores = self.runner.run_distinct(window for grid in grids for window in grid)
+        return list(scores.reshape(len(grids), *grids[0].shape))
+
+    def grids(self, frames: list[Image]) -> list["WindowGrid"]:
+        """Gives each frame's windows. In a list that holds any RGB image, all are converted to RGB."""
+        if not all(isinstance(frame, Frame) for frame in frames):
+            frames = [self._as_rgb(frame) for frame in frames]
+        return [
+            WindowGrid(frame, self.model.window, self.stride, self.model.window_offset) for frame in frames
+        ]
+
+    def with_sampling(self) -> Scorer:
+        return SampledScorer(self)
+
+    def _as_rgb(self, image: Image) -> np.ndarray:
+        if not isinstance(image, Frame):
+            return image
+        return np.asarray(yuv_to_rgb(image.planes, "dctt" if self.model.dctt else "plain"))
+
+
+def default_stride(model: WindowModel) -> int:
+    """Returns the model's own stride, shortened if it would leave gaps between the windows."""
+    return min(model.stride, model.window)
+
+
+def window_network(model: WindowModel, device: Any, precision: str) -> Network:
+    """Adapts a window network to batches that hold either Y, U and V planes, or one RGB array."""
+    model = model.for_scoring(device, precision)
+
+    def network(params: Params, batch: Window) -> jax.Array:
+        pixels = model.from_planes(batch) if len(batch) == 3 else model.from_rgb(batch[0])
+        return model.apply({"params": params}, pixels)
+
+    return network
+
+
+def window_batch(model: WindowModel, device: Any) -> int:
+    """Returns the number of windows that the device scores at once."""
+    return model.cpu_batch if device.platform == "cpu" else model.accelerator_batch
+
+
 class WindowGrid:
-    """An image's windows, which are cut only when they are asked for. A *place* counts them row by row."""
+    """The windows that cover an image. Each is cut only when it is asked for.
+
+    A window's *position* is its index when they are counted row by row.
+    """
 
     def __init__(self, image: Image, size: int, stride: int, offset: int = 0) -> None:
         self._size = size
@@ -39,15 +104,15 @@ class WindowGrid:
     def __len__(self) -> int:
         return self.shape[0] * self.shape[1]
 
-    def __getitem__(self, place: int) -> Window:
-        row, column = divmod(place, self.shape[1])
+    def __getitem__(self, position: int) -> Window:
+        row, column = divmod(position, self.shape[1])
         return cut_window(self.planes, int(self._tops[row]), int(self._lefts[column]), self._size)
 
     def __iter__(self) -> Iterator[Window]:
         return map(self.__getitem__, range(len(self)))
 
     def differs_from(self, other: "WindowGrid") -> np.ndarray:
-        """Tells for each place whether any sample of the two windows differs, without cutting them."""
+        """Tells for each position whether any sample of the two windows differs, without cutting them."""
         differs = np.zeros(self.shape, bool)
         for ours, theirs, (step, span) in zip(self.planes, other.planes, plane_spans(self._size)):
             in_rows = _any_within(ours != theirs, self._tops // step, span)
@@ -56,53 +121,12 @@ class WindowGrid:
         return differs.ravel()
 
 
-def _any_within(mask: np.ndarray, firsts: np.ndarray, span: int) -> np.ndarray:
-    """Reduces each `span` rows from one of `firsts`. Windows overlap, so bands are reduced first."""
-    edges = np.union1d(firsts, firsts + span)
+def _any_within(mask: np.ndarray, first_rows: np.ndarray, span: int) -> np.ndarray:
+    """Computes `mask[first : first + span].any(0)` for each of the first rows.
+
+    These ranges overlap. So the bands between their edges are reduced first, which reads each row once.
+    """
+    edges = np.union1d(first_rows, first_rows + span)
     bands = np.stack([mask[start:end].any(0) for start, end in itertools.pairwise(edges)])
-    ranges = zip(np.searchsorted(edges, firsts), np.searchsorted(edges, firsts + span))
+    ranges = zip(np.searchsorted(edges, first_rows), np.searchsorted(edges, first_rows + span))
     return np.stack([bands[start:end].any(0) for start, end in ranges])
-
-
-def window_network(model: WindowModel, device: Any, precision: str) -> Network:
-    """A window is three planes, or RGB alone."""
-    model = model.for_scoring(device, precision)
-
-    def network(params: Params, window: Window) -> jax.Array:
-        pixels = model.from_planes(window) if len(window) == 3 else model.from_rgb(window[0])
-        return model.apply({"params": params}, pixels)
-
-    return network
-
-
-def window_batch(model: WindowModel, device: Any) -> int:
-    return model.cpu_batch if device.platform == "cpu" else model.accelerator_batch
-
-
-class WindowScorer(Scorer):
-    predicts_labels = True
-
-    def __init__(
-        self, model: WindowModel, params: Params, stride: int | None = None, precision: str = "float32"
-    ) -> None:
-        self.model, device = model, jax.local_devices()[0]
-        self.stride = stride or min(model.stride, model.window)
-        if self.stride % 2 or not 0 < self.stride <= model.window:
-            raise InputError(f"the stride must be even and at most the window, {model.window}, not {stride}")
-        network = window_network(model, device, precision)
-        batch = window_batch(model, device)
-        self.network = DistinctWindows(network, params, batch, precision, identity_of(model, "windows"))
-
-    def grids(self, frames: list[Image]) -> list[WindowGrid]:
-        """Gives each frame's windows. In a list that holds any RGB image, all are converted to RGB."""
-        if not all(isinstance(frame, Frame) for frame in frames):
-            lost = "dctt" if self.model.dctt else "plain"
-            frames = [np.asarray(yuv_to_rgb(f.planes, lost)) if isinstance(f, Frame) else f for f in frames]
-        return [
-            WindowGrid(frame, self.model.window, self.stride, self.model.window_offset) for frame in frames
-        ]
-
-    def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
-        grids = self.grids(frames)
-        scores = self.network(window for grid in grids for window in grid)
-        return list(scores.reshape(len(grids), *grids[0].shape))

@@ -1,4 +1,4 @@
-"""From a config to the network, the way its batches are cut, and its loss."""
+"""Turns a config into what is trained: a network, the way its batches are cut, and its loss."""
 
 import functools
 from dataclasses import dataclass
@@ -13,30 +13,42 @@ from listdec_jax.data.damaged_pairs import cut_damaged_pairs, towards_the_onset
 from listdec_jax.data.input_pipeline import PairCutter
 from listdec_jax.data.lists import CandidateList
 from listdec_jax.data.pairs import Batch, cut_pairs
-from listdec_jax.models.base import Params
-from listdec_jax.models.compact import Compact
-from listdec_jax.models.comparer import Comparer
+from listdec_jax.models.base import Model, Params
 from listdec_jax.models.precision import for_device
 from listdec_jax.training.block_loss import block_loss_function, damage_loss
 from listdec_jax.training.losses import loss_function, window_loss
 from listdec_jax.training.pair_loss import pair_loss, pair_loss_function
 from listdec_jax.training.step import Loss
-from listdec_jax.weights.architectures import Model, build_model
+from listdec_jax.weights.architectures import build_model
 from listdec_jax.weights.pretrained import load_pretrained
 
 
 @dataclass(frozen=True)
 class Task:
+    """All that the training loop needs to know of one network.
+
+    Attributes:
+      model: The network.
+      cut_pairs: Cuts a batch of training pairs from a candidate list.
+      loss: Computes the loss of such a batch.
+    """
+
     model: Model
     cut_pairs: PairCutter
     loss: Loss
 
     @property
+    def dtype(self) -> str:
+        """The type of the operands of the model's products. Only some models offer a choice."""
+        return getattr(self.model, "dtype", "float32")
+
+    @property
     def scales_loss(self) -> bool:
-        return getattr(self.model, "dtype", None) == "float16"
+        """Whether the loss must be scaled, which keeps float16 gradients from underflowing."""
+        return self.dtype == "float16"
 
     def example_batch(self, size: int) -> Batch:
-        """Of the right shapes, and no content."""
+        """Returns a batch that has the right shapes, and no content."""
         return self.cut_pairs(CandidateList.blank(self.model.window), np.random.default_rng(0), size)
 
     def check(self) -> None:
@@ -45,21 +57,31 @@ class Task:
         jax.eval_shape(lambda: self.loss(self.model.initial_params(jax.random.key(0)), batch, True))
 
     def initial_params(self, config: ConfigDict) -> Params:
-        if config.train.init:
-            return load_pretrained(self.model, config.train.init, config.train.download, config.seed)[1]
-        return self.model.initial_params(jax.random.key(config.seed))
+        """Loads the parameters that `train.init` names, or else draws them at random."""
+        if not config.train.init:
+            return self.model.initial_params(jax.random.key(config.seed))
+        _, params = load_pretrained(self.model, config.train.init, config.train.download, config.seed)
+        return params
 
 
 def make_task(config: ConfigDict, device: Any = None, **inherited: Any) -> Task:
-    """For `device`, or else for this host's. `inherited` settings are those of the pretrained weights."""
+    """Builds the config's model, with the batches and the loss for its kind of input.
+
+    Args:
+      config: The job.
+      device: The device whose arithmetic the model should use; by default this host's first.
+      **inherited: Settings that come with the pretrained weights, and override the config's.
+    """
     model = build_model(config.model, model_settings(config).to_dict() | inherited, config.dctt)
     model = for_device(model, device or jax.local_devices()[0])
-    if isinstance(model, Comparer):
-        cut = functools.partial(cut_damaged_pairs, size=model.window, place=towards_the_onset)
-        return Task(model, cut, functools.partial(pair_loss, model, pair_loss_function(config.loss), config))
-    if isinstance(model, Compact):
-        cut = functools.partial(cut_damaged_pairs, size=model.window)
-        loss = functools.partial(damage_loss, model, block_loss_function(config.loss), config)
-        return Task(model, cut, loss)
-    cut = functools.partial(cut_pairs, size=model.window, offset=model.window_offset, config=config)
-    return Task(model, cut, functools.partial(window_loss, model, loss_function(config.loss), config))
+    match model.input_kind:
+        case "window":
+            cut = functools.partial(cut_pairs, size=model.window, offset=model.window_offset, config=config)
+            loss = functools.partial(window_loss, model, loss_function(config.loss), config)
+        case "frame":
+            cut = functools.partial(cut_damaged_pairs, size=model.window)
+            loss = functools.partial(damage_loss, model, block_loss_function(config.loss), config)
+        case "pair":
+            cut = functools.partial(cut_damaged_pairs, size=model.window, place=towards_the_onset)
+            loss = functools.partial(pair_loss, model, pair_loss_function(config.loss), config)
+    return Task(model=model, cut_pairs=cut, loss=loss)

@@ -1,6 +1,5 @@
-"""From a model's name or class, and its settings, to the model."""
+"""Builds a model from its name or class and its settings, and describes a model in those terms."""
 
-import dataclasses
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -9,49 +8,48 @@ import flax.linen as nn
 
 from listdec_jax import plugins
 from listdec_jax.errors import InputError
-from listdec_jax.models.base import WindowModel
+from listdec_jax.models.base import Model
 from listdec_jax.models.cnn import CNN
 from listdec_jax.models.compact import Compact
 from listdec_jax.models.comparer import Comparer
 from listdec_jax.models.maniqa import MANIQA
-from listdec_jax.models.user import UserNetwork
+from listdec_jax.models.user import WINDOW_FIELDS, UserNetwork
 
+# The names are those of `config.model`, and are stored in `model.json`.
 ARCHITECTURES: dict[str, Any] = {"cnn": CNN, "maniqa": MANIQA, "compact": Compact, "comparer": Comparer}
-Model = WindowModel | Compact | Comparer
-
-_OF_THE_WINDOWS = ("dctt", "window", "stride", "window_offset")
-_UNSAVED = ("parent", "name", "dtype", "remat", "fused_attention")  # the last three belong to the device
 
 
 def build_model(architecture: Any, settings: Mapping[str, Any], dctt: bool = True) -> Model:
-    kind = plugins.resolve(architecture, ARCHITECTURES, "the model")
+    """Builds a model. A Flax module that is not a `Model` is wrapped as a window network.
+
+    Args:
+      architecture: A name in `ARCHITECTURES`, a reference such as "FILE.py:CLASS", or a class.
+      settings: The model's fields.
+      dctt: The value of the field `dctt`, if the model has one and `settings` does not give it.
+    """
+    model_class = plugins.resolve(architecture, ARCHITECTURES, "the model")
     name = plugins.describe(architecture)
-    if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
+    if not (isinstance(model_class, type) and issubclass(model_class, nn.Module)):
         raise InputError(f"the model must be a class of flax.linen.Module, and {name} is not")
     try:
-        settings = _frozen(json.loads(json.dumps(dict(settings))))
+        # The round trip makes a new model equal to the same one after it is saved and loaded.
+        fields = _lists_to_tuples(json.loads(json.dumps(dict(settings))))
     except TypeError as error:
         raise InputError(f"the options of {name} are saved as JSON: {error}") from None
-    if issubclass(kind, Model):
-        return plugins.call(kind, {"dctt": dctt}, settings)
-    windows = {"dctt": dctt} | {key: settings.pop(key) for key in _OF_THE_WINDOWS if key in settings}
-    return UserNetwork(**windows, network=kind, options=settings)
+    if issubclass(model_class, Model):
+        return plugins.call(model_class, {"dctt": dctt}, fields)
+    window_fields = {"dctt": dctt} | {key: fields.pop(key) for key in WINDOW_FIELDS if key in fields}
+    return UserNetwork(**window_fields, network=model_class, options=fields)
 
 
 def description_of(model: Model) -> tuple[str, dict[str, Any]]:
-    """What `build_model` would take: our name or a reference to the user's class, and the settings."""
-    # An offset of 0 is left out, so that such a model keeps the earlier format.
-    unsaved = _UNSAVED if getattr(model, "window_offset", 0) else (*_UNSAVED, "window_offset")
-    if isinstance(model, UserNetwork):
-        windows = {key: getattr(model, key) for key in _OF_THE_WINDOWS if key not in unsaved}
-        return plugins.reference_to(model.network), windows | dict(model.options or {})
-    names = {kind: name for name, kind in ARCHITECTURES.items()}
-    fields = [field.name for field in dataclasses.fields(model) if field.name not in unsaved]
-    architecture = names.get(type(model)) or plugins.reference_to(type(model))
-    return architecture, {name: getattr(model, name) for name in fields}
+    """Returns the architecture and the settings from which `build_model` builds this model again."""
+    names = {model_class: name for name, model_class in ARCHITECTURES.items()}
+    model_class = model.saved_class()
+    return names.get(model_class) or plugins.reference_to(model_class), model.saved_settings()
 
 
-def _frozen(value: Any) -> Any:
+def _lists_to_tuples(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _frozen(item) for key, item in value.items()}
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+        return {key: _lists_to_tuples(item) for key, item in value.items()}
+    return tuple(map(_lists_to_tuples, value)) if isinstance(value, list) else value

@@ -1,4 +1,4 @@
-"""Fetching weights into a cache, from a URL or the Hugging Face Hub."""
+"""Finds a local copy of a weights file, and downloads it into the cache if that is allowed."""
 
 import hashlib
 import urllib.parse
@@ -10,19 +10,24 @@ from listdec_jax.errors import InputError
 from listdec_jax.progress import progress
 from listdec_jax.weights.hub import from_hub
 
+_TIMEOUT_SECONDS = 60
+_CHUNK_BYTES = 1 << 20
+
 
 def local_file(location: str, download: bool) -> Path:
-    """A path as it is; the cached copy of a URL or "hf:OWNER/NAME", fetched only if `download` says so."""
+    """Returns a path as it is, or the cached copy of a URL or of "hf:OWNER/NAME".
+
+    The network is used only if `download` is set.
+    """
     if location.startswith("hf:"):
         if weights := from_hub(location, download):
             return weights
         raise _not_cached(location)
     if not files.is_remote(location):
         return Path(location).expanduser()
-    name = (
-        hashlib.sha256(location.encode()).hexdigest()[:16] + Path(urllib.parse.urlsplit(location).path).suffix
-    )
-    cached = files.cache_folder() / name
+    stem = hashlib.sha256(location.encode()).hexdigest()[:16]
+    suffix = Path(urllib.parse.urlsplit(location).path).suffix
+    cached = files.cache_folder() / (stem + suffix)
     if cached.exists():
         return cached
     if not download:
@@ -40,13 +45,14 @@ def _not_cached(location: str) -> InputError:
 
 
 def _fetch(url: str, target: Path) -> None:
+    """Copies a file from the web or from a bucket, and raises `OSError` if it arrives cut short."""
     if not url.startswith(("http://", "https://")):
         files.resolve(url).copy(target)
         return
-    with urllib.request.urlopen(url, timeout=60) as response, target.open("wb") as file:
+    with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response, target.open("wb") as file:
         size = response.length
         with progress(None, "downloading", "B", total=size, unit_scale=True) as bar:
-            while chunk := response.read(1 << 20):
+            while chunk := response.read(_CHUNK_BYTES):
                 bar.update(file.write(chunk))
         if size is not None and file.tell() != size:
             raise OSError(f"it ended after {file.tell()} of {size} bytes")

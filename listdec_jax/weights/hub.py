@@ -1,12 +1,13 @@
-"""Fetching a model's weights, and the files that describe them, from the Hugging Face Hub."""
+"""Fetches a model's weights, and the files that describe them, from the Hugging Face Hub."""
 
 from pathlib import Path
 
 from listdec_jax.errors import InputError, first_line
 from listdec_jax.weights.hub_config import needs_preprocessor
 
-HUB_WEIGHTS = ("model.safetensors", "pytorch_model.bin")
+HUB_WEIGHTS = ("model.safetensors", "pytorch_model.bin")  # in the order of preference
 
+# What to tell the user, by HTTP status.
 _REFUSALS = {
     401: "the model does not exist, or is private; check its name, or log in with `hf auth login`",
     403: "access is forbidden; accept the model's terms on its page, and check your token's rights",
@@ -21,10 +22,11 @@ def from_hub(location: str, download: bool) -> Path | None:
     """
     repository, _, revision = location.removeprefix("hf:").partition("@")
     try:
-        weights = _weights(repository, revision or None, download)
-        if weights:
-            _fetch_description(repository, weights.parent, "config.json", download)
-        if weights and needs_preprocessor(weights.parent):
+        weights = _fetch_weights(repository, revision or None, download)
+        if weights is None:
+            return None
+        _fetch_description(repository, weights.parent, "config.json", download)
+        if needs_preprocessor(weights.parent):
             _fetch_description(repository, weights.parent, "preprocessor_config.json", download)
     except InputError:
         raise
@@ -33,7 +35,8 @@ def from_hub(location: str, download: bool) -> Path | None:
     return weights
 
 
-def _weights(repository: str, revision: str | None, download: bool) -> Path | None:
+def _fetch_weights(repository: str, revision: str | None, download: bool) -> Path | None:
+    """Finds a weights file of either format in the cache, and only then asks the Hub."""
     from huggingface_hub import hf_hub_download
     from huggingface_hub.errors import LocalEntryNotFoundError, RemoteEntryNotFoundError
 

@@ -1,4 +1,4 @@
-"""The ViT layouts of AugReg and of transformers, translated to timm's."""
+"""Translates the ViT layouts of AugReg (Google's Flax checkpoints) and of transformers to timm's."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 
 Tensors = dict[str, np.ndarray]
 
-# Their names to timm's, applied in order.
+# Each table turns their names into timm's, and is applied in order.
 _FROM_AUGREG = {
     r"^(opt/target/|params/)?(Transformer/)?": "",
     r"encoderblock_": "blocks/",
@@ -42,11 +42,12 @@ _FROM_TRANSFORMERS = {
 
 
 def as_timm(tensors: Tensors) -> Tensors:
-    """Any other layout comes back as it is."""
+    """Gives the tensors timm's names and shapes. Those of any other layout are returned as they are."""
     if is_augreg(tensors):
-        return _joined({rename(name, _FROM_AUGREG): _as_pytorch(name, t) for name, t in tensors.items()})
+        renamed = {rename(name, _FROM_AUGREG): _as_pytorch(name, tensor) for name, tensor in tensors.items()}
+        return _join_qkv(renamed)
     if any("encoder.layer." in name for name in tensors):
-        return _joined({rename(name, _FROM_TRANSFORMERS): tensor for name, tensor in tensors.items()})
+        return _join_qkv({rename(name, _FROM_TRANSFORMERS): tensor for name, tensor in tensors.items()})
     return tensors
 
 
@@ -55,23 +56,27 @@ def is_augreg(tensors: Tensors) -> bool:
 
 
 def rename(name: str, table: dict[str, str]) -> str:
+    """Applies each of the table's regular-expression substitutions in turn."""
     for pattern, replacement in table.items():
         name = re.sub(pattern, replacement, name)
     return name
 
 
 def _as_pytorch(name: str, tensor: np.ndarray) -> np.ndarray:
-    """From Flax, which puts outputs last and gives the heads an axis of their own."""
+    """Converts a tensor from Flax, which puts outputs last and gives the heads an axis of their own."""
     if not name.endswith("kernel"):
         return tensor.ravel() if name.endswith("bias") else tensor
     if tensor.ndim == 4:
         return tensor.transpose(3, 2, 0, 1)
-    return (tensor.reshape(-1, tensor.shape[-1]) if "/out/" in name else tensor.reshape(len(tensor), -1)).T
+    if "/out/" in name:  # the heads are among its inputs
+        return tensor.reshape(-1, tensor.shape[-1]).T
+    return tensor.reshape(len(tensor), -1).T
 
 
-def _joined(tensors: Tensors) -> Tensors:
-    """In timm, query, key and value are one matrix."""
-    for name in [name for name in tensors if ".query." in name]:
+def _join_qkv(tensors: Tensors) -> Tensors:
+    """Joins query, key and value into one tensor. Any that do not fit stay, and are reported later."""
+    queries = [name for name in tensors if ".query." in name]
+    for name in queries:
         parts = [name.replace("query", part) for part in ("query", "key", "value")]
         if all(part in tensors and tensors[part].shape == tensors[name].shape for part in parts):
             tensors[name.replace("query", "qkv")] = np.concatenate([tensors.pop(part) for part in parts])

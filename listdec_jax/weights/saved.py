@@ -1,4 +1,4 @@
-"""A saved model: a folder with `model.json` (architecture, preprocessing) and `weights.safetensors`."""
+"""Writes and reads a model folder: `model.json`, which describes the model, and `weights.safetensors`."""
 
 import json
 from pathlib import Path
@@ -10,14 +10,14 @@ from flax import traverse_util
 
 from listdec_jax import files
 from listdec_jax.errors import InputError, check_format
-from listdec_jax.models.base import Params
-from listdec_jax.weights.architectures import ARCHITECTURES, Model, build_model, description_of
+from listdec_jax.models.base import Model, Params
+from listdec_jax.weights.architectures import ARCHITECTURES, build_model, description_of
 from listdec_jax.weights.difference import backbone_tensors, without_backbone
-from listdec_jax.weights.shapes import check_shapes, param_shapes
+from listdec_jax.weights.layouts import Tensors
+from listdec_jax.weights.shapes import check_shapes, is_backbone_only, param_shapes
 from listdec_jax.weights.shipped import SHIPPED
 
 FORMAT_VERSION = 3
-_PLAIN_VERSION = 2  # of a model with no window offset and all its weights, which release 0.2 can open
 
 
 class DamagedModel(InputError):
@@ -29,20 +29,26 @@ def save_model(
 ) -> None:
     """Writes a model folder.
 
-    The weights file records the training `step`, so that a stale one shows. If `over` names a backbone
-    on the Hub, the tensors that equal that backbone's are left out.
+    Args:
+      folder: Where to write it.
+      model: The model.
+      params: Its parameters, or those of its backbone alone.
+      step: The training step. The weights file records it, so that a stale file shows.
+      over: A backbone on the Hub, as "hf:OWNER/NAME". The tensors that equal that backbone's are left out.
     """
     root = files.resolve(folder)
-    weights = {k: np.ascontiguousarray(v) for k, v in traverse_util.flatten_dict(params, sep="/").items()}
+    leaves = traverse_util.flatten_dict(params, sep="/")
+    weights = {name: np.ascontiguousarray(leaf) for name, leaf in leaves.items()}
     architecture, settings = description_of(model)
     description = {
-        "format_version": FORMAT_VERSION if over or "window_offset" in settings else _PLAIN_VERSION,
+        "format_version": FORMAT_VERSION,
         "architecture": architecture,
-        "backbone_only": list(params) == ["vit"],
+        "backbone_only": is_backbone_only(params),
         "settings": settings,
     }
     if over:
         weights, description["backbone"] = without_backbone(weights, over)
+    _use_version_2_if_possible(description)
     metadata = None if step is None else {"step": str(step)}
     files.write(root / "weights.safetensors", safetensors.numpy.save(weights, metadata))
     files.write_json(root / "model.json", description)
@@ -55,38 +61,34 @@ def load_model(
     trust: bool = False,
     download: bool = False,
 ) -> tuple[Model, Params]:
-    """A folder never makes us import anything: a user's model needs its class as `network`, or `trust`."""
+    """Reads a model folder. A folder alone never makes us run any code.
+
+    Args:
+      folder: The folder that holds `model.json`.
+      allow_backbone: Whether to accept a folder that holds only a backbone's weights.
+      network: The class of a user's model.
+      trust: Whether to run the file that a user's model names, if `network` is not given.
+      download: Whether to fetch the backbone of a model that was saved without it.
+
+    Returns:
+      The model and its parameters.
+    """
     root = files.resolve(folder)
-    if (description := files.read_json(root / "model.json")) is None:
-        raise DamagedModel(f"{folder}: not a usable model: model.json is missing or cut short")
+    description, weights = _read_files(folder)
     try:
-        weights = safetensors.numpy.load((root / "weights.safetensors").read_bytes())
-    except (OSError, KeyError, safetensors.SafetensorError) as error:
-        cause = f"weights.safetensors is missing or cut short ({error})"
-        raise DamagedModel(f"{folder}: not a usable model: {cause}") from None
-    try:
-        version = description["format_version"]
-        check_format("model.json", version, FORMAT_VERSION)
-        if (backbone_only := description.get("backbone_only", False)) and not allow_backbone:
+        check_format("model.json", description["format_version"], FORMAT_VERSION)
+        backbone_only = description.get("backbone_only", False)
+        if backbone_only and not allow_backbone:
             raise ValueError(
                 "it is only a backbone, which can start a training (train.init) but cannot score"
             )
-        architecture, settings = description["architecture"], description["settings"]
-        if version == 1 and architecture == "cnn":
-            settings["stride"] = settings["window"]
-        if architecture not in ARCHITECTURES and not (network or trust):
-            raise ValueError(
-                f"it needs the code {architecture}; name that class with --network (network= in Python), "
-                "or let that file run with --trust (trust=True)"
-            )
-        ours = architecture in ARCHITECTURES
-        model = build_model(architecture if ours else network or architecture, settings)
+        _upgrade_version_1(description)
+        model = _build_described(description["architecture"], description["settings"], network, trust)
         if "backbone" in description:
             weights |= backbone_tensors(description["backbone"], download)
         # Our tests check the shipped models, and to trace a network would slow every start.
         if Path(root) not in SHIPPED.values():
-            shapes = {name: weight.shape for name, weight in weights.items()}
-            check_shapes(shapes, param_shapes(model, backbone_only))
+            check_shapes(weights, param_shapes(model, backbone_only))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder}: not a usable model: {error}") from None
     return model, traverse_util.unflatten_dict(weights, sep="/")
@@ -95,6 +97,51 @@ def load_model(
 def training_step_of(folder: files.PathLike) -> int | None:
     """Reads the step at which a whole model folder was saved, if its weights file says."""
     with (files.resolve(folder) / "weights.safetensors").open("rb") as file:
-        header = json.loads(file.read(int.from_bytes(file.read(8), "little")))
+        header_length = int.from_bytes(file.read(8), "little")
+        header = json.loads(file.read(header_length))
     step = header.get("__metadata__", {}).get("step")
     return None if step is None else int(step)
+
+
+def _read_files(folder: files.PathLike) -> tuple[dict[str, Any], Tensors]:
+    """Reads the description and the weights, or raises `DamagedModel`."""
+    root = files.resolve(folder)
+    description = files.read_json(root / "model.json")
+    if description is None:
+        raise DamagedModel(f"{folder}: not a usable model: model.json is missing or cut short")
+    try:
+        weights = safetensors.numpy.load((root / "weights.safetensors").read_bytes())
+    except (OSError, KeyError, safetensors.SafetensorError) as error:
+        cause = f"weights.safetensors is missing or cut short ({error})"
+        raise DamagedModel(f"{folder}: not a usable model: {cause}") from None
+    return description, weights
+
+
+def _build_described(architecture: str, settings: dict[str, Any], network: Any, trust: bool) -> Model:
+    """Builds the model that a folder describes. A user's model needs its class as `network`, or `trust`."""
+    if architecture in ARCHITECTURES:
+        return build_model(architecture, settings)
+    if not (network or trust):
+        raise ValueError(
+            f"it needs the code {architecture}; name that class with --network (network= in Python), "
+            "or let that file run with --trust (trust=True)"
+        )
+    return build_model(network or architecture, settings)
+
+
+# What follows exists only for old releases.
+
+
+def _use_version_2_if_possible(description: dict[str, Any]) -> None:
+    """Lets release 0.2 open a model that has all its weights and no window offset."""
+    settings = description["settings"]
+    if not settings.get("window_offset"):
+        settings.pop("window_offset", None)
+    if "window_offset" not in settings and "backbone" not in description:
+        description["format_version"] = 2
+
+
+def _upgrade_version_1(description: dict[str, Any]) -> None:
+    """Keeps the scores of a CNN of format version 1, whose windows did not overlap."""
+    if description["format_version"] == 1 and description["architecture"] == "cnn":
+        description["settings"]["stride"] = description["settings"]["window"]

@@ -1,4 +1,4 @@
-"""Reading tensors from safetensors, NumPy and PyTorch files, without PyTorch and without running code."""
+"""Reads tensors from safetensors, NumPy and PyTorch files, without PyTorch and without running code."""
 
 import collections
 import functools
@@ -15,6 +15,9 @@ import safetensors
 from listdec_jax.errors import InputError
 from listdec_jax.files import existing_file
 
+# The keys under which training scripts nest a state dict.
+_WRAPPERS = ("params", "state_dict", "model_state_dict", "model")
+# NumPy's type for each of PyTorch's storage classes.
 _STORAGE_TYPES = {
     "DoubleStorage": "float64",
     "FloatStorage": "float32",
@@ -28,11 +31,11 @@ _STORAGE_TYPES = {
 
 
 def read_tensors(path: Path) -> dict[str, np.ndarray]:
-    """Flat, whether the file nests them under `params` or prefixes them with `module.`."""
+    """Reads a file's tensors by name, without any nesting under `params` or prefix such as `module.`."""
     existing_file(path)
     try:
         tensors = _reader_for(path)(path)
-        for wrapper in ("params", "state_dict", "model_state_dict", "model"):
+        for wrapper in _WRAPPERS:
             tensors = tensors.get(wrapper, tensors)
         if strays := [name for name, value in tensors.items() if not isinstance(value, np.ndarray)]:
             raise ValueError(f"{strays[0]} is not a tensor")
@@ -44,10 +47,10 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
 
 
 def _reader_for(path: Path) -> Callable[[Path], Any]:
-    """By content, since published files come with any suffix or none."""
+    """Chooses a reader by the file's content, since published files come with any suffix or none."""
     with path.open("rb") as file:
         start = file.read(9)
-    if start.startswith(b"PK\3\4"):
+    if start.startswith(b"PK\3\4"):  # a zip archive
         with zipfile.ZipFile(path) as archive:
             return _read_npz if all(name.endswith(".npy") for name in archive.namelist()) else _read_torch
     if start[4:] == b"\0\0\0\0{":  # the length of a JSON header, then its first byte
@@ -68,12 +71,14 @@ def _read_npz(path: Path) -> Any:
 
 
 def _refuse_plain_pickle(path: Path) -> Any:
+    """Raises an error that says why a pickle outside a zip archive is not read."""
     with path.open("rb") as file:
         _TensorUnpickler(file).load()  # only to name any code that it asks for
     raise ValueError("it is not in the zip format that torch.save has written since 1.6")
 
 
 def _read_torch(path: Path) -> Any:
+    """Reads the archive of `torch.save`: a pickle, whose tensors refer to raw storages under data/."""
     with zipfile.ZipFile(path) as archive:
         index = next((name for name in archive.namelist() if name.endswith("data.pkl")), "data.pkl")
 
@@ -88,7 +93,7 @@ def _read_torch(path: Path) -> Any:
 
 
 class _TensorUnpickler(pickle.Unpickler):
-    """Can make dictionaries and arrays, and nothing else."""
+    """An unpickler that can make dictionaries and arrays, and nothing else."""
 
     def find_class(self, module: str, name: str) -> Any:
         if module == "torch" and name in _STORAGE_TYPES:
@@ -104,8 +109,12 @@ class _TensorUnpickler(pickle.Unpickler):
 
 
 def _view(storage: np.ndarray, offset: int, shape: tuple[int, ...], strides: tuple[int, ...]) -> np.ndarray:
-    """NumPy checks that the view stays inside the storage."""
-    size = storage.itemsize
+    """Makes a tensor from its storage. NumPy checks that the view stays inside that storage."""
+    # PyTorch counts in elements, and NumPy in bytes.
     return np.ndarray(
-        shape, storage.dtype, storage.view(np.uint8).data, offset * size, [s * size for s in strides]
+        shape,
+        storage.dtype,
+        buffer=storage.view(np.uint8).data,
+        offset=offset * storage.itemsize,
+        strides=[stride * storage.itemsize for stride in strides],
     )

@@ -1,12 +1,12 @@
-"""How long a job may take: its arithmetic, at an assumed share of the chip's peak rate."""
+"""Estimates how long a job takes, from its arithmetic at an assumed share of the chip's peak rate."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import jax
-import numpy as np
 from ml_collections import ConfigDict
 
+from listdec_jax.candidates.flips import PAPER_POSITIONS, SHORT_LIST_POSITIONS
 from listdec_jax.corpora.catalogue import CorpusClip
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.chips import chip_of
@@ -16,48 +16,83 @@ from listdec_jax.video.clip import Clip
 from tfds_builders.sources import find_clips
 
 _SHARE_OF_PEAK = 0.25
-_DISTINCT = 0.5  # the share of a list's windows that are; measured: 0.39 to 0.54 at 1920x1024
-_SAMPLED_WINDOWS = 1000  # to judge a list of 11 and its list of 4
-_FEWEST_CLIPS = 20
+_DISTINCT_SHARE = 0.5  # of a list's windows; measured: 0.39 to 0.54 at 1920x1024
+_SAMPLED_WINDOWS = 1000  # to judge a list of 11 candidates, and its short list of 4
+_FEWEST_CLIPS = 20  # with fewer training clips, the estimate carries a warning
+_PAPER_QP = 37  # picks among a clip's encodings, which all have one size
 
 
 def estimate(config: ConfigDict, devices: Sequence[Any] | None = None) -> dict[str, Any]:
-    """Estimated seconds of training and of evaluation on `devices`, or else on this host's."""
+    """Estimates the time of a job's training and evaluation, without compiling it.
+
+    Args:
+      config: The job.
+      devices: The devices that would run it; by default this host's.
+
+    Returns:
+      A JSON document with `step_flops`, `step_seconds`, `training_seconds` and `evaluation_seconds`.
+      `basis` says what they assume, `measured` is false, and `warnings` lists what looks wrong in the job.
+    """
     devices = devices or jax.local_devices()
-    chip, on_a_tpu = chip_of(devices[0]), devices[0].platform == "tpu"
-    dtype = getattr(make_task(config, devices[0]).model, "dtype", "float32")
-    # In training, a TPU rounds float32 operands too.
-    training_rate = chip.rate("bfloat16" if on_a_tpu else dtype)
-    scoring_rate = chip.rate(config.eval.precision)
+    chip = chip_of(devices[0])
+    dtype = make_task(config, devices[0]).dtype
+    if devices[0].platform == "tpu":  # in training, it rounds float32 operands too
+        dtype = "bfloat16"
 
     # A step's jaxpr is the work of one device.
     step_flops = count_flops(steps.training_step(config, devices).jaxpr)
+    step_seconds = step_flops / (_SHARE_OF_PEAK * chip.rate(dtype))
+
     scoring = steps.scoring(config, devices)
-    window_flops = count_flops(scoring.jaxpr) / scoring.arguments[1][0].shape[0]
-    clips = find_clips(config.data.sources, 37, config.data.seed, config.data.skip)
-    windows = _test_windows(config, clips.get(config.eval.split, []))
-    step_seconds = step_flops / (_SHARE_OF_PEAK * training_rate)
-    count = len(clips.get("train", []))
-    too_few = f"{count} training clips are too few to learn from; give at least {_FEWEST_CLIPS}"
+    _, batch = scoring.arguments
+    window_flops = count_flops(scoring.jaxpr) / batch[0].shape[0]
+    clips = find_clips(config.data.sources, _PAPER_QP, config.data.seed, config.data.skip)
+    evaluation_flops = _test_windows(config, clips.get(config.eval.split, [])) * window_flops
+
     return {
         "measured": False,
         "basis": f"matrix products alone, at {_SHARE_OF_PEAK:.0%} of the peak rate",
         "step_flops": step_flops * len(devices),
         "step_seconds": step_seconds,
         "training_seconds": step_seconds * config.train.steps,
-        "evaluation_seconds": windows * window_flops / (_SHARE_OF_PEAK * scoring_rate),
-        "warnings": [too_few] if count < _FEWEST_CLIPS else [],
+        "evaluation_seconds": evaluation_flops / (_SHARE_OF_PEAK * chip.rate(config.eval.precision)),
+        "warnings": _warnings(clips.get("train", [])),
     }
 
 
 def _test_windows(config: ConfigDict, clips: list[Clip]) -> float:
-    test, crop = config.data.test, config.data.test.crop or config.data.crop
-    largest = [int(side) for side in reversed(crop.split("x"))] if crop else np.inf
-    # An estimate must not start a download.
-    whole = (c.shape if isinstance(c, CorpusClip) else next(c.frames(config.data.size)).shape for c in clips)
-    shapes = (np.minimum(shape, largest).astype(int) for shape in whole)
-    members = 4 if config.eval.short_lists else 11 if test.flips == "paper" else test.candidates + 1
-    windows = [_DISTINCT * members * steps.windows_in(tuple(shape), config) for shape in shapes]
-    if config.eval.sampled:
-        windows = [min(count, _SAMPLED_WINDOWS) for count in windows]
-    return len(test.sets) * test.lists_per_clip * sum(windows)
+    """Estimates how many windows the whole evaluation scores."""
+
+    def windows_per_list(clip: Clip) -> float:
+        per_frame = steps.inputs_per_frame(_test_shape(config, clip), config)
+        count = _DISTINCT_SHARE * _list_length(config) * per_frame
+        return min(count, _SAMPLED_WINDOWS) if config.eval.sampled else count
+
+    test = config.data.test
+    return len(test.sets) * test.lists_per_clip * sum(map(windows_per_list, clips))
+
+
+def _test_shape(config: ConfigDict, clip: Clip) -> tuple[int, int]:
+    """Returns the height and width of a clip's frames, as the test sets crop them."""
+    # An estimate must not start a download, so a corpus clip's shape comes from the catalogue.
+    height, width = clip.shape if isinstance(clip, CorpusClip) else next(clip.frames(config.data.size)).shape
+    crop = config.data.test.crop or config.data.crop
+    if not crop:
+        return height, width
+    crop_width, crop_height = map(int, crop.split("x"))
+    return min(height, crop_height), min(width, crop_width)
+
+
+def _list_length(config: ConfigDict) -> int:
+    """Counts the candidates in a test list: the damaged ones, and the intact one."""
+    if config.eval.short_lists:
+        return len(SHORT_LIST_POSITIONS) + 1
+    if config.data.test.flips == "paper":
+        return len(PAPER_POSITIONS) + 1
+    return config.data.test.candidates + 1
+
+
+def _warnings(training_clips: list[Clip]) -> list[str]:
+    if len(training_clips) >= _FEWEST_CLIPS:
+        return []
+    return [f"{len(training_clips)} training clips are too few to learn from; give at least {_FEWEST_CLIPS}"]

@@ -1,8 +1,9 @@
-"""The job's own training and scoring steps, traced for devices that need not be present."""
+"""Makes the job's own training and scoring steps, for devices that need not be present."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -10,20 +11,22 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
 from listdec_jax.data.input_pipeline import check_batch
-from listdec_jax.models.base import WindowModel
-from listdec_jax.models.comparer import Comparer
+from listdec_jax.models.base import Model, Params
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring import pairwise, tiles, windows
-from listdec_jax.scoring.batching import scoring_step
+from listdec_jax.scoring.batching import Network, scoring_step
 from listdec_jax.training.optimiser import make_optimiser
 from listdec_jax.training.step import initial_state, make_train_step, shard
-from listdec_jax.training.task import Task, make_task
+from listdec_jax.training.task import make_task
+from listdec_jax.video.windows import plane_spans
 
 
 @dataclass(frozen=True)
 class Step:
+    """A jitted function, and the shapes and types of its arguments."""
+
     function: Any
-    arguments: tuple[Any, ...]  # shapes
+    arguments: tuple[Any, ...]
 
     @property
     def jaxpr(self) -> Any:
@@ -34,54 +37,86 @@ class Step:
 
 
 def training_step(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Step:
-    """Makes the training step for `devices`, with the arithmetic that suits them, or the device `like`."""
+    """Makes the training step for `devices`. Its arguments are the training state and a batch.
+
+    It uses the arithmetic that suits those devices, or the device `like` if that is given.
+    """
     check_batch(config, len(devices))
-    task, optimiser = make_task(config, like or devices[0]), make_optimiser(config.train)
+    task = make_task(config, like or devices[0])
+    optimiser = make_optimiser(config.train)
     frozen = config.train.freeze
-    state = jax.eval_shape(lambda: initial_state(_params(task), optimiser, task.scales_loss, frozen))
+    state = jax.eval_shape(lambda: initial_state(_params(task.model), optimiser, task.scales_loss, frozen))
     batch = shard(task.example_batch(config.train.batch_size), config.train.accumulate, len(devices))
-    return Step(
-        make_train_step(task.loss, optimiser, devices, frozen), (state, jax.eval_shape(lambda: batch))
-    )
+    function = make_train_step(task.loss, optimiser, devices, frozen)
+    return Step(function, arguments=(state, jax.eval_shape(lambda: batch)))
 
 
 def scoring(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Step:
-    """Makes the scoring step for `devices`, with the arithmetic that suits them, or the device `like`."""
+    """Makes the scoring step, as `training_step` does. Its arguments are the parameters and a batch."""
     device = like or devices[0]
-    task, precision = make_task(config, device), config.eval.precision
+    model = make_task(config, device).model
+    work = _scoring_work(model, device, config.eval.precision)
+
     mesh = Mesh(np.array(devices), ("batch",))
-    if isinstance(model := task.model, WindowModel):
-        network = windows.window_network(model, device, precision)
-        count = windows.window_batch(model, device)
-        sizes: Sequence[tuple[int, ...]] = [
-            (side, side) for side in (model.window, model.window // 2 + 2, model.window // 2 + 2)
-        ]
-    elif isinstance(model, Comparer):
-        network, count = pairwise.view_network(model.apply), pairwise.BATCH
-        sizes = 3 * [(model.window // part,) * 2 for part in (1, 2, 2)]
-    else:
-        network, count = tiles.tile_network(model), tiles.tile_batch(device)
-        height, width = tiles.LARGEST_TILE
-        sizes = 2 * [(height // part, width // part) for part in (1, 2, 2)]
-    whole, split = NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("batch"))
-    shapes = jax.eval_shape(lambda: _params(task))
-    params = jax.tree.map(lambda s: jax.ShapeDtypeStruct(s.shape, s.dtype, sharding=whole), shapes)
-    count *= len(devices)
-    batch = tuple(jax.ShapeDtypeStruct((count, *size), np.uint8, sharding=split) for size in sizes)
-    return Step(scoring_step(network, mesh, precision), (params, batch))
-
-
-def windows_in(shape: tuple[int, int], config: ConfigDict) -> float:
-    """How many of the scoring step's inputs cover a frame."""
-    if isinstance(model := make_task(config).model, Comparer):
-        return pairwise.STUDY
-    if not isinstance(model, WindowModel):
-        return float(np.prod(shape) / np.prod(tiles.LARGEST_TILE))
-    stride = config.eval.stride or min(model.stride, model.window)
-    return float(
-        np.prod([len(starts(side + 2 * model.window_offset, model.window, stride)) for side in shape])
+    replicated = NamedSharding(mesh, PartitionSpec())
+    split = NamedSharding(mesh, PartitionSpec("batch"))
+    params = jax.tree.map(
+        lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=replicated),
+        jax.eval_shape(lambda: _params(model)),
     )
+    count = work.per_device * len(devices)
+    batch = tuple(jax.ShapeDtypeStruct((count, *shape), np.uint8, sharding=split) for shape in work.planes)
+    return Step(scoring_step(work.network, mesh, config.eval.precision), arguments=(params, batch))
 
 
-def _params(task: Task) -> Any:
-    return task.model.initial_params(jax.random.key(0))
+def inputs_per_frame(shape: tuple[int, int], config: ConfigDict) -> float:
+    """Counts the windows, tiles or views that the scoring step takes for one frame of this shape."""
+    model = make_task(config).model
+    match model.input_kind:
+        case "window":
+            stride = config.eval.stride or windows.default_stride(model)
+            sides = (side + 2 * model.window_offset for side in shape)
+            return math.prod(len(starts(side, model.window, stride)) for side in sides)
+        case "frame":
+            return math.prod(shape) / math.prod(tiles.LARGEST_TILE)
+        case "pair":
+            return pairwise.FINE_VIEWS
+
+
+class _ScoringWork(NamedTuple):
+    """What a model's scorer runs."""
+
+    network: Network
+    per_device: int  # the inputs in a batch
+    planes: list[tuple[int, int]]  # the shape of each plane of one input
+
+
+def _scoring_work(model: Model, device: Any, precision: str) -> _ScoringWork:
+    match model.input_kind:
+        case "window":
+            return _ScoringWork(
+                network=windows.window_network(model, device, precision),
+                per_device=windows.window_batch(model, device),
+                planes=[(span, span) for _, span in plane_spans(model.window)],
+            )
+        case "frame":
+            return _ScoringWork(
+                network=tiles.tile_network(model),
+                per_device=tiles.tile_batch(device),
+                planes=2 * _yuv_shapes(*tiles.LARGEST_TILE),  # a candidate and the frame before
+            )
+        case "pair":
+            return _ScoringWork(
+                network=pairwise.view_network(model.apply),
+                per_device=pairwise.VIEWS_PER_BATCH,
+                planes=3 * _yuv_shapes(model.window, model.window),  # two candidates and the frame before
+            )
+
+
+def _yuv_shapes(height: int, width: int) -> list[tuple[int, int]]:
+    chroma = (height // 2, width // 2)
+    return [(height, width), chroma, chroma]
+
+
+def _params(model: Model) -> Params:
+    return model.initial_params(jax.random.key(0))

@@ -1,4 +1,4 @@
-"""Compiling the job for a TPU on any machine. It needs the environment that `listdec plan` sets."""
+"""Compiles the job for a TPU on any machine. It needs the environment that `listdec plan` sets."""
 
 import re
 import time
@@ -16,6 +16,7 @@ FORMAT_VERSION = 1
 
 
 def plan(config: ConfigDict, name: str) -> dict[str, Any]:
+    """Compiles both steps for the target of this name, and returns the JSON document of `listdec plan`."""
     target = TARGETS[name]
     devices = topologies.get_topology_desc(
         platform="tpu",
@@ -27,10 +28,11 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
     estimates = estimate(config, devices)
     training = steps.training_step(config, devices)
     compiled = {
-        "training": _compiled(training, target.chip.memory),
-        "scoring": _compiled(steps.scoring(config, devices), target.chip.memory),
+        "training": _compile(training, target.chip.memory),
+        "scoring": _compile(steps.scoring(config, devices), target.chip.memory),
     }
     peaks = [step["peak_bytes"] for step in compiled.values()]
+    state, _ = training.arguments
     return {
         "format_version": FORMAT_VERSION,
         "target": name,
@@ -39,29 +41,32 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
         "peak_bytes": None if None in peaks else max(peaks),
         "fits": all(step["fits"] for step in compiled.values()),
         "compile_seconds": sum(step["compile_seconds"] for step in compiled.values()),
-        "checkpoint_bytes": sum(
-            leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(training.arguments[0])
-        ),
+        "checkpoint_bytes": sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(state)),
         **compiled,
         "estimates": estimates,
     }
 
 
-def _compiled(step: steps.Step, memory: float) -> dict[str, Any]:
+def _compile(step: steps.Step, memory: float) -> dict[str, Any]:
+    """Compiles a step, and reports its peak memory on one device, and whether that fits in `memory`."""
     start = time.perf_counter()
     try:
         sizes = step.compile().memory_analysis()
+        # An output that reuses a donated argument's memory is counted once.
         held = sizes.argument_size_in_bytes + sizes.output_size_in_bytes - sizes.alias_size_in_bytes
         peak = held + sizes.temp_size_in_bytes + sizes.generated_code_size_in_bytes
     except jax.errors.JaxRuntimeError as error:
         if "RESOURCE_EXHAUSTED" not in str(error):
             raise
-        peak = _needed(str(error))
+        peak = _bytes_needed(str(error))
     fits = peak is not None and peak <= memory
     return {"peak_bytes": peak, "fits": fits, "compile_seconds": time.perf_counter() - start}
 
 
-def _needed(refusal: str) -> int | None:
-    """The compiler gives up on a program that does not fit, and says by how much."""
+def _bytes_needed(refusal: str) -> int | None:
+    """Reads the memory that a program needs from the compiler's refusal of it, if that says."""
     match = re.search(r"Used ([\d.]+)([MGT]) of", refusal)
-    return int(float(match[1]) * 1024 ** (2 + "MGT".index(match[2]))) if match else None
+    if not match:
+        return None
+    unit = {"M": 1 << 20, "G": 1 << 30, "T": 1 << 40}[match[2]]
+    return int(float(match[1]) * unit)
