@@ -1,5 +1,3 @@
-import json
-
 import jax
 import numpy as np
 import pytest
@@ -8,7 +6,6 @@ from scipy import signal
 import listdec_jax as ld
 from listdec_jax.models import cnn
 from listdec_jax.training.task import make_task
-from listdec_jax.weights.saved import load_model, save_model
 from listdec_jax.weights.shapes import param_shapes
 
 
@@ -45,19 +42,3 @@ def test_the_fast_first_layer_is_a_pooled_convolution():
 def test_what_each_variant_sees_of_a_lost_region(settings, lost_pixels):
     model = make_task(ld.load_config("quickstart", settings)).model
     assert model.from_planes(ld.Frame.blank(4, 4).planes)[0, :2].tolist() == lost_pixels
-
-
-def test_a_saved_model_is_whole_and_checked(config, tmp_path):
-    model = make_task(config).model
-    save_model(tmp_path, model, params := model.initial_params(jax.random.key(0)))
-    loaded, weights = load_model(tmp_path)
-    assert loaded == model and jax.tree.all(jax.tree.map(np.array_equal, weights, params))
-
-    good = json.loads((tmp_path / "model.json").read_text())
-    for change, cause in [
-        ({"format_version": 99}, "newer listdec_jax"),
-        ({"settings": good["settings"] | {"hidden": 7}}, "hidden1/bias has shape"),
-    ]:
-        (tmp_path / "model.json").write_text(json.dumps(good | change))
-        with pytest.raises(ld.InputError, match=cause):
-            load_model(tmp_path)

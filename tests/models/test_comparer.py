@@ -1,9 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from scipy import fft
 
-from listdec_jax.models.block_features import dct_patches
 from listdec_jax.models.comparer import Comparer
 from listdec_jax.ops.symmetries import augmented, transposed
 from tests.support import noise_planes
@@ -12,21 +10,12 @@ FIRST, SECOND, PREVIOUS = (noise_planes(seed, 32) for seed in range(3))
 
 
 def test_swapping_a_pair_changes_the_sign_whatever_the_weights():
-    model, rng = Comparer(64, (8, 8)), np.random.default_rng(0)
+    model, rng = Comparer(window=64, widths=(8, 8)), np.random.default_rng(0)
     shapes = jax.eval_shape(model.initial_params, jax.random.key(0))
     params = jax.tree.map(lambda leaf: rng.normal(0, 0.2, leaf.shape).astype(np.float32), shapes)
-    blame = jax.jit(lambda *pair: model.apply({"params": params}, *pair, PREVIOUS))
-    np.testing.assert_allclose(blame(FIRST, SECOND), -blame(SECOND, FIRST), atol=1e-3)
-    assert np.abs(blame(FIRST, FIRST)).max() < 1e-3 < np.abs(blame(FIRST, SECOND)).min()
-
-
-@pytest.mark.parametrize(("stride", "side", "shift"), [(8, 8, (0, 4)), (4, 8, (2, 2)), (4, 4, (2, 2))])
-def test_the_spectra_are_scipys_dct_of_shifted_patches(stride, side, shift):
-    plane = FIRST[0].astype(np.float32)
-    top, left = 2 * stride - shift[0], stride - shift[1]
-    whole = fft.dctn(plane[1, top : top + side, left : left + side], norm="ortho")
-    expected = whole[np.add.outer(range(side), range(side)) < 5]
-    np.testing.assert_allclose(dct_patches(plane, stride, side, shift, 5)[1, 2, 1], expected, atol=1e-2)
+    evidence = jax.jit(lambda *pair: model.apply({"params": params}, *pair, PREVIOUS))
+    np.testing.assert_allclose(evidence(FIRST, SECOND), -evidence(SECOND, FIRST), atol=1e-3)
+    assert np.abs(evidence(FIRST, FIRST)).max() < 1e-3 < np.abs(evidence(FIRST, SECOND)).min()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from safetensors.numpy import save_file
 
 import listdec_jax as ld
 from listdec_jax.config.load import override
-from listdec_jax.models.maniqa import MANIQA
+from listdec_jax.models.maniqa import MANIQA, Head
 from listdec_jax.training.task import make_task
 from listdec_jax.weights.saved import load_model
 from listdec_jax.weights.shapes import param_shapes
@@ -34,8 +34,8 @@ def test_converted_weights_give_the_published_networks_outputs(shared, listdec, 
         "convert", tmp_path / "w.safetensors", "-o", tmp_path, "--scale", case["config"]["scale"]
     )
     assert "maniqa" in said and "Assumed" not in said
-    narrow = ld.load_scorer(tmp_path, precision="bfloat16").score([image])[0]
-    assert 0 < abs(narrow - case["score"]) < 0.02 * case["score"]
+    in_bfloat16 = ld.load_scorer(tmp_path, precision="bfloat16").score([image])[0]
+    assert 0 < abs(in_bfloat16 - case["score"]) < 0.02 * case["score"]
     assert ld.load_scorer(tmp_path).score([image])[0] == pytest.approx(case["score"], abs=2e-5)
 
     model, params = load_model(tmp_path)
@@ -113,7 +113,20 @@ def test_from_its_own_initialisation_it_learns_to_rank_pairs(frames):
         lambda g, s, p: (optax.apply_updates(p, (u := adam.update(g, s))[0]), u[1], optax.tree.norm(g))
     )
     for _ in range(30):
-        gradient, lead = step(params)
+        gradient, margin = step(params)
         params, state, norm = update(gradient, state, params)
         norms.append(norm)
-    assert max(norms) < 5 and lead.min() > 0.02
+    assert max(norms) < 5 and margin.min() > 0.02
+
+
+def test_the_head_scores_when_every_weight_underflows():
+    tokens = np.random.default_rng(0).normal(size=(1, 4, 8)).astype(np.float32)
+    params = Head(dropout=0).init(jax.random.key(0), tokens, None)["params"]
+    params["weight_out"] = {"kernel": np.zeros((8, 1), np.float32), "bias": np.float32([0])}
+    with_equal_weights = Head(dropout=0).apply({"params": params}, tokens, None)
+    params["weight_out"]["bias"] = np.float32([-500])
+    score, gradient = jax.value_and_grad(lambda p: Head(dropout=0).apply({"params": p}, tokens, None)[0])(
+        params
+    )
+    assert score == pytest.approx(with_equal_weights[0])
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradient))

@@ -6,14 +6,13 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
-from listdec_jax.scoring.sampled import FIRST_SAMPLE, LEVEL_SAMPLE, Comparison, Tournament
-from listdec_jax.scoring.windows import WindowGrid
+from listdec_jax.scoring.sampled import FIRST_SAMPLE, WINNER_SAMPLE, Comparison, Tournament
 from listdec_jax.video.convert import resize
-from tests.support import flags, random_frame
+from tests.support import flags
 
 
 def played(scores, seed=0):
-    """Gives the tournament's means for a table of (candidates, places), and how many entries it read."""
+    """Gives the tournament's means for a table of (candidates, positions), and how many entries it read."""
     asked = set()
 
     def score(wanted, likely_next):
@@ -73,25 +72,9 @@ def test_a_close_call_grows_into_the_exact_margin():
     assert asked == scores.size and means[1] - means[0] == pytest.approx(1e-9, rel=1e-3)
 
 
-def test_lists_with_no_more_places_than_a_sample_are_exact():
-    scores = np.random.default_rng(0).random((6, min(FIRST_SAMPLE, LEVEL_SAMPLE)))
+def test_lists_with_no_more_positions_than_a_sample_are_exact():
+    scores = np.random.default_rng(0).random((6, min(FIRST_SAMPLE, WINNER_SAMPLE)))
     np.testing.assert_allclose(played(scores)[0], scores.mean(1))
-
-
-@pytest.mark.parametrize("as_rgb", [False, True])
-def test_windows_differ_exactly_where_their_samples_do(as_rgb):
-    rng = np.random.default_rng(0)
-    for _ in range(40):
-        frame = random_frame(rng, *rng.integers(8, 120, 2))
-        arrays = [rng.integers(256, size=(*frame.shape, 3), dtype=np.uint8)] if as_rgb else frame.planes
-        changed = [array.copy() for array in arrays]
-        array = changed[rng.integers(len(changed))]
-        array[tuple(rng.integers(array.shape))] ^= 1
-        images = [planes[0] if as_rgb else ld.Frame(*planes) for planes in (arrays, changed)]
-        stride = 2 * rng.integers(1, 17)
-        first, second = (WindowGrid(image, 32, stride) for image in images)
-        expected = [not all(map(np.array_equal, *windows)) for windows in zip(first, second)]
-        assert first.differs_from(second).tolist() == expected and any(expected)
 
 
 def test_order_never_matters_equal_frames_tie_and_scores_are_near_the_exact_ones(sampled, members):
@@ -106,11 +89,11 @@ def test_order_never_matters_equal_frames_tie_and_scores_are_near_the_exact_ones
 
 
 def test_batches_are_full_and_their_size_does_not_change_a_score(sampled, members, monkeypatch):
-    expected, run, lengths = sampled.score(members), sampled.exact.network.run, []
+    expected, run, lengths = sampled.score(members), sampled.exact.runner.run, []
     monkeypatch.setattr(
-        sampled.exact.network, "run", lambda windows: lengths.append(len(windows)) or run(windows)
+        sampled.exact.runner, "run", lambda windows: lengths.append(len(windows)) or run(windows)
     )
-    monkeypatch.setattr(sampled.exact.network, "batch_size", 96)
+    monkeypatch.setattr(sampled.exact.runner, "batch_size", 96)
     np.testing.assert_allclose(sampled.score(members), expected, atol=1e-6)
     assert lengths and not any(length % 96 for length in lengths)
 

@@ -7,7 +7,7 @@ import listdec_jax as ld
 from listdec_jax.experiment.datasets import training_datasets
 from listdec_jax.ops.colour import yuv_to_rgb
 from listdec_jax.scoring.batching import digest, find_distinct
-from listdec_jax.scoring.windows import WindowScorer
+from listdec_jax.scoring.windows import WindowGrid, WindowScorer
 from listdec_jax.training.task import make_task
 from listdec_jax.weights.saved import load_model, save_model
 from tests.support import finished, random_frame
@@ -109,3 +109,19 @@ def test_an_offset_moves_the_windows_of_scoring_and_of_training_alike(config, wo
         json.loads((f / "model.json").read_text())["format_version"] for f in (workdir / "model", tmp_path)
     ]
     assert versions == [2, 3]
+
+
+@pytest.mark.parametrize("as_rgb", [False, True])
+def test_windows_differ_exactly_where_their_samples_do(as_rgb):
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        frame = random_frame(rng, *rng.integers(8, 120, 2))
+        arrays = [rng.integers(256, size=(*frame.shape, 3), dtype=np.uint8)] if as_rgb else frame.planes
+        changed = [array.copy() for array in arrays]
+        array = changed[rng.integers(len(changed))]
+        array[tuple(rng.integers(array.shape))] ^= 1
+        images = [planes[0] if as_rgb else ld.Frame(*planes) for planes in (arrays, changed)]
+        stride = 2 * rng.integers(1, 17)
+        first, second = (WindowGrid(image, 32, stride) for image in images)
+        expected = [not all(map(np.array_equal, *windows)) for windows in zip(first, second)]
+        assert first.differs_from(second).tolist() == expected and any(expected)

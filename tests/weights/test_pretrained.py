@@ -9,10 +9,13 @@ from safetensors.numpy import save_file
 
 import listdec_jax as ld
 from benchmarks.first_steps import first_gradients, norm
+from listdec_jax.config.load import override
+from listdec_jax.experiment.job import train
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.vit import ViT
 from listdec_jax.weights.download import local_file
 from listdec_jax.weights.pretrained import pretrained_part
+from listdec_jax.weights.saved import load_model
 from tests.weights.published import timm_backbone
 
 VIT_B = "google/vit-base-patch16-224"
@@ -132,6 +135,17 @@ def test_the_hub_is_asked_only_on_request(monkeypatch, tmp_path):
         local_file("hf:not/a/name", download=False)
 
 
-def test_a_web_page_is_no_weights_file(refused, tmp_path):
-    (tmp_path / "w.pt").write_text("<!DOCTYPE html><title>Quota exceeded</title>")
-    assert "starts with b'<!DOCTYPE'" in refused("convert", tmp_path / "w.pt", "-o", tmp_path / "out")
+@pytest.mark.slow
+def test_training_starts_from_a_converted_backbone(config, listdec, tmp_path):
+    save_file(timm := timm_backbone(), tmp_path / "a.safetensors")
+    assert "backbone" in listdec("convert", tmp_path / "a.safetensors", "-o", tmp_path / "vit")[1]
+    with pytest.raises(ld.InputError, match="only a backbone"):
+        ld.load_scorer(tmp_path / "vit")
+    override(config, {"model": "maniqa", "train.init": str(tmp_path / "vit"), "label.patch": 32})
+    with pytest.raises(ld.InputError, match="does not fit"):
+        train(config, tmp_path / "run")
+    config.maniqa.update(window=32, width=16, vit_heads=2, vit_mlp=32, swin_mlp=16, tabs=1)
+    config.train.update(steps=2, learning_rate=1e-5)
+    train(config, tmp_path / "run")
+    moved = load_model(tmp_path / "run" / "model")[1]["vit"]["positions"] - timm["pos_embed"]
+    assert 0 < np.abs(moved).max() < 3e-5

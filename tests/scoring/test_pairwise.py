@@ -5,10 +5,19 @@ import numpy as np
 import pytest
 
 import listdec_jax as ld
+from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
 from listdec_jax.scoring.load import model_folder
-from listdec_jax.scoring.pairwise import GLANCE, STUDY, Duel, knockout, sample
+from listdec_jax.scoring.pairwise import (
+    COARSE_VIEWS,
+    FINE_VIEWS,
+    PairwiseComparison,
+    choose_patches,
+    tournament_winner,
+)
 from listdec_jax.video.differences import block_differences, in_coding_order
+from listdec_jax.video.encode import encode
 from listdec_jax.weights.saved import load_model
+from tests.support import flipped, stream_of
 
 
 @pytest.fixture(scope="module")
@@ -31,9 +40,9 @@ def test_blocks_differ_if_one_pixel_does_in_any_plane_and_more_if_all_do():
     assert block_differences(blank, stained(blank, 16, 32), 16)[1, 2] == 1 + 32
 
 
-def test_a_sample_has_the_first_patches_and_then_the_most_different():
+def test_the_chosen_patches_are_the_first_and_then_the_most_different():
     sizes = np.kron([np.arange(12.0)], np.ones((2, 2)))
-    assert sample(sizes, 8)[:, 1].tolist() == [1, 2, 3, 11, 10, 9, 8, 7]
+    assert choose_patches(sizes, 8)[:, 1].tolist() == [1, 2, 3, 11, 10, 9, 8, 7]
 
 
 def test_coding_order_finishes_a_ctu_before_the_next():
@@ -65,23 +74,23 @@ def test_the_maps_part_where_the_frames_do(default, frames, shape, place):
 
 
 @pytest.mark.parametrize(
-    ("excess", "calls", "sign"), [(1.0, [GLANCE], 1), (1e-5, [GLANCE, STUDY, STUDY - GLANCE], -1)]
+    ("excess", "calls", "sign"),
+    [(1.0, [COARSE_VIEWS], 1), (1e-5, [COARSE_VIEWS, FINE_VIEWS, FINE_VIEWS - COARSE_VIEWS], -1)],
 )
-def test_a_gross_case_takes_a_glance_and_a_close_one_the_comparer(monkeypatch, excess, calls, sign):
-    duel, counts = (
-        Duel(*(load_model(model_folder(name)) for name in ("default", "compact-v1")), "float32"),
-        [],
-    )
+def test_a_gross_case_takes_the_coarse_pass_and_a_close_one_the_fine_pass(monkeypatch, excess, calls, sign):
+    comparer, compact = (load_model(model_folder(name)) for name in ("default", "compact-v1"))
+    comparison = PairwiseComparison(comparer, compact, "float32")
+    counts = []
 
     def constant(value):
         return lambda views: counts.append(len(list(views))) or np.full((counts[-1], 4, 4), value)
 
-    monkeypatch.setattr(duel._excess._network, "run", constant(excess))
-    monkeypatch.setattr(duel._evidence._network, "run", constant(-1.0))
+    monkeypatch.setattr(comparison._excess_damage._runner, "run", constant(excess))
+    monkeypatch.setattr(comparison._evidence._runner, "run", constant(-1.0))
     blank = ld.Frame.blank(512, 1024)
-    blame = duel.blame(blank, stained(blank, 0, 0, 512, 1024), blank)
-    assert counts == calls and blame.shape == (32, 64)
-    assert blame[0, 0] * sign > 0 and blame == pytest.approx(blame[0, 0])  # seen or not
+    margins = comparison.margins(blank, stained(blank, 0, 0, 512, 1024), blank)
+    assert counts == calls and margins.shape == (32, 64)
+    assert margins[0, 0] * sign > 0 and margins == pytest.approx(margins[0, 0])  # seen or not
 
 
 def test_the_first_default_scores_as_it_did(frames):
@@ -96,7 +105,7 @@ def test_no_frame_before_scores_as_a_lost_one(default, frames):
     np.testing.assert_allclose(default.score(members), default.score(members, lost), atol=1e-5)
 
 
-def test_the_shortcut_finds_the_plain_knockouts_winner_even_among_cycles_and_ties():
+def test_the_shortcut_finds_the_plain_tournaments_winner_even_among_cycles_and_ties():
     names = [bytes([number]) for number in range(6)]
     rng = np.random.default_rng(0)
     with ThreadPoolExecutor(2) as pool:
@@ -107,4 +116,26 @@ def test_the_shortcut_finds_the_plain_knockouts_winner_even_among_cycles_and_tie
             for rival in range(1, 6):
                 expected = rival if lost_by[expected, rival] > 0 else expected
             guess = [names[number] for number in rng.permutation(6)]
-            assert knockout(guess, lambda a, b, table=lost_by: table[a[0], b[0]], pool) == names[expected]
+            assert (
+                tournament_winner(guess, lambda a, b, table=lost_by: table[a[0], b[0]], pool)
+                == names[expected]
+            )
+
+
+def test_the_shipped_scorer_is_small_and_picks_the_intact_frame(frames):
+    """Carphone is not among its training clips."""
+    assert (model_folder("default") / "weights.safetensors").stat().length < 3e6
+    default, right = ld.load_scorer("default"), []
+    for qp in (22, 37):
+        pictures = list(encode(frames[:8:2], qp))
+        for index, picture in enumerate(pictures):
+            versions = [*(flipped(picture, position) for position in SHORT_LIST_POSITIONS), picture]
+            decoded = [
+                f
+                for version in versions
+                if (f := ld.decode_frame(stream_of([*pictures[:index], version]), index))
+            ]
+            previous = ld.decode_frame(stream_of(pictures), index - 1) if index else None
+            ways = default.score(decoded, previous), default.score(list(map(ld.to_rgb, decoded)))
+            right.append([decoded[scores.argmax()] == decoded[-1] for scores in ways])
+    assert np.sum(right, 0).min() >= 6  # of 8 lists; chance gives 2

@@ -48,10 +48,15 @@ def test_both_steps_lower_for_cuda_with_an_accelerators_paths(model):
 @pytest.mark.parametrize("devices", [1, 4])
 def test_the_papers_network_lowers_as_each_accelerator_would_get_it(python, devices):
     found = json.loads(finished(python("-m", "tests.experiment.lowering", devices=devices)))
-    for name, narrow, fused in [("T4", "f16", 0), ("L4", "bf16", 1), ("A100", "bf16", 1), ("TPU", "bf16", 0)]:
+    for name, low_precision, fused in [
+        ("T4", "f16", 0),
+        ("L4", "bf16", 1),
+        ("A100", "bf16", 1),
+        ("TPU", "bf16", 0),
+    ]:
         training, in_float32, in_bfloat16 = (found[name][key] for key in ("training", "float32", "bfloat16"))
         # A plain f32 would be a product that we call float32, and that the chip rounds.
-        assert training["operands"] == [narrow, "f32 exact"], name
+        assert training["operands"] == [low_precision, "f32 exact"], name
         assert (in_float32["operands"], in_bfloat16["operands"]) == (["f32 exact"], ["bf16", "f32 exact"])
         assert [len(step["kernels"]) for step in found[name].values()] == [2 * fused, 0, fused], name
         assert training["all_reduce"] or devices == 1
