@@ -197,7 +197,7 @@ def _sprite(size: Size, rng: Rng) -> Sprite:
     velocity = rng.normal(0, typical_speed, 2)
     radii = rng.uniform(4, 50, 2)
     colour = _colour(rng)
-    kind = _SpriteKind(rng.integers(len(_SpriteKind)))
+    kind = _SpriteKind(int(rng.integers(len(_SpriteKind))))
     font = _font(int(radii[0]) + 6, rng)
     turn = rng.normal(0, 0.1)  # radians a frame
     pattern = _pattern(tuple((3 * radii).astype(int).tolist()), rng)
