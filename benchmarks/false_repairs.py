@@ -2,7 +2,7 @@
 
     python -m benchmarks.false_repairs [PACKETS]
 
-Intra pictures of carphone, of one packet each, so that nothing but a packet's own errors refutes a false fit.
+Intra pictures of carphone, of one packet each, so that only a packet's own errors refute a false positive.
 Each capture has PACKETS such packets (1000), or a tenth of that under the slow, weak CRCs. As many again have
 one or two wrong bits, so that the errors seen in the capture speak for a short fit.
 """
@@ -11,6 +11,7 @@ import itertools
 import sys
 import tempfile
 import time
+from collections.abc import Container
 from pathlib import Path
 
 import numpy as np
@@ -25,48 +26,66 @@ from listdec_jax.tables import markdown
 from listdec_jax.video.coded import CodedVideo
 from listdec_jax.video.encode import encode
 
-STREAMS = {"HEVC": (HEVC, 33, "keyint=1"), "H.264 CAVLC": (H264, 36, "keyint=1")}
-
-
-def measure(folder: Path, pictures: list[list[bytes]], codec: Codec, link: Link, count: int) -> list[object]:
-    rng = np.random.default_rng(0)
-    video = CodedVideo(codec, 30, zip(itertools.cycle(pictures), range(2 * count)))
-    packets = [packet for _, packet in rtp_packets(video, 1500, rng)]
-    sent = [link.frame(udp.ip_packet(packet.to_bytes(), 0)) for packet in packets]
-    slices = [i for i, packet in enumerate(packets) if codec.is_slice(packet.payload)]
-    errors = {i: int(rng.integers(4, 11) if n % 2 else rng.integers(1, 3)) for n, i in enumerate(slices)}
-    received = [flip(frame, random_bits(frame, errors.get(i, 0), rng)) for i, frame in enumerate(sent)]
-    sent, received = ([link.as_captured(frame) for frame in frames] for frames in (sent, received))
-    capture = folder / "rx.pcap"
-    capture.write_bytes(pcap.file_header(link.pcap_type) + b"".join(pcap.record(f, 0) for f in received))
-
-    start = time.perf_counter()
-    report = ld.repair_capture(capture, folder / "out.265", scorer="first")
-    repaired = {p["frame"] - 1: p["flipped_bits"] for p in report["packets"] if p["outcome"] == "repaired"}
-    right = {i for i, bits in repaired.items() if flip(received[i], bits).find(packets[i].payload) > 0}
-
-    def share(found: set[int], *weights: int) -> str:
-        among = {i for i, weight in errors.items() if weight in weights}
-        return f"{len(found & among)} of {len(among)}"
-
-    counts = [share(set(repaired) - right, *range(4, 11)), share(right, 4), share(right, 1, 2)]
-    return [*counts, f"{time.perf_counter() - start:.0f}"]
+# name: codec, and the QP at which an intra picture nearly fills a packet
+STREAMS = {"HEVC": (HEVC, 33), "H.264 CAVLC": (H264, 36)}
+FEW_ERRORS = range(1, 3)
+MANY_ERRORS = range(4, 11)
+WEAK_CRC_BITS = 16
 
 
 def main(folder: Path, count: int) -> None:
-    frames, rows = list(ld.read_frames(ld.sample_clip("carphone_pristine")))[::4], []
-    for name, (codec, qp, options) in STREAMS.items():
-        pictures = list(encode(frames, qp, codec, options))
-        print(name, "slices of", round(np.mean([len(picture[-1]) for picture in pictures])), "bytes")
+    pictures = list(ld.read_frames(ld.sample_clip("carphone_pristine")))[::4]
+    rows = []
+    for name, (codec, qp) in STREAMS.items():
+        access_units = list(encode(pictures, qp, codec, "keyint=1"))
+        slice_sizes = [len(nal_units[-1]) for nal_units in access_units]
+        print(name, "slices of", round(np.mean(slice_sizes)), "bytes")
         for link in LINKS.values():
-            size = count if link.crc.width > 16 else count // 10
-            rows.append([name, link.name, *measure(folder, pictures, codec, link, size)])
+            packets = count if link.crc.width > WEAK_CRC_BITS else count // 10
+            rows.append([name, link.name, *measure(folder, access_units, codec, link, packets)])
             print(rows[-1], file=sys.stderr)
-    print(
-        markdown(
-            [["Stream", "Link", "False, 4 to 10 bits", "Right, 4 bits", "Right, 1 or 2", "Seconds"], *rows]
-        )
-    )
+    header = ["Stream", "Link", "False, 4 to 10 bits", "Right, 4 bits", "Right, 1 or 2", "Seconds"]
+    print(markdown([header, *rows]))
+
+
+def measure(
+    folder: Path, access_units: list[list[bytes]], codec: Codec, link: Link, count: int
+) -> list[object]:
+    """Repairs `count` slices with few wrong bits and as many with many, and returns the table's cells."""
+    rng = np.random.default_rng(0)
+    video = CodedVideo(codec, 30, zip(itertools.cycle(access_units), range(2 * count)))
+    packets = [packet for _, packet in rtp_packets(video, 1500, rng)]
+    slices = [index for index, packet in enumerate(packets) if codec.is_slice(packet.payload)]
+    wrong_bits = {
+        index: int(rng.integers(errors.start, errors.stop))
+        for index, errors in zip(slices, itertools.cycle([FEW_ERRORS, MANY_ERRORS]))
+    }
+    received = []
+    for index, packet in enumerate(packets):
+        sent = link.frame(udp.ip_packet(packet.to_bytes(), 0))
+        received.append(link.as_captured(flip(sent, random_bits(sent, wrong_bits.get(index, 0), rng))))
+    capture = folder / "rx.pcap"
+    records = (pcap.record(link_frame, 0) for link_frame in received)
+    capture.write_bytes(pcap.file_header(link.pcap_type) + b"".join(records))
+
+    start = time.perf_counter()
+    report = ld.repair_capture(capture, folder / "out.265", scorer="first")
+    seconds = time.perf_counter() - start
+    repaired = {
+        packet["frame"] - 1: packet["flipped_bits"]
+        for packet in report["packets"]
+        if packet["outcome"] == "repaired"
+    }
+    right = {
+        index for index, bits in repaired.items() if packets[index].payload in flip(received[index], bits)
+    }
+    false = set(repaired) - right
+
+    def share(found: set[int], weights: Container[int]) -> str:
+        among = {index for index, weight in wrong_bits.items() if weight in weights}
+        return f"{len(found & among)} of {len(among)}"
+
+    return [share(false, MANY_ERRORS), share(right, [4]), share(right, FEW_ERRORS), f"{seconds:.0f}"]
 
 
 if __name__ == "__main__":

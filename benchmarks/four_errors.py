@@ -23,29 +23,32 @@ from listdec_jax.link import pcap
 from listdec_jax.video.encode import encode
 
 
-def main(folder: Path, count: int = 20, most: int = 512) -> None:
-    frames = itertools.islice(ld.read_frames(ld.sample_clip("bikes")), 30, None, 5)
-    pictures, rng = (
-        list(encode(itertools.islice(frames, count), 30, options="keyint=1")),
-        np.random.default_rng(0),
-    )
-    source, capture, output = folder / "sent.265", folder / "rx.pcap", folder / "out.265"
+def main(folder: Path, count: int = 20, max_candidates: int = 512) -> None:
+    pictures = itertools.islice(ld.read_frames(ld.sample_clip("bikes")), 30, None, 5)
+    access_units = list(encode(itertools.islice(pictures, count), qp=30, options="keyint=1"))
+    rng = np.random.default_rng(0)
+    source = folder / "sent.265"
+    capture = folder / "rx.pcap"
+    output = folder / "out.265"
 
     def repair() -> tuple[float, dict]:
+        """Returns the seconds that the repair of the capture takes, and its report."""
         start = time.perf_counter()
-        report = ld.repair_capture(capture, output, max_candidates=most, seconds=3600)
+        report = ld.repair_capture(capture, output, max_candidates=max_candidates, seconds=3600)
         return time.perf_counter() - start, report
 
     for link in ("ethernet", "ble"):
-        seconds, outcomes = [], collections.Counter[str]()
-        for picture in pictures:
-            source.write_bytes(annexb.join(picture))
+        seconds = []
+        outcomes = collections.Counter[str]()
+        for access_unit in access_units:
+            source.write_bytes(annexb.join(access_unit))
             ld.transmit(source, capture, link=link)
-            undamaged, _ = repair()
-            full = max((frame.data for frame in pcap.Capture(capture)), key=len)
-            capture.write_bytes(capture.read_bytes().replace(full, flip(full, random_bits(full, 4, rng))))
+            undamaged_seconds, _ = repair()
+            full = max((record.data for record in pcap.Capture(capture)), key=len)
+            damaged = flip(full, random_bits(full, 4, rng))
+            capture.write_bytes(capture.read_bytes().replace(full, damaged))
             taken, report = repair()
-            seconds.append(taken - undamaged)
+            seconds.append(taken - undamaged_seconds)
             exact = output.read_bytes() == source.read_bytes()
             outcomes[report["packets"][0]["outcome"] + (", exact" if exact else ", not exact")] += 1
         times = f"median {statistics.median(seconds):.2f} s, longest {max(seconds):.1f} s"

@@ -18,46 +18,69 @@ from listdec_jax.bitstream.codecs import HEVC, detect_codec
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate
 from listdec_jax.repair.select import previous_picture
+from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import markdown
 from listdec_jax.video.containers import read_units
 from tfds_builders.damage import Target
 
 PICTURES = 5
+FLIPS = 10
+HEVC_SUFFIX_SEI = 40  # the NAL unit type that carries a picture hash
+
+
+def main(paths: list[Path]) -> None:
+    rng = np.random.default_rng(0)
+    counts = {path.name: measure(path, rng) for path in paths}
+    columns = list(next(iter(counts.values())))
+    counts["all"] = sum(counts.values(), collections.Counter())
+    rows = [[name, *(row[column] for column in columns)] for name, row in counts.items()]
+    print(markdown([["Stream", *columns], *rows]))
+
+
+def measure(path: Path, rng: np.random.Generator) -> collections.Counter[str]:
+    """Returns the table's counts for one stream."""
+    codec = detect_codec(read_units(path))
+    scorer = ld.load_scorer("default")
+    nal_units = (
+        unit for unit in read_units(path) if codec != HEVC or codec.nal_type(unit) != HEVC_SUFFIX_SEI
+    )
+    counts: collections.Counter[str] = collections.Counter()
+    with Sandbox(codec) as sandbox:
+        for access_unit in itertools.islice(annexb.pictures(nal_units, codec), PICTURES):
+            counts.update(measure_picture(sandbox, access_unit, scorer, rng))
+            sandbox.feed(access_unit)
+    return counts
+
+
+def measure_picture(
+    sandbox: Sandbox, access_unit: list[bytes], scorer: Scorer, rng: np.random.Generator
+) -> dict[str, int]:
+    """Damages the sandbox's next access unit, and counts what the scorer and validation make of that."""
+    target = Target(sandbox, access_unit)
+    intact = target.intact
+    if not intact:
+        return {}
+    by_paper = target.wrong_candidates("paper", FLIPS, rng)
+    at_random = target.wrong_candidates("random", FLIPS, rng)
+    wrong = [candidate for candidate in by_paper if candidate.frame and candidate.frame != intact]
+    harmful = [candidate for candidate in at_random if candidate.frame != intact]
+    damaged = [[*target.before, candidate.packet, *target.after] for candidate in wrong + harmful]
+    survivors = validate(sandbox, [access_unit, *damaged], target.before + target.after).survivors
+    pictures = [intact, *filter(None, (candidate.frame for candidate in wrong))]
+    valid = [picture for index, picture in enumerate(pictures) if index in survivors]
+    previous = previous_picture(sandbox, access_unit, intact)
+    return {
+        "lists": 1,
+        "right by pixels": int(first_wins(scorer.score(pictures, previous))),
+        "right with validation": int(0 in survivors and first_wins(scorer.score(valid, previous))),
+        "harmful random flips": len(harmful),
+        "rejected": len(harmful) - sum(index > len(wrong) for index in survivors),
+    }
 
 
 def first_wins(scores: np.ndarray) -> bool:
     return bool((scores[0] > scores[1:]).all())
 
 
-def measure(path: Path, rng: np.random.Generator) -> collections.Counter:
-    codec, scorer = detect_codec(read_units(path)), ld.load_scorer("default")
-    units = (unit for unit in read_units(path) if codec != HEVC or codec.nal_type(unit) != 40)
-    counts: collections.Counter = collections.Counter()
-    with Sandbox(codec) as sandbox:
-        for picture in itertools.islice(annexb.pictures(units, codec), PICTURES):
-            if intact := (target := Target(sandbox, picture)).intact:
-                paper, random = (target.wrong_candidates(flips, 10, rng) for flips in ("paper", "random"))
-                wrong = [candidate for candidate in paper if candidate.frame and candidate.frame != intact]
-                harmful = [candidate for candidate in random if candidate.frame != intact]
-                pictures = [picture, *([*target.before, c.packet, *target.after] for c in wrong + harmful)]
-                kept = validate(sandbox, pictures, target.before + target.after).survivors
-                frames = [intact, *filter(None, (candidate.frame for candidate in wrong))]
-                valid = [frame for index, frame in enumerate(frames) if index in kept]
-                previous = previous_picture(sandbox, picture, intact)
-                counts["lists"] += 1
-                counts["right by pixels"] += first_wins(scorer.score(frames, previous))
-                counts["right with validation"] += 0 in kept and first_wins(scorer.score(valid, previous))
-                counts["harmful random flips"] += len(harmful)
-                counts["rejected"] += len(harmful) - sum(index > len(wrong) for index in kept)
-            sandbox.feed(picture)
-    return counts
-
-
 if __name__ == "__main__":
-    generator = np.random.default_rng(0)
-    rows = {Path(name).name: measure(Path(name), generator) for name in sys.argv[1:]}
-    columns = list(next(iter(rows.values())))
-    rows["all"] = sum(rows.values(), collections.Counter())
-    print(
-        markdown([["Stream", *columns], *([name, *(row[c] for c in columns)] for name, row in rows.items())])
-    )
+    main([Path(name) for name in sys.argv[1:]])
