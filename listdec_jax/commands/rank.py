@@ -1,4 +1,4 @@
-"""`listdec rank`."""
+"""`listdec rank`, which scores candidate files and names the best."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -25,28 +25,44 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
-    names, paths = arguments.files, list(map(Path, arguments.files))
-    images, previous = load_candidates(paths, arguments.frame, arguments.size, arguments.validate)
-    check_same_size({names[i]: image for i, image in images.items()})
-    targets = [Path(arguments.maps, f"{i}-{paths[i].stem}.png") for i in images] if arguments.maps else []
-    files.check_outputs(targets, paths)
+    """Scores one picture of each file, and returns the scores as a JSON document and as text."""
+    names = arguments.files
+    paths = [Path(name) for name in names]
+    # The pictures and their scores are keyed by the file's place in the list. One that is ruled out has none.
+    pictures, previous = load_candidates(paths, arguments.frame, arguments.size, arguments.validate)
+    check_same_size({names[place]: picture for place, picture in pictures.items()})
+    map_paths = []
+    if arguments.maps:
+        map_paths = [Path(arguments.maps, f"{place}-{paths[place].stem}.png") for place in pictures]
+    files.check_outputs(map_paths, paths)
 
     scorer = flags.scorer_of(arguments, arguments.stride)
-    maps = scorer.score_maps(list(images.values()), previous)
-    scores = {i: float(grid.mean(dtype=np.float64)) for i, grid in zip(images, maps)}
-    if targets:
-        from listdec_jax.plots import heat_maps
+    maps = scorer.score_maps(list(pictures.values()), previous)
+    scores = {place: float(score_map.mean(dtype=np.float64)) for place, score_map in zip(pictures, maps)}
+    if map_paths:
+        height, width = pictures[min(pictures)].shape[:2]
+        _save_maps(map_paths, maps, height, width)
 
-        for target, picture in zip(targets, heat_maps(maps, *images[min(images)].shape[:2])):
-            files.write(target, encode_png(picture))
-
-    best = max(scores, key=scores.__getitem__)
-    candidates = [{"path": name, "score": scores.get(i)} for i, name in enumerate(names)]
-    lines = [
-        f"{f'{scores[i]:.6f}' if i in scores else 'ruled out':>12}  {name}" for i, name in enumerate(names)
-    ]
-    document: dict[str, Any] = {"best": names[best], "candidates": candidates}
+    best = names[max(scores, key=scores.__getitem__)]
+    candidates = [{"path": name, "score": scores.get(place)} for place, name in enumerate(names)]
+    document: dict[str, Any] = {"best": best, "candidates": candidates}
+    lines = [_score_line(name, scores.get(place)) for place, name in enumerate(names)]
     if scorer.window_count:
         document |= scorer.window_count.as_json()
         lines.append(f"estimated from {scorer.window_count.used} of {scorer.window_count.total} windows")
-    return document, "\n".join([*lines, f"best: {names[best]}"])
+    lines.append(f"best: {best}")
+    return document, "\n".join(lines)
+
+
+def _save_maps(paths: list[Path], maps: list[np.ndarray], height: int, width: int) -> None:
+    """Saves each score map as a heat map of the pictures' size."""
+    # Matplotlib is slow to import, and only this flag needs it.
+    from listdec_jax.plots import heat_maps
+
+    for path, heat_map in zip(paths, heat_maps(maps, height, width)):
+        files.write(path, encode_png(heat_map))
+
+
+def _score_line(name: str, score: float | None) -> str:
+    shown = "ruled out" if score is None else f"{score:.6f}"
+    return f"{shown:>12}  {name}"

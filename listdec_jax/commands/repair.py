@@ -1,4 +1,4 @@
-"""`listdec repair`."""
+"""`listdec repair`, which turns a damaged capture into playable video."""
 
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -9,10 +9,12 @@ from listdec_jax.errors import InputError
 from listdec_jax.repair.receiver import repair_capture
 from listdec_jax.tables import markdown
 
+# Flags that `repair_capture` takes under the same name. The first ones choose the stream.
 _STREAM_OPTIONS = ("port", "ssrc", "codec", "sdp")
 _OPTIONS = ("search", "max_errors", "max_candidates", "list_size", "seconds", "validate", *_STREAM_OPTIONS)
+# Fields of the report that the summary shows.
 _STREAM_COLUMNS = ("source", "destination", "port", "ssrc", "payload_type", "packets", "content", "chosen")
-_COLUMNS = {
+_PACKET_COLUMNS = {
     "frame": "Frame",
     "sequence": "RTP seq",
     "after_crc": "Fit CRC",
@@ -59,39 +61,61 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
-    options = {name: value for name in _OPTIONS if (value := getattr(arguments, name)) is not None}
-    if arguments.picture and files.STANDARD_STREAM in (arguments.capture, arguments.output):
+    """Repairs the capture, and returns the report and its summary."""
+    capture = arguments.capture
+    output = arguments.output
+    if arguments.picture and files.STANDARD_STREAM in (capture, output):
         raise InputError("--picture reads the capture and the output again, so they must be files")
-    capture, output, soft = arguments.capture, arguments.output, arguments.soft
-    files.check_outputs([arguments.picture], [capture, soft, arguments.sdp, output])
+    files.check_outputs([arguments.picture], [capture, arguments.soft, arguments.sdp, output])
     # The shipped scorer is loaded only if it is needed, which is seldom.
-    shipped = (arguments.model, arguments.precision, arguments.sampled) == ("default", "float32", False)
-    scorer = None if shipped else flags.scorer_of(arguments)
-    keep = arguments.unrepaired == "keep"
-    report = repair_capture(capture, output, soft, scorer, keep_unrepaired=keep, **options)
+    is_shipped = arguments.model == "default" and arguments.precision == "float32" and not arguments.sampled
+    scorer = None if is_shipped else flags.scorer_of(arguments)
+    options = _given(arguments, _OPTIONS) | {"keep_unrepaired": arguments.unrepaired == "keep"}
+    report = repair_capture(capture, output, arguments.soft, scorer, **options)
     if arguments.picture:
-        from listdec_jax.plots import figure_png
-        from listdec_jax.repair.plot import before_and_after
-
-        stream = {name: options[name] for name in _STREAM_OPTIONS if name in options}
-        files.write(arguments.picture, figure_png(before_and_after(capture, output, **stream)))
-    return report, _text(report)
+        _save_picture(arguments)
+    return report, _summary(report)
 
 
-def _text(report: dict[str, Any]) -> str:
-    rows = [
-        [
-            *("" if packet[key] is None else packet[key] for key in _COLUMNS),
-            "reached" * packet["limit_reached"],
-        ]
-        for packet in report["packets"]
-    ]
-    lines = [markdown([[*_COLUMNS.values(), "Limit"], *rows])] if rows else []
+def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """Returns those of the named flags that have a value, so that the others keep the library's defaults."""
+    values = {name: getattr(arguments, name) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _save_picture(arguments: Namespace) -> None:
+    # Matplotlib is slow to import, and only this flag needs it.
+    from listdec_jax.plots import figure_png
+    from listdec_jax.repair.plot import before_and_after
+
+    figure = before_and_after(arguments.capture, arguments.output, **_given(arguments, _STREAM_OPTIONS))
+    files.write(arguments.picture, figure_png(figure))
+
+
+def _summary(report: dict[str, Any]) -> str:
+    lines = []
+    if report["packets"]:
+        lines.append(_packet_table(report["packets"]))
     if len(report["streams"]) > 1:
-        streams = [s | {"ssrc": hex(s["ssrc"]), "chosen": "yes" * s["chosen"]} for s in report["streams"]]
-        lines += [
-            markdown([_STREAM_COLUMNS, *([stream[key] for key in _STREAM_COLUMNS] for stream in streams)])
-        ]
+        lines.append(_stream_table(report["streams"]))
     totals = ", ".join(f"{report[name]} {name.replace('_', ' ')}" for name in _TOTALS if report[name])
-    lines += [f"Packets: {totals}", *(f"Note: {note}" for note in report["notes"])]
-    return "\n".join([*lines, f"Wrote {report['output']}: {report['pictures']} {report['codec']} pictures"])
+    lines.append(f"Packets: {totals}")
+    lines += [f"Note: {note}" for note in report["notes"]]
+    lines.append(f"Wrote {report['output']}: {report['pictures']} {report['codec']} pictures")
+    return "\n".join(lines)
+
+
+def _packet_table(packets: list[dict[str, Any]]) -> str:
+    rows = []
+    for packet in packets:
+        cells = ["" if packet[key] is None else packet[key] for key in _PACKET_COLUMNS]
+        rows.append([*cells, "reached" if packet["limit_reached"] else ""])
+    return markdown([[*_PACKET_COLUMNS.values(), "Limit"], *rows])
+
+
+def _stream_table(streams: list[dict[str, Any]]) -> str:
+    rows = []
+    for stream in streams:
+        shown = stream | {"ssrc": hex(stream["ssrc"]), "chosen": "yes" if stream["chosen"] else ""}
+        rows.append([shown[key] for key in _STREAM_COLUMNS])
+    return markdown([_STREAM_COLUMNS, *rows])

@@ -1,4 +1,4 @@
-"""`listdec transmit`."""
+"""`listdec transmit`, which sends a video through a simulated link into a capture file."""
 
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -7,6 +7,7 @@ from listdec_jax.commands import flags
 from listdec_jax.link.links import LINKS
 from listdec_jax.link.transmit import transmit
 
+# Flags that `transmit` takes under the same name.
 _OPTIONS = ("link", "channel", "ber", "burst", "seed", "mtu", "soft", "codec", "qp", "size")
 
 
@@ -27,10 +28,12 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
+    """Writes the capture, and returns the counts of what was sent and their summary."""
     options = {name: getattr(arguments, name) for name in _OPTIONS}
     sent = transmit(arguments.video, arguments.output, **options)
     summary = (
         f"Wrote {sent['output']}: {sent['packets']} {sent['codec']} packets over {sent['link']}, "
         f"{sent['damaged_packets']} damaged by {sent['wrong_bits']} wrong bits"
     )
-    return sent, "\n".join([*(f"Note: {note}" for note in sent["notes"]), summary])
+    notes = [f"Note: {note}" for note in sent["notes"]]
+    return sent, "\n".join([*notes, summary])
