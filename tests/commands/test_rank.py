@@ -1,3 +1,5 @@
+"""`listdec rank` on the command line."""
+
 import json
 
 import numpy as np

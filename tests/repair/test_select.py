@@ -1,3 +1,5 @@
+"""`select` and `best_first` choose among candidate streams."""
+
 import numpy as np
 import pytest
 
@@ -12,12 +14,15 @@ from tests.support import flipped, stream_of
 
 
 class Recording(Scorer):
+    """Keeps what it was asked to score."""
+
     def _maps(self, frames, previous):
         self.frames, self.previous = frames, previous
         return [np.zeros((1, 1))] * len(frames)
 
 
 def streams(pictures, *versions):
+    """Returns a stream for each version of picture 8."""
     return [stream_of([*pictures[:8], version, *pictures[9:]]) for version in versions]
 
 

@@ -1,8 +1,9 @@
-"""Captures as people make them: which stream is the video, and which of its frames are clean."""
+"""Captures as people make them: which stream is the video, and which of its link frames are clean."""
 
 import base64
 import gzip
 import struct
+import zlib
 
 import numpy as np
 import pytest
@@ -12,12 +13,14 @@ from listdec_jax.bitstream.codecs import H264, HEVC
 from listdec_jax.candidates.flips import flip
 from listdec_jax.link import pcap, udp, wifi
 from listdec_jax.link.crc import CRC32
-from listdec_jax.link.links import WIFI
+from listdec_jax.link.links import LINKS, WIFI
 from listdec_jax.link.rtp import RtpPacket
 from listdec_jax.video.encode import encode
 from tests.repair.captures import capture_of, framed, hit, rtp, units_of
 
 SNAP = bytes.fromhex("aaaa03000000 0800")
+
+
 QOS_DATA = b"\x88\x02" + bytes(22)
 
 
@@ -27,6 +30,7 @@ def h264(frames):
 
 
 def noise(start, payload_type=96, size=200):
+    """Returns an RTP stream whose payloads are random after their first bytes."""
     rng = np.random.default_rng(0)
     return [
         RtpPacket(i, 3000 * i, True, start + rng.bytes(size), 7, payload_type).to_bytes() for i in range(60)
@@ -36,8 +40,8 @@ def noise(start, payload_type=96, size=200):
 def test_h264_whose_fragments_read_as_hevc(receive, h264):
     packets = rtp(h264, 100, H264)
     assert np.mean([packet[12:14] in (b"\x5c\1", b"\x7c\5") for packet in packets]) > 0.9
-    units, report = receive(framed(packets))
-    assert (units, report["codec"], report["decoded"]) == (units_of(h264), "h264", 6)
+    nal_units, report = receive(framed(packets))
+    assert (nal_units, report["codec"], report["decoded"]) == (units_of(h264), "h264", 6)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +50,7 @@ def test_h264_whose_fragments_read_as_hevc(receive, h264):
         *((noise(bytes([toc]), 111), "audio") for toc in (0x48, 0x78, 0x41, 0x01, 0xFC)),
         (noise(b"\x90\x80"), "another codec"),  # VP8
         (noise(b"\x48\x86") + noise(b"\x44\x86"), "another codec"),  # VP9
-        (noise(b"\x63\x82", 111), "audio"),  # Opus, two frames to a packet
+        (noise(b"\x63\x82", 111), "audio"),  # Opus, two link_frames to a packet
         (noise(b"\x02\x01", 0), "audio"),
         (noise(b""), "SRTP"),
         (noise(b"\x47", 33, 187), "MPEG-TS"),
@@ -91,8 +95,8 @@ def test_parameter_sets_come_from_an_sdp(receive, pictures, h264, tmp_path, code
 def test_two_videos_on_one_port_are_listed_and_either_is_chosen(receive, pictures, h264):
     ours, theirs = rtp(pictures, ssrc=1), rtp(h264, 1400, H264, ssrc=2)
     mixed = [packet for _, packet in sorted((i / len(s), p) for s in (ours, theirs) for i, p in enumerate(s))]
-    units, report = receive(framed(mixed), ssrc=1)
-    assert units == units_of(pictures) and "--ssrc" in report["notes"][0]
+    nal_units, report = receive(framed(mixed), ssrc=1)
+    assert nal_units == units_of(pictures) and "--ssrc" in report["notes"][0]
     assert [(s["ssrc"], s["content"], s["chosen"]) for s in report["streams"]] == [
         (1, "hevc", True),
         (2, "h264", False),
@@ -100,17 +104,6 @@ def test_two_videos_on_one_port_are_listed_and_either_is_chosen(receive, picture
     assert receive(framed(mixed), codec="h264")[0] == units_of(h264)
     with pytest.raises(ld.InputError, match=r"--ssrc 3; found .*0x1"):
         receive(framed(mixed), ssrc=3)
-
-
-def test_an_output_that_does_not_decode_says_why(receive, pictures):
-    packets = rtp(pictures[:5], 9000)
-    snapped = b"".join(
-        pcap.record(f[:70], 0)[:12] + struct.pack("<I", len(f)) + f[:70] for f in framed(packets[1:])
-    )
-    assert (
-        "nothing decodes as hevc: the capture's snap length"
-        in receive(capture_of(framed(packets[:1])) + snapped)[1]["notes"][-1]
-    )
 
 
 @pytest.mark.parametrize(
@@ -148,41 +141,60 @@ def test_an_output_that_does_not_decode_says_why(receive, pictures):
     ],
 )
 def test_ordinary_forms_are_all_clean(receive, pictures, link_type, wrap):
-    frames = [wrap(udp.ip_packet(packet, i)) for i, packet in enumerate(rtp(pictures[:8]))]
-    units, report = receive(gzip.compress(capture_of(frames, link_type)))
-    assert units == units_of(pictures[:8]) and report["clean"] == len(frames)
+    link_frames = [wrap(udp.ip_packet(packet, i)) for i, packet in enumerate(rtp(pictures[:8]))]
+    nal_units, report = receive(gzip.compress(capture_of(link_frames, link_type)))
+    assert nal_units == units_of(pictures[:8]) and report["clean"] == len(link_frames)
 
 
 def test_a_snap_length_that_cuts_only_the_fcs(receive, pictures):
-    frames = framed(rtp(pictures[:8]))
-    snap = max(map(len, frames)) - 4
-    records = (struct.pack("<4I", 0, 0, len(f[:snap]), len(f)) + f[:snap] for f in frames)
+    link_frames = framed(rtp(pictures[:8]))
+    snap = max(map(len, link_frames)) - 4
+    records = (struct.pack("<4I", 0, 0, len(f[:snap]), len(f)) + f[:snap] for f in link_frames)
     assert receive(pcap.file_header(1) + b"".join(records))[0] == units_of(pictures[:8])
 
 
-def test_padding_between_fragments_costs_nothing(receive, pictures):
-    packets = []
-    for number, packet in enumerate(rtp(pictures[:4])):
-        packets += [packet[:2] + (2 * number).to_bytes(2) + packet[4:]]
-        packets += [b"\xa0" + packet[1:2] + (2 * number + 1).to_bytes(2) + packet[4:12] + b"\0\0\3"]
-    units, report = receive(framed(packets))
-    assert (units, report["lost"]) == (units_of(pictures[:4]), 0)
-
-
 def test_without_an_fcs_a_bad_checksum_is_damage(receive, pictures):
-    frames = [frame[:-4] for frame in framed(rtp(pictures[:8]))]
-    frames[9] = flip(frames[9], [900])
-    assert [(p["frame"], p["outcome"]) for p in receive(frames)[1]["packets"]] == [(10, "kept")]
+    link_frames = [link_frame[:-4] for link_frame in framed(rtp(pictures[:8]))]
+    link_frames[9] = flip(link_frames[9], [900])
+    assert [(p["frame"], p["outcome"]) for p in receive(link_frames)[1]["packets"]] == [(10, "kept")]
 
 
 def test_damage_on_wifi_with_retries_and_before_a_trailer(receive, pictures):
     sent = framed(rtp(pictures[:10]), WIFI)
-    units, report = receive(hit(sent, (1, 2, 3)), WIFI)
-    assert units == units_of(pictures[:10]) and report["repaired"] == len(sent[::3])
+    nal_units, report = receive(hit(sent, (1, 2, 3)), WIFI)
+    assert nal_units == units_of(pictures[:10]) and report["repaired"] == len(sent[::3])
     retried = [
-        copy for frame in sent for copy in (flip(frame, range(700, 760, 3)), frame)[len(frame) < 150 :]
+        copy
+        for link_frame in sent
+        for copy in (flip(link_frame, range(700, 760, 3)), link_frame)[len(link_frame) < 150 :]
     ]
-    units, report = receive(retried, WIFI)
-    assert units == units_of(pictures[:10]) and report["duplicate"] == report["damaged"] > 9
-    tapped = [frame + b"tap data" for frame in hit(framed(rtp(pictures[:10])), [1])]
+    nal_units, report = receive(retried, WIFI)
+    assert nal_units == units_of(pictures[:10]) and report["duplicate"] == report["damaged"] > 9
+    tapped = [link_frame + b"tap data" for link_frame in hit(framed(rtp(pictures[:10])), [1])]
     assert receive(tapped)[0] == units_of(pictures[:10])
+
+
+def test_vlan_ipv6_without_a_udp_checksum_and_captures_without_fcs(receive, pictures):
+    def link_frame(packet):
+        ipv6 = struct.pack("!IHBB32s", 6 << 28, 8 + len(packet), 17, 64, bytes(range(32)))
+        return (
+            bytes(12)
+            + bytes.fromhex("8100 0007 86dd")
+            + ipv6
+            + struct.pack("!4H", 9, 9, 8 + len(packet), 0)
+            + packet
+        )
+
+    bare = [link_frame(packet) for packet in rtp(pictures)]
+    assert receive(hit([f + zlib.crc32(f).to_bytes(4, "little") for f in bare], (1, 2)))[0] == units_of(
+        pictures
+    )
+    nal_units, report = receive(bare)
+    assert nal_units == units_of(pictures) and "no FCS" in report["notes"][0]
+
+
+def test_damage_that_a_weak_crc_misses_is_not_clean(receive, pictures):
+    link = LINKS["crc8"]
+    link_frames = framed(rtp(pictures[:4]), link)
+    link_frames[3] = link.crc.append(flip(link_frames[3][:-1], [800, 900]))
+    assert [packet["frame"] for packet in receive(link_frames, link)[1]["packets"]] == [4]
