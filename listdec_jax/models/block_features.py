@@ -6,7 +6,7 @@ The compact net reads `spatial_features` and `temporal_features`. The comparer r
 A pixel that the decoder never wrote is 0 in all three planes, and is called lost.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -163,8 +163,8 @@ def _profiles(differences: list[jax.Array], side: int) -> list[jax.Array]:
     """Gives each block's mean magnitudes: of vertical differences by row, of horizontal ones by column."""
     down, across = map(_magnitude, differences)
     # XLA fuses sums of slices, and would not fuse a reduction.
-    rows = sum(down[:, :, i::side] for i in range(side)) / side
-    columns = sum(across[:, i::side] for i in range(side)) / side
+    rows: Any = sum(down[:, :, i::side] for i in range(side)) / side
+    columns: Any = sum(across[:, i::side] for i in range(side)) / side
     return [
         rearrange(rows, "n (h row) w -> n h w row", row=side),
         rearrange(columns, "n h (w column) -> n h w column", column=side),

@@ -44,8 +44,8 @@ _ONSET_SHARE = 3 / 8  # of the views go to where the damage begins
 # is followed by its complement, so that every symmetry is on in half of them.
 _AUGMENTATIONS = (0b00000, 0b11111, 0b01101, 0b10010, 0b00111, 0b11000, 0b01010, 0b10101)
 
-# Maps Flax variables, two batches of candidates and the frames before them to a value for each block.
-PairNet = Callable[[Params, Planes, Planes, Planes | None], jax.Array]
+# Called as `net(variables, first, second, previous)` on batches of planes, it gives a value for each block.
+PairNet = Callable[..., jax.Array]
 
 
 class PairwiseScorer(Scorer):
