@@ -4,6 +4,7 @@ import functools
 import json
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import flax.linen as nn
@@ -16,6 +17,7 @@ import listdec_jax as ld
 from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.experiment.job import train
 from listdec_jax.weights.saved import load_model
+from listdec_jax.weights.shipped import SHIPPED
 from tests.support import flipped, stream_of
 
 PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text()
@@ -74,9 +76,10 @@ def test_a_class_and_a_loss_from_a_notebook_train_resume_and_load(config, frames
         train(config, tmp_path)
 
 
-def test_a_saved_model_runs_no_code_unasked(workdir, tmp_path):
+def test_a_saved_model_runs_no_code_unasked(tmp_path):
+    shutil.copytree(SHIPPED["paper-cnn"], tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
     (tmp_path / "net.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
-    description = json.loads((workdir / "model" / "model.json").read_text())
+    description = json.loads((tmp_path / "model.json").read_text())
     (tmp_path / "model.json").write_text(json.dumps(description | {"architecture": f"{tmp_path}/net.py:Net"}))
     with pytest.raises(ld.InputError, match="--trust"):
         ld.load_scorer(tmp_path)
