@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,3 +73,12 @@ def test_each_rule_on_a_slice_written_by_hand(frames):
 def test_unsupported_tools_are_named(frames, options, tool):
     with pytest.raises(UnsupportedError, match=tool):
         read_parameters(next(encode(frames[:3], 30, H264, options)))
+
+
+def test_a_slice_may_start_at_the_last_macroblock_of_the_largest_frame(frames):
+    (pps,) = read_parameters(next(encode([frames[0].crop(0, 0, 16, 16)], 26, H264))).values()
+    sets = {0: replace(pps, sps=replace(pps.sps, macroblocks=139_264))}
+    first_mb_in_slice = f"{139_263 + 1:035b}"  # ue(v)
+    bits = f"01100101 {first_mb_in_slice} 011 1 0000 1 00 1 010 00100 1 1 1 1".replace(" ", "")
+    bits += "0" * (-len(bits) % 8)
+    assert parse_slice(annexb.escape(int(bits, 2).to_bytes(len(bits) // 8)), sets) == 139_264

@@ -8,13 +8,13 @@ from listdec_jax.bitstream.bits import BitReader
 from listdec_jax.bitstream.codecs import H264, H264_PPS, H264_SPS, MAX_PIXELS
 
 MAX_QP = 51
+MAX_MACROBLOCKS = MAX_PIXELS // (16 * 16)  # in a frame: 139,264, the MaxFS of the highest levels (Table A-1)
 MAX_REFERENCES = 32  # in one reference picture list (7.4.2.2)
 
 _BYTES_READ = 1024  # of a parameter set; the fields that matter come early
 _BASELINE_PROFILE = 66
 _EXTENDED_PROFILE = 88  # the profiles above it have more fields in their SPS
 _MAX_COUNTER_BITS = 16  # of frame_num and pic_order_cnt_lsb (7.4.2.1.1)
-_MACROBLOCK_PIXELS = 16 * 16
 
 
 class UnsupportedError(Exception):
@@ -131,7 +131,7 @@ def _read_sps(unit: bytes) -> SequenceParameterSet:
     width = reader.unsigned() + 1
     height = reader.unsigned() + 1
     macroblocks = width * height
-    is_too_large = _MACROBLOCK_PIXELS * macroblocks > MAX_PIXELS
+    is_too_large = macroblocks > MAX_MACROBLOCKS
     if is_too_large or max(frame_num_bits, order_count_bits) > _MAX_COUNTER_BITS:
         raise UnsupportedError("a parameter set out of range")
     return SequenceParameterSet(width, macroblocks, frame_num_bits, order_count_bits, has_order_count_delta)

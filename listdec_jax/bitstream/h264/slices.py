@@ -20,7 +20,7 @@ from listdec_jax.bitstream.codebooks import (
     unsigned,
 )
 from listdec_jax.bitstream.h264.macroblocks import Context, slice_data
-from listdec_jax.bitstream.h264.parameters import MAX_QP, MAX_REFERENCES, PictureParameterSet
+from listdec_jax.bitstream.h264.parameters import MAX_MACROBLOCKS, MAX_QP, MAX_REFERENCES, PictureParameterSet
 
 # forbidden_zero_bit, nal_ref_idc, then nal_unit_type 1 or 5 (IDR). The symbols are (is a reference, is IDR).
 _NAL_UNIT_HEADER = table(
@@ -30,7 +30,8 @@ _NAL_UNIT_HEADER = table(
 
 # The codebooks of the slice header, with the ranges of 7.4.3.
 _FLAG = fixed(1)
-_NUMBER = unsigned(2**17)  # a macroblock address or a picture number
+_FIRST_MB_IN_SLICE = unsigned(MAX_MACROBLOCKS - 1)
+_PICTURE_NUMBER = unsigned(2**17)
 _SLICE_TYPE = unsigned(9)
 _PPS_ID = unsigned(255)
 _IDR_PIC_ID = unsigned(65535)
@@ -92,7 +93,7 @@ def slice_start(parameter_sets: Mapping[int, PictureParameterSet]) -> Step:
                 return None
             return _rest_of_header(Context(pps, references, first_mb), is_reference, is_idr)
 
-        return Step(_NUMBER, slice_type)
+        return Step(_FIRST_MB_IN_SLICE, slice_type)
 
     return Step(_NAL_UNIT_HEADER, first_fields)
 
@@ -157,7 +158,7 @@ def _optional_operations(argument_counts: tuple[int | None, ...], then: Continua
         count = argument_counts[operation]
         if count is None:
             return then()
-        return skipping([_NUMBER] * count, lambda: next_operation)
+        return skipping([_PICTURE_NUMBER] * count, lambda: next_operation)
 
     next_operation = Step(unsigned(len(argument_counts) - 1), arguments)
     return Step(_FLAG, lambda present: next_operation if present else then())
