@@ -8,20 +8,20 @@ from listdec_jax.bitstream.codecs import Codec
 # A coded picture: the NAL units of its access unit, without start codes.
 Picture = Sequence[bytes]
 
-_START_CODE = b"\0\0\1"
+START_CODE = b"\0\0\1"
 _NEEDS_ESCAPE = re.compile(b"\0\0(?=[\0-\3])")  # H.265, 7.4.2; H.264, 7.4.1
 
 
 def split(stream: bytes) -> list[bytes]:
     """Returns the NAL units of a stream, whether their start codes have three bytes or four."""
-    _, *parts = stream.split(_START_CODE)
+    _, *parts = stream.split(START_CODE)
     units = (part.rstrip(b"\0") for part in parts)
     return [unit for unit in units if unit]
 
 
 def join(units: Iterable[bytes]) -> bytes:
     """Returns a stream in which each NAL unit follows a four-byte start code."""
-    return b"".join(b"\0" + _START_CODE + unit for unit in units)
+    return b"".join(b"\0" + START_CODE + unit for unit in units)
 
 
 def pictures(units: Iterable[bytes], codec: Codec) -> Iterator[list[bytes]]:

@@ -1,6 +1,7 @@
 """`listdec repair`, which turns a damaged capture into playable video."""
 
 from argparse import ArgumentParser, Namespace
+from collections import Counter
 from typing import Any
 
 from listdec_jax import files
@@ -24,6 +25,7 @@ _PACKET_COLUMNS = {
     "outcome": "Outcome",
     "chosen_by": "Chosen by",
 }
+_SETTLED = ("repaired", "duplicate")  # the outcomes that need no attention
 _TOTALS = (
     "clean",
     "damaged",
@@ -52,6 +54,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--unrepaired", choices=("keep", "drop"), default="keep", help="default: keep")
     add("--seconds", type=float, help="a guard on one picture's time (default: 60)")
     add("--picture", metavar="FILE.png", help="draw a frame as received and as repaired")
+    add("--all-packets", action="store_true", help="list repaired packets too, not only doubtful ones")
     add("--port", type=int, help="the video's UDP port, if the capture holds several")
     add("--ssrc", type=lambda text: int(text, 0), help="the video's SSRC, in decimal or as 0x...")
     add("--codec", choices=("hevc", "h264"), help="take only a stream of this codec")
@@ -74,7 +77,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     report = repair_capture(capture, output, arguments.soft, scorer, **options)
     if arguments.picture:
         _save_picture(arguments)
-    return report, _summary(report)
+    return report, _summary(report, arguments.all_packets)
 
 
 def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
@@ -92,16 +95,22 @@ def _save_picture(arguments: Namespace) -> None:
     files.write(arguments.picture, figure_png(figure))
 
 
-def _summary(report: dict[str, Any]) -> str:
+def _summary(report: dict[str, Any], all_packets: bool) -> str:
     lines = []
-    if report["packets"]:
-        lines.append(_packet_table(report["packets"]))
+    listed = [packet for packet in report["packets"] if all_packets or packet["outcome"] not in _SETTLED]
+    if listed:
+        lines.append(_packet_table(listed))
     if len(report["streams"]) > 1:
         lines.append(_stream_table(report["streams"]))
     totals = ", ".join(f"{report[name]} {name.replace('_', ' ')}" for name in _TOTALS if report[name])
     lines.append(f"Packets: {totals}")
+    ways = Counter(packet["chosen_by"] for packet in report["packets"] if packet["outcome"] == "repaired")
+    if ways and not all_packets:
+        counted = ", ".join(f"{count} by {way}" for way, count in ways.most_common())
+        lines.append(f"Repairs: {counted} (--all-packets lists them)")
     lines += [f"Note: {note}" for note in report["notes"]]
-    lines.append(f"Wrote {report['output']}: {report['pictures']} {report['codec']} pictures")
+    decoded = f", of which {report['decoded']} decode" if report["decoded"] < report["pictures"] else ""
+    lines.append(f"Wrote {report['output']}: {report['pictures']} {report['codec']} pictures{decoded}")
     return "\n".join(lines)
 
 

@@ -4,14 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from listdec_jax.link import wifi
+from listdec_jax.link import tunnels, udp, wifi
 from listdec_jax.link.crc import CRC8, CRC16, CRC24, CRC32, Crc
 from listdec_jax.link.pcap import Captured
 
 # Destination, source (both locally administered addresses), and the EtherType of IPv4.
 _ETHERNET_HEADER = bytes.fromhex("020000000002 020000000001 0800")
-_VLAN_ETHERTYPES = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")  # 802.1Q, 802.1ad, and Q-in-Q before 802.1ad
-_VLAN_TAG_SIZE = 4
 _LOOPBACK_HEADER_SIZE = 4  # the address family
 
 
@@ -60,19 +58,14 @@ class LinkFrame(NamedTuple):
     marked_bad: bool = False  # the radio found its CRC wrong
     offset: int = 0  # the number of bytes that the capture put before `data`
 
+    def ip_offsets(self) -> list[int]:
+        """Returns where its IP packets may start. Of a tunnel, that is the packet inside."""
+        return [tunnels.innermost(self.data, offset) for offset in self.link.ip_offsets(self.data)]
+
 
 def _after_ethertype(type_offset: int, header_size: int) -> Callable[[bytes], list[int]]:
-    """Builds `Link.ip_offsets` for a link header that holds an EtherType. VLAN tags are skipped."""
-
-    def ip_offsets(data: bytes) -> list[int]:
-        ethertype = data[type_offset : type_offset + 2]
-        offset = header_size
-        while ethertype in _VLAN_ETHERTYPES:
-            offset += _VLAN_TAG_SIZE
-            ethertype = data[offset - 2 : offset]
-        return [offset]
-
-    return ip_offsets
+    """Builds `Link.ip_offsets` for a link header that holds an EtherType. Tags after it are skipped."""
+    return lambda data: [tunnels.after_tags(data, udp.word(data, type_offset), header_size)]
 
 
 ETHERNET = Link(

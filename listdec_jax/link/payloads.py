@@ -6,28 +6,24 @@ A payload opens with a header in the form of a NAL unit header, whose type says 
     single NAL unit packet   the NAL unit itself                      4.4.1      5.6
     aggregation packet       header, then (size, NAL unit) for each   4.4.2      5.7.1 (STAP-A)
     fragmentation unit (FU)  header, FU header, part of a NAL unit    4.4.3      5.8 (FU-A)
+
+Some senders glue NAL units together with start codes, and send them as one. Unpacking splits them again.
 """
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import H264, HEVC, Codec
 
 _AGGREGATION_TYPE = {HEVC: 48, H264: 24}  # the types below these are the codec's own
 _FRAGMENT_TYPE = {HEVC: 49, H264: 28}
-_DOLBY_VISION_TYPES = (62, 63)  # HEVC leaves them unspecified
 
 _SIZE_FIELD = 2  # bytes before each NAL unit of an aggregation packet
 # The FU header is one byte: these two flags, and the type of the fragmented NAL unit.
 _START_BIT = 0x80
 _END_BIT = 0x40
 
-_FORBIDDEN_ZERO_BIT = 0x80  # in a NAL unit header's first byte
-_TEMPORAL_ID_PLUS1 = 0x07  # in the second byte of HEVC's
-_NRI_SHIFT = 5  # nal_ref_idc, in H.264's
-
-# What emulation prevention keeps out of a NAL unit (H.265, 7.4.2; H.264, 7.4.1). Zeros may pad the end.
-_FORBIDDEN_BYTES = re.compile(b"\0\0[\1\2]|\0\0\0+[^\0]")
+_NRI_SHIFT = 5  # nal_ref_idc, in H.264's NAL unit header
 
 
 def packetise(access_unit: Sequence[bytes], codec: Codec, limit: int) -> Iterator[bytes]:
@@ -70,12 +66,16 @@ def depacketise(payloads: Iterable[bytes | None], codec: Codec) -> Iterator[byte
                 continue
             parts.append(_fu_payload(payload, codec))
             if fu_header & _END_BIT:
-                yield b"".join(parts)
+                yield from split_at_start_codes(b"".join(parts))
                 parts = []
 
 
 def is_fragment(payload: bytes, codec: Codec) -> bool:
     return len(payload) > codec.header_size and codec.nal_type(payload) == _FRAGMENT_TYPE[codec]
+
+
+def is_aggregate(payload: bytes, codec: Codec) -> bool:
+    return codec.nal_type(payload) == _AGGREGATION_TYPE[codec]
 
 
 def ends_unit(payload: bytes, codec: Codec) -> bool:
@@ -96,60 +96,44 @@ def fragment_header(like: bytes, codec: Codec, first: bool, last: bool) -> bytes
 
 def unit_starts(payload: bytes, codec: Codec) -> list[bytes]:
     """Returns the NAL units that begin in this payload, as far as it holds them."""
-    if not is_fragment(payload, codec):
-        return whole_units(payload, codec)
-    if payload[codec.header_size] & _START_BIT:
-        return [_original_header(payload, codec) + _fu_payload(payload, codec)]
-    return []
+    if continues_unit(payload, codec):
+        return annexb.split(_fu_payload(payload, codec))  # none, unless the sender glues units together
+    return [unit for content in contents(payload, codec) for unit in split_at_start_codes(content)]
 
 
 def whole_units(payload: bytes, codec: Codec) -> list[bytes]:
-    """Returns the NAL units of a single NAL unit packet or an aggregation packet."""
-    if codec.nal_type(payload) != _AGGREGATION_TYPE[codec]:
+    """Returns the NAL units of a single NAL unit packet or an aggregation packet. A fragment gives none."""
+    return [] if is_fragment(payload, codec) else unit_starts(payload, codec)
+
+
+def contents(payload: bytes, codec: Codec) -> list[bytes]:
+    """Returns what the sender packed as NAL units. A fragment's part comes behind its unit's header."""
+    if is_fragment(payload, codec):
+        return [_original_header(payload, codec) + _fu_payload(payload, codec)]
+    if not is_aggregate(payload, codec):
         return [payload]
-    units = []
+    return [payload[span] for span in _aggregated_spans(payload, codec) if payload[span]]
+
+
+def aggregate_remainder(payload: bytes, codec: Codec) -> bytes | None:
+    """Returns what follows the last unit of an aggregation packet, or None if a size is too large."""
+    ends = (span.stop for span in _aggregated_spans(payload, codec) if span.stop > span.start)
+    end = max(ends, default=codec.header_size)
+    return payload[end:] if end <= len(payload) else None
+
+
+def split_at_start_codes(content: bytes) -> list[bytes]:
+    """Returns the NAL units in what was sent as one. A start code may also come first."""
+    return annexb.split(annexb.START_CODE + content) if annexb.START_CODE in content else [content]
+
+
+def _aggregated_spans(payload: bytes, codec: Codec) -> Iterator[slice]:
+    """Yields where the size fields of an aggregation packet say that its NAL units lie."""
     offset = codec.header_size
     while offset < len(payload):
         start = offset + _SIZE_FIELD
-        size = int.from_bytes(payload[offset:start])
-        units.append(payload[start : start + size])
-        offset = start + size
-    return [unit for unit in units if unit]
-
-
-def makes_sense(payload: bytes, codec: Codec) -> bool:
-    """Returns whether a sender that follows the RFC and the codec's standard could have written this."""
-    if not payload or not _header_makes_sense(payload, codec, highest_type=_FRAGMENT_TYPE[codec]):
-        return False
-    if is_fragment(payload, codec):
-        fu_header = payload[codec.header_size]
-        if fu_header & _START_BIT and fu_header & _END_BIT:  # both RFCs forbid a NAL unit in one fragment
-            return False
-        return _unit_makes_sense(_original_header(payload, codec), _fu_payload(payload, codec), codec)
-    units = whole_units(payload, codec)
-    if codec.nal_type(payload) == _AGGREGATION_TYPE[codec]:
-        size = codec.header_size + sum(_SIZE_FIELD + len(unit) for unit in units)
-        if size != len(payload):
-            return False
-    return all(_unit_makes_sense(unit, unit, codec) for unit in units)
-
-
-def _unit_makes_sense(header: bytes, content: bytes, codec: Codec) -> bool:
-    """Checks a NAL unit, given its header and as much of its content as the payload holds."""
-    has_sensible_header = _header_makes_sense(header, codec, highest_type=_AGGREGATION_TYPE[codec] - 1)
-    return has_sensible_header and not _FORBIDDEN_BYTES.search(content)
-
-
-def _header_makes_sense(header: bytes, codec: Codec, highest_type: int) -> bool:
-    """Checks a NAL unit header or payload header (H.265, 7.4.2.2; H.264, 7.4.1)."""
-    if len(header) < codec.header_size or header[0] & _FORBIDDEN_ZERO_BIT:
-        return False
-    nal_type = codec.nal_type(header)
-    if nal_type > highest_type and nal_type not in _DOLBY_VISION_TYPES:
-        return False
-    if codec == HEVC:
-        return bool(header[1] & _TEMPORAL_ID_PLUS1)
-    return nal_type != 0  # H.264 leaves type 0 unspecified
+        offset = start + int.from_bytes(payload[offset:start])
+        yield slice(start, offset)
 
 
 def _aggregate(units: list[bytes], codec: Codec) -> bytes:

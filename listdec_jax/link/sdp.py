@@ -2,6 +2,7 @@
 
 import base64
 import codecs
+import contextlib
 import re
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from listdec_jax.errors import InputError
 
 _MAX_FILE_SIZE = 1 << 20  # far more than any description, in case a video is given by mistake
 _FROM_FIRST_MEDIA_LINE = re.compile(rb"m=(?:video|audio) \d.*", re.DOTALL)
+# A media line may give a number of ports, as in "m=video 5004/2", which `sdp_transform` cannot read.
+_PORT_COUNT = re.compile(r"^(m=\w+ \d+)/(\d+)")
+_MAX_PORT_COUNT = 16
 _FORMAT_PARAMETER = re.compile(r"([\w-]+)=([\w+/=,]*)")
 # Where an a=fmtp line holds parameter sets: three names for HEVC (RFC 7798, 7.1), one for H.264
 # (RFC 6184, 8.1).
@@ -46,12 +50,23 @@ def formats_in(message: bytes) -> list[Format]:
     found = _FROM_FIRST_MEDIA_LINE.search(message)
     if not found:
         return []
-    lines = (line.strip() for line in found[0].decode("ascii", "replace").splitlines())
-    try:
-        descriptions = sdp_transform.parse("\n".join(lines))["media"]
-        return [_format(media, rtpmap) for media in descriptions for rtpmap in media.get("rtp", [])]
-    except (ValueError, LookupError, TypeError):  # it is damaged, or only looks like SDP
-        return []
+    lines = (" ".join(line.split()) for line in found[0].decode("ascii", "replace").splitlines())
+    formats = []
+    for description in re.split(r"\n(?=m=)", "\n".join(lines)):
+        # One that is damaged, or only looks like SDP, must not cost the others.
+        with contextlib.suppress(ValueError, LookupError, TypeError):
+            formats += _formats_of_media(description)
+    return formats
+
+
+def _formats_of_media(description: str) -> list[Format]:
+    """Returns the payload formats of one media description, once for each of its ports."""
+    counted = _PORT_COUNT.match(description)
+    port_count = min(int(counted[2]), _MAX_PORT_COUNT) if counted else 1
+    (media,) = sdp_transform.parse(_PORT_COUNT.sub(r"\1", description))["media"]
+    formats = [_format(media, rtpmap) for rtpmap in media.get("rtp", [])]
+    # RTP takes every other port, and leaves those between to RTCP (RFC 8866, 5.14).
+    return [one._replace(port=one.port + 2 * index) for index in range(port_count) for one in formats]
 
 
 def _format(media: dict, rtpmap: dict) -> Format:

@@ -13,6 +13,7 @@ OVERHEAD = _IPV4_HEADER_SIZE + HEADER_SIZE
 CHECKSUM_MODULUS = 0xFFFF
 
 # Where fields start in the UDP header,
+DESTINATION_PORT_FIELD = 2
 LENGTH_FIELD = 4
 _CHECKSUM_FIELD = 6
 # in the IPv4 header (RFC 791, 3.1),
@@ -80,8 +81,7 @@ class Layout:
         version = header[0] >> 4
         if version == 6:
             return cls(ip, ip + header_size, version)
-        is_fragment = _word(header, _FRAGMENT_FIELD) & (_MORE_FRAGMENTS | _FRAGMENT_OFFSET)
-        if version != 4 or header_size < _IPV4_HEADER_SIZE or is_fragment:
+        if version != 4 or header_size < _IPV4_HEADER_SIZE or is_fragment(header):
             return None
         return cls(ip, ip + header_size, version)
 
@@ -99,22 +99,26 @@ class Layout:
 
     def ends(self, link_frame: bytes) -> tuple[int, int]:
         """Returns the offset at which the datagram ends according to IP, and according to UDP."""
-        if self.version == 4:
-            by_ip = self.ip + _word(link_frame, self.ip + _TOTAL_LENGTH_FIELD)
-        else:
-            by_ip = self.udp + _word(link_frame, self.ip + _PAYLOAD_LENGTH_FIELD)
-        return by_ip, self.udp + _word(link_frame, self.udp + LENGTH_FIELD)
+        by_udp = self.udp + word(link_frame, self.udp + LENGTH_FIELD)
+        return ip_end(link_frame, self.ip, self.version), by_udp
 
     def is_sound(self, link_frame: bytes) -> bool:
-        """Returns whether the IP header has this layout and a right checksum, and both lengths agree."""
+        """Returns whether the IP header has this layout, and the link frame breaks none of `broken_rules`."""
+        return Layout.of(link_frame, self.ip) == self and not self.broken_rules(link_frame)
+
+    def broken_rules(self, link_frame: bytes) -> set[str]:
+        """Names what is wrong with the lengths in IP and UDP, and with IP's checksum."""
         by_ip, by_udp = self.ends(link_frame)
-        lengths_fit = self.payload <= by_ip == by_udp <= len(link_frame)
-        ip_checksum_fails = self.version == 4 and word_sum(link_frame[self.ip : self.udp]) != 0
-        return lengths_fit and not ip_checksum_fails and Layout.of(link_frame, self.ip) == self
+        broken = set()
+        if not self.payload <= by_ip == by_udp <= len(link_frame):
+            broken.add("wrong lengths in IP or UDP")
+        if self.version == 4 and word_sum(link_frame[self.ip : self.udp]):
+            broken.add("wrong IP checksums")
+        return broken
 
     def has_checksum(self, link_frame: bytes) -> bool:
         """Returns whether the sender filled in the UDP checksum."""
-        return _word(link_frame, self.udp + _CHECKSUM_FIELD) != 0
+        return word(link_frame, self.udp + _CHECKSUM_FIELD) != 0
 
     def residue(self, link_frame: bytes, end: int) -> int:
         """Returns the checksum's sum over a datagram that ends at `end`. It is zero if the checksum holds."""
@@ -125,11 +129,11 @@ class Layout:
 
         The checksum field then holds only the pseudo-header's sum, which the network card starts from.
         """
-        checksum = _word(link_frame, self.udp + _CHECKSUM_FIELD)
+        checksum = word(link_frame, self.udp + _CHECKSUM_FIELD)
         return (checksum - self._pseudo_header_sum(link_frame)) % CHECKSUM_MODULUS == 0
 
     def _pseudo_header_sum(self, link_frame: bytes) -> int:
-        return word_sum(link_frame[self.addresses]) + PROTOCOL + _word(link_frame, self.udp + LENGTH_FIELD)
+        return word_sum(link_frame[self.addresses]) + PROTOCOL + word(link_frame, self.udp + LENGTH_FIELD)
 
 
 def protocol_and_header_size(ip_header: bytes) -> tuple[int, int]:
@@ -140,9 +144,22 @@ def protocol_and_header_size(ip_header: bytes) -> tuple[int, int]:
     return ip_header[_PROTOCOL_FIELD], 4 * header_words
 
 
+def ip_end(link_frame: bytes, ip: int, version: int) -> int:
+    """Returns the offset at which the IP packet at offset `ip` says that it ends."""
+    if version == 6:
+        return ip + _IPV6_HEADER_SIZE + word(link_frame, ip + _PAYLOAD_LENGTH_FIELD)
+    return ip + word(link_frame, ip + _TOTAL_LENGTH_FIELD)
+
+
+def is_fragment(ip_header: bytes) -> bool:
+    """Returns whether this is any fragment of an IPv4 datagram."""
+    fragment_field = word(ip_header, _FRAGMENT_FIELD)
+    return ip_header[0] >> 4 == 4 and bool(fragment_field & (_MORE_FRAGMENTS | _FRAGMENT_OFFSET))
+
+
 def has_more_fragments(ip_header: bytes) -> bool:
     """Returns whether this is an IPv4 fragment, other than a datagram's last."""
-    return ip_header[0] >> 4 == 4 and bool(_word(ip_header, _FRAGMENT_FIELD) & _MORE_FRAGMENTS)
+    return ip_header[0] >> 4 == 4 and bool(word(ip_header, _FRAGMENT_FIELD) & _MORE_FRAGMENTS)
 
 
 def word_sum(data: bytes) -> int:
@@ -152,5 +169,6 @@ def word_sum(data: bytes) -> int:
     return int.from_bytes(padded) % CHECKSUM_MODULUS
 
 
-def _word(data: bytes, offset: int) -> int:
+def word(data: bytes, offset: int) -> int:
+    """Reads a 16-bit field in network byte order. Beyond the end of the data it is 0."""
     return int.from_bytes(data[offset : offset + 2])

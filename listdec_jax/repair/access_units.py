@@ -135,6 +135,18 @@ class Draft:
     def may_hold_parameter_set(self, group: Group) -> bool:
         return bool(self._possible_nal_types(group) & self.codec.parameter_sets)
 
+    def corrects_only_beside_slices(
+        self, group: Group, hypothesis: Hypothesis, packet: BufferedPacket
+    ) -> bool:
+        """Tells whether a group holds more than slices, and a packet's candidate changes no slice."""
+        corrected = {
+            one: hypothesis[one].rtp.payload if one in hypothesis else one.rtp.payload for one in group
+        }
+        with_candidate = list(payloads.depacketise(corrected.values(), self.codec))
+        without = payloads.depacketise((corrected | {packet: packet.rtp.payload}).values(), self.codec)
+        slices = list(filter(self.codec.is_slice, with_candidate))
+        return slices != with_candidate and slices == list(filter(self.codec.is_slice, without))
+
     def _possible_nal_types(self, group: Group) -> set[int]:
         """Returns the types of a group's NAL units, under every candidate of its first packet."""
         first = group[0]
@@ -142,12 +154,12 @@ class Draft:
             versions = [first.rtp.payload]
         else:
             versions = [candidate.rtp.payload for candidate in first.candidates]
-        return {
-            self.codec.nal_type(nal_unit)
-            for payload in versions
-            if payload
-            for nal_unit in payloads.unit_starts(payload, self.codec)
-        }
+        nal_units = [
+            unit for payload in versions if payload for unit in payloads.unit_starts(payload, self.codec)
+        ]
+        if len(group) > 1:  # a sender that glues NAL units together may begin one in any fragment
+            nal_units += payloads.depacketise((packet.rtp.payload for packet in group), self.codec)
+        return set(map(self.codec.nal_type, nal_units))
 
 
 def _group_fragments(packets: list[BufferedPacket], codec: Codec) -> list[Group]:
@@ -181,7 +193,8 @@ def _starts_access_unit(
     the timestamp changes or a NAL unit comes that opens a picture.
     """
     reference = last_trusted or previous.rtp
-    nal_units = payloads.unit_starts(packet.rtp.payload, codec)
+    continues_unit = payloads.continues_unit(packet.rtp.payload, codec)
+    nal_units = [] if continues_unit else payloads.unit_starts(packet.rtp.payload, codec)
     opens_picture = bool(nal_units) and codec.opens_picture(nal_units[0])
     has_new_time = packet.rtp.timestamp != reference.timestamp
     # An access unit whose first fragment or only header was lost shows no slice, but still has its own time.

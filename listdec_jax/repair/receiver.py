@@ -40,7 +40,7 @@ from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import ScorerLike, as_scorer
 from listdec_jax.video.timeline import Stamp
-from listdec_jax.video.write import ANNEX_B_SUFFIXES, check_suffix, write_annex_b, write_mp4
+from listdec_jax.video.write import ANNEX_B_SUFFIXES, check_suffix, count_frames, write_annex_b, write_mp4
 
 
 def repair_capture(
@@ -217,6 +217,7 @@ class Receiver:
         if not intact:
             sandbox.paint_holes()
         self.statistics.counts["pictures"] += 1
+        self.statistics.counts["intact pictures"] += intact
         self.statistics.counts["key pictures"] += self.codec.is_random_access(nal_units)
 
     def _check_that_something_decoded(self) -> None:
@@ -234,9 +235,28 @@ def _write_video(output: Path, receiver: Receiver, scorer: Scorer | None) -> Non
     if suffix == ".mp4":
         shown: list[tuple[int, bool]] = []
         access_units = receiver.access_units(scorer, shown)
-        notes = write_mp4(output, codec, access_units, shown, statistics.why_nothing_decodes)
-        statistics.note(*notes)
+        written = write_mp4(output, codec, access_units, shown, statistics.why_nothing_decodes)
+        statistics.counts["pictures"] = written.pictures
+        statistics.note(*written.notes)
     else:
         write_annex_b(output, (nal_units for nal_units, _ in receiver.access_units(scorer)))
     if ANNEX_B_SUFFIXES.get(suffix, codec) != codec:
         statistics.note(f"the stream is {codec.name}, whatever the name {output.name} suggests")
+    _count_what_plays(output, receiver)
+
+
+def _count_what_plays(output: Path, receiver: Receiver) -> None:
+    """Makes the report's `decoded` true of the written file.
+
+    Our decoder goes on where a reference picture is missing, but by default FFmpeg skips all that depends on
+    it. So unless every picture is known to be the sender's, the file is read back.
+    """
+    counts = receiver.statistics.counts
+    if counts["pictures"] == counts["intact pictures"] == counts["decoded"]:
+        return
+    if str(output) == files.STANDARD_STREAM:
+        receiver.statistics.note(
+            "a pipe cannot be read back, so a player may show fewer frames than decode here"
+        )
+    else:
+        counts["decoded"] = count_frames(output, receiver.codec)

@@ -8,6 +8,7 @@ from typing import Any
 from listdec_jax.bitstream.codecs import CODECS
 from listdec_jax.link.transports import FRAGMENTS
 from listdec_jax.repair.demux.reader import Demuxer
+from listdec_jax.repair.demux.streams import NO_CHECKSUM
 
 REPORT_VERSION = 1
 _VIDEO_KINDS = ("clean", "damaged", "cut_short")  # of link frames; all the rest are other traffic
@@ -118,6 +119,12 @@ class ReceiverStatistics:
             yield "the capture is cut off; everything before the cut was used"
         if any(other["content"] in CODECS and not other["chosen"] for other in streams):
             yield "there is other video; choose it with --ssrc or --port"
+        if resent := sum(rtx.counts["payloads"] for rtx in self._video.retransmissions):
+            yield f"{resent} packets were sent again by RTX (RFC 4588); those that came clean were used"
+        habits = {habit for ours in self._video.streams for habit in ours.habits[self._video.codec]}
+        habits.discard(NO_CHECKSUM)  # IPv4 allows that
+        if habits and counts["damaged"]:
+            yield f"the sender's clean packets show {', '.join(sorted(habits))}, so candidates may too"
         if totals["timed out"]:
             yield "--seconds cut some work short, so a faster machine may give another result"
 
@@ -130,7 +137,7 @@ class ReceiverStatistics:
         undecoded = counts["pictures"] - counts["decoded"]
         if not counts["decoded"]:
             yield self.why_nothing_decodes()
-        elif undecoded:
+        elif undecoded > 0:
             yield f"{undecoded} of {counts['pictures']} pictures give no frame"
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from listdec_jax.bitstream.picture_hash import has_binding_hash
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import Validation, contradicts_hash, validate
-from listdec_jax.repair.access_units import Draft, Hypothesis
+from listdec_jax.repair.access_units import Draft, Group, Hypothesis
 from listdec_jax.repair.candidate_list import GUESSED_ODDS, REPAIRED_ODDS, Candidate, ErrorHistory, Search
 from listdec_jax.repair.jitter_buffer import BufferedPacket
 from listdec_jax.repair.select import best_first
@@ -65,7 +65,7 @@ class Resolver:
             doubtful = [packet for packet in group if not packet.trusted]
             can_decode = draft.is_whole(group) and all(map(self._find_tier, doubtful))
             if can_decode and draft.may_hold_slice(group):
-                self._settle_by_decoding(doubtful_sets, doubtful, group[-1])
+                self._settle_by_decoding(doubtful_sets, doubtful, group)
                 doubtful_sets = []
             elif can_decode and draft.may_hold_parameter_set(group):
                 doubtful_sets += doubtful
@@ -107,13 +107,13 @@ class Resolver:
         return bool(packet.candidates)
 
     def _settle_by_decoding(
-        self, in_sets: list[BufferedPacket], in_slice: list[BufferedPacket], slice_end: BufferedPacket
+        self, in_sets: list[BufferedPacket], in_slice: list[BufferedPacket], group: Group
     ) -> None:
-        """Settles the doubtful packets of one slice, and those of the parameter sets before it."""
+        """Settles the doubtful packets of one slice's group, and those of the parameter sets before it."""
         doubtful = in_sets + in_slice
         if not doubtful:
             return
-        search = SliceSearch(self._draft, slice_end, self._sandbox, self._get_scorer, self._settings)
+        search = SliceSearch(self._draft, group[-1], self._sandbox, self._get_scorer, self._settings)
         first_result = search.run(doubtful, self._in_time)
         result = first_result
         if first_result.validation and not first_result.survivors:
@@ -124,7 +124,7 @@ class Resolver:
 
         best = search.best_first(result.survivors)[0]
         for packet, candidate in best.items():
-            if packet in in_slice:
+            if packet in in_slice and not self._draft.corrects_only_beside_slices(group, best, packet):
                 false_pass = result.validation.false_pass * result.hypothesis_count / len(packet.candidates)
             else:
                 # A valid slice says little about the parameter sets, and nothing about what came with them.

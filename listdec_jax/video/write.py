@@ -1,5 +1,9 @@
-"""Writes access units to an Annex B or MP4 file, which appears only once it is whole."""
+"""Writes access units to an Annex B or MP4 file, which appears only once it is whole.
 
+`count_frames` reads such a file back, to learn what a player gets from it.
+"""
+
+import contextlib
 import io
 import itertools
 import sys
@@ -14,7 +18,7 @@ import numpy as np
 
 from listdec_jax import files
 from listdec_jax.bitstream import annexb
-from listdec_jax.bitstream.codecs import H264, HEVC, Codec
+from listdec_jax.bitstream.codecs import H264, HEVC, MAX_PIXELS, Codec
 from listdec_jax.errors import InputError
 from listdec_jax.video.convert import to_packet
 from listdec_jax.video.timeline import TICKS_PER_SECOND, Stamp, display_times
@@ -30,6 +34,13 @@ class _Spooled(NamedTuple):
     size: int  # in bytes
     stamp: Stamp
     parameter_sets: list[bytes]
+
+
+class WrittenMp4(NamedTuple):
+    """Says what `write_mp4` wrote."""
+
+    pictures: int
+    notes: list[str]  # for the user
 
 
 def check_suffix(path: Path) -> None:
@@ -55,7 +66,7 @@ def write_mp4(
     pictures: Iterable[tuple[annexb.Picture, Stamp]],
     shown: list[tuple[int, bool]],
     why_none: Callable[[], str],
-) -> list[str]:
+) -> WrittenMp4:
     """Writes an MP4 file that starts at the first key frame.
 
     The display order is known only when all pictures are decoded, so they wait in a spool file until then.
@@ -69,7 +80,7 @@ def write_mp4(
       why_none: Is called for the reason if no picture decodes.
 
     Returns:
-      Notes for the user.
+      The number of pictures in the file, and notes for the user.
 
     Raises:
       InputError: If no picture decodes, or FFmpeg cannot make an MP4 of them.
@@ -103,7 +114,22 @@ def write_mp4(
         notes.append(f"the MP4 leaves out the {first} pictures before the first key frame")
     if codec == HEVC and sets_change:
         notes.append("the parameter sets change, so the MP4 is tagged hev1, which Apple's players refuse")
-    return notes
+    return WrittenMp4(len(index) - first, notes)
+
+
+def count_frames(path: Path, codec: Codec) -> int:
+    """Returns how many frames FFmpeg, with its default settings, decodes from a file that we wrote."""
+    file_format = "mp4" if path.suffix.lower() == ".mp4" else codec.name
+    limit = {"max_pixels": str(MAX_PIXELS)}
+    frames = 0
+    with contextlib.suppress(av.FFmpegError), av.open(f"file:{path}", "r", file_format, limit) as container:
+        stream = container.streams.video[0]
+        stream.codec_context.thread_count = 1  # with threads, what damage costs varies from run to run
+        stream.codec_context.options = limit | {"skip_loop_filter": "all"}  # the pixels do not matter here
+        for packet in container.demux(stream):
+            with contextlib.suppress(av.FFmpegError):
+                frames += len(packet.decode())
+    return frames
 
 
 def _write_spool(

@@ -1,6 +1,11 @@
 """`listdec repair` on the command line, with the `listdec transmit` that makes its input."""
 
+import json
+import re
+
+from listdec_jax.candidates.flips import flip
 from listdec_jax.link import pcap
+from tests.repair.captures import IP_IDENTIFICATION, capture_of, framed, rtp
 from tests.support import stream_of
 
 
@@ -28,3 +33,19 @@ def test_bad_input_gets_one_line_and_writes_nothing(listdec, refused, pictures, 
     }.items():
         assert cause in refused(*command.split()), command
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_only_packets_that_need_attention_get_a_row(listdec, pictures, tmp_path):
+    link_frames = framed(rtp(pictures[:4]))
+    link_frames[2] = flip(link_frames[2], [900])
+    link_frames[4] = flip(link_frames[4], IP_IDENTIFICATION)
+    (tmp_path / "rx.pcap").write_bytes(capture_of(link_frames))
+    command = ("repair", tmp_path / "rx.pcap", "-o", tmp_path / "out.265", "--max-errors=1")
+
+    def listed_frames(summary):
+        return re.findall(r"^\| *(\d+) ", summary, re.MULTILINE)
+
+    summary = listdec(*command)[1]
+    assert listed_frames(summary) == ["5"] and "1 repaired, 1 kept" in summary
+    assert listed_frames(listdec(*command, "--all-packets")[1]) == ["3", "5"]
+    assert [packet["frame"] for packet in json.loads(listdec(*command, "--json")[1])["packets"]] == [3, 5]

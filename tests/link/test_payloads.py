@@ -3,6 +3,7 @@ import pytest
 
 from listdec_jax.bitstream.codecs import H264, HEVC
 from listdec_jax.link import payloads
+from listdec_jax.link.payload_rules import broken_rules
 
 
 def test_payloads_by_hand():
@@ -30,7 +31,7 @@ def test_any_units_survive_any_limit_and_a_loss_costs_only_its_own(codec, header
             for _ in range(6)
         ]
         sent = list(payloads.packetise(units, codec, limit := rng.integers(8, 90)))
-        assert max(map(len, sent)) <= limit and all(payloads.makes_sense(payload, codec) for payload in sent)
+        assert max(map(len, sent)) <= limit and not any(broken_rules(payload, codec) for payload in sent)
         assert list(payloads.depacketise(sent, codec)) == units
         sent[rng.integers(len(sent))] = None
         assert set(payloads.depacketise(sent, codec)) < set(units)

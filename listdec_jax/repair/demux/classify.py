@@ -4,16 +4,20 @@ The headers of a damaged link frame cannot be believed. It is read through a `Fl
 other link frames of its stream look like.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from listdec_jax.bitstream.codecs import Codec
-from listdec_jax.link import payloads
+from listdec_jax.link import payload_rules, wrappers
 from listdec_jax.link.crc import Crc
 from listdec_jax.link.links import LinkFrame
 from listdec_jax.link.rtp import RtpPacket
 from listdec_jax.link.udp import Layout
 from listdec_jax.repair.demux.streams import (
+    NO_CHECKSUM,
+    WEAK_CRC_BITS,
+    WRONG_CHECKSUM,
     Stream,
     hamming_distance,
     identity_of,
@@ -23,7 +27,6 @@ from listdec_jax.repair.demux.streams import (
 )
 from listdec_jax.repair.demux.video_stream import MAX_IDENTITY_ERRORS, VideoStream
 
-_WEAK_CRC_BITS = 16  # up to here, damage slips through a CRC often enough to ask the checksum too
 _PLAIN_RTP_BYTE = 0x80  # an RTP header's first byte: version 2, with no padding, extension or CSRC
 
 
@@ -54,7 +57,10 @@ def classify(link_frame: LinkFrame, video: VideoStream) -> Classification:
     crc_fails = crc is not None and verified_trailer_size(link_frame, end) is None
     if not (crc_fails or link_frame.marked_bad or _checksum_fails(data, layout, stream)):
         return Classification("other_traffic")  # it is undamaged, so it only resembles the video
-    flow = Flow(stream, layout, video.codec, crc, stream.has_checksum)
+    habits = stream.habits[video.codec]
+    is_left_out = NO_CHECKSUM in habits and not layout.has_checksum(data)
+    has_checksum = stream.has_checksum and WRONG_CHECKSUM not in habits and not is_left_out
+    flow = Flow(stream, layout, video.codec, crc, has_checksum, video.other_payload_types(stream))
     return Classification("damaged", flow=flow, data=data[: len(data) - (trailer or 0)])
 
 
@@ -66,23 +72,30 @@ class Flow:
     layout: Layout
     codec: Codec
     crc: Crc | None  # None if the link frame has none, and only its checksum failed
-    has_checksum: bool
+    has_checksum: bool  # whether the UDP checksum of the packet that was sent is known to hold
+    other_payload_types: Collection[int] = ()  # that the sender uses beside the video's
 
     def owns(self, link_frame: bytes) -> bool:
         """Tells whether a link frame has this flow's layout, addresses, ports and SSRC."""
         same_layout = Layout.of(link_frame, self.layout.ip) == self.layout
         return same_layout and identity_of(link_frame, self.layout) == self.stream.identity
 
-    def sensible_packet(self, corrected: bytes) -> RtpPacket | None:
-        """Returns the packet of a corrected link frame, if every header makes sense for this flow."""
+    def sensible_packet(self, corrected: bytes, check_payload: bool = True) -> RtpPacket | None:
+        """Returns the packet of a corrected link frame, if its headers keep the rules that the sender keeps.
+
+        Without `check_payload`, only the headers of IP, UDP and RTP count.
+        """
+        habits = self.stream.habits[self.codec]
         _, end = self.layout.ends(corrected)
         checksum_fails = self.has_checksum and self.layout.residue(corrected, end)
-        if checksum_fails or not self.owns(corrected) or not self.layout.is_sound(corrected):
+        if checksum_fails or not self.owns(corrected) or self.layout.broken_rules(corrected) - habits:
             return None
         packet = RtpPacket.parse(corrected[self.layout.payload : end])
+        if packet and packet.payload_type in self.other_payload_types:
+            return packet._replace(payload=b"")  # it only takes up a sequence number
         if not packet or packet.payload_type != self.stream.payload_type:
             return None
-        if packet.payload and not payloads.makes_sense(packet.payload, self.codec):
+        if check_payload and payload_rules.broken_rules(packet.payload, self.codec) - habits:
             return None
         return packet
 
@@ -114,14 +127,20 @@ class Flow:
 
 def _clean_packets(link_frame: LinkFrame, video: VideoStream) -> tuple[RtpPacket, ...]:
     """Returns the undamaged packets of the video that a link frame holds."""
-    ours = {stream.identity: stream for stream in video.streams if stream.link == link_frame.link}
+    streams = [*video.retransmissions, *video.streams]
+    ours = {stream.identity: stream for stream in streams if stream.link == link_frame.link}
     packets = []
     for layout, packet in rtp_packets_in(link_frame):
         stream = ours.get(identity_of(link_frame.data, layout))
-        if stream and _is_undamaged(link_frame, layout, stream):
+        if not stream or not _is_undamaged(link_frame, layout, stream):
+            continue
+        has_its_type = packet.payload_type == stream.payload_type
+        if stream in video.streams:
             # Another payload type, such as a keep-alive's, only takes up a sequence number.
-            is_video = packet.payload_type == stream.payload_type
-            packets.append(packet if is_video else packet._replace(payload=b""))
+            packets.append(packet if has_its_type else packet._replace(payload=b""))
+        elif has_its_type and packet.payload and (original := stream.original):
+            resent = wrappers.retransmitted(packet)
+            packets.append(resent._replace(ssrc=original.ssrc, payload_type=original.payload_type))
     return tuple(packets)
 
 
@@ -149,7 +168,7 @@ def _is_undamaged(link_frame: LinkFrame, layout: Layout, stream: Stream) -> bool
     data = link_frame.data
     _, end = layout.ends(data)
     if verified_trailer_size(link_frame, end) is not None:
-        return link_frame.link.crc.width > _WEAK_CRC_BITS or not _checksum_fails(data, layout, stream)
+        return link_frame.link.crc.width > WEAK_CRC_BITS or not _checksum_fails(data, layout, stream)
     should_have_crc = _expected_trailer_size(link_frame, layout, stream) is not None
     if should_have_crc or link_frame.marked_bad:
         return False

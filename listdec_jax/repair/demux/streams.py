@@ -10,11 +10,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from listdec_jax.bitstream.annexb import START_CODE
 from listdec_jax.bitstream.codecs import CODECS, H264, HEVC, Codec
 from listdec_jax.bitstream.parameter_sets import is_sequence_set
-from listdec_jax.link import payloads, sdp, transports
+from listdec_jax.link import payload_rules, payloads, sdp, transports, udp, wrappers
 from listdec_jax.link.links import Link, LinkFrame
-from listdec_jax.link.rtp import RtpPacket
+from listdec_jax.link.rtp import CLOCK, RtpPacket, distance
 from listdec_jax.link.udp import Layout
 
 # Damage and other traffic make up streams and formats without end, so their numbers are bounded.
@@ -28,14 +29,23 @@ _SDP_ENCODINGS = {"H264": H264, "H265": HEVC}
 _HEVC_LAYER_ID_MASK = 0x1F8  # nuh_layer_id, in the two bytes of a NAL unit header
 _H264_PLAIN_SLICE_TYPES = (1, 5)  # non-IDR and IDR
 _FCS_BYTES = 4
+WEAK_CRC_BITS = 16  # up to here, damage slips through a CRC often enough to ask the checksum too
+
+# Two of a sender's habits. `Layout.broken_rules` and `payload_rules` name the others.
+NO_CHECKSUM = "packets without a UDP checksum"
+WRONG_CHECKSUM = "wrong UDP checksums"
+CUT_BYTE_STREAM = "an Annex B stream cut into RTP packets without fragmentation units"
+
+# A retransmission is of a packet this near to the latest of its stream.
+_MAX_RESENT_PACKETS = 2048
+_MAX_RESENT_TICKS = 5 * CLOCK
+_MAX_NEIGHBOURS = 8  # streams between the same two addresses, among which its original is looked for
 
 # Without parameter sets, a stream is video if this share of its timestamps comes with a first slice.
 _FIRST_SLICE_SHARE = 0.8
 _DAMAGE_ALLOWANCE = 0.5  # taken off for each timestamp that was first seen in a damaged link frame
 _MIN_CLEAN_PACKETS = 3  # fewer are too few for that test
-_MAX_USUAL_FIRST_BYTES = (
-    4  # a codec's payloads may start with this many different bytes, however few they are
-)
+_MAX_USUAL_FIRST_BYTES = 4  # a codec's payloads may start with this many different bytes, however few
 _UNDAMAGED_SHARE = 0.9  # of a stream's checksums hold, if it is undamaged
 
 
@@ -52,6 +62,8 @@ class StreamProbe:
         self.unsupported: Counter[str] = Counter()
         self._given_formats = given_formats
         self._overheard_formats: dict[sdp.Format, None] = {}  # an ordered set, from any SDP in the capture
+        # The latest packet of each stream that was lately active, by the streams' addresses.
+        self._latest: dict[bytes, dict[Stream, RtpPacket]] = {}
 
     def add(self, link_frame: LinkFrame) -> None:
         """Takes the evidence of one link frame, damaged or not."""
@@ -63,9 +75,11 @@ class StreamProbe:
             if key not in self.streams:
                 self.streams[key] = Stream(*key, first_number=link_frame.number)
             self.streams[key].add(link_frame, layout, packet)
+            self._look_for_original(self.streams[key], packet)
         if len(self.streams) > _MAX_STREAMS:
             kept = set(self.by_size()[: _MAX_STREAMS // 2])
             self.streams = {key: stream for key, stream in self.streams.items() if stream in kept}
+            self._latest.clear()
 
     def by_size(self) -> list["Stream"]:
         """Returns the streams, the one with the most bytes of payload first."""
@@ -103,6 +117,10 @@ class StreamProbe:
         described = self.format_of(stream)
         if counts["transport stream"] > counts["payloads"] / 2:
             return transports.MPEG_TS
+        if counts["program stream"] > counts["timestamps"] / 4:  # its audio may have timestamps of its own
+            return transports.MPEG_PS
+        if any(stream.is_cut_byte_stream(codec) for codec in CODECS.values()):
+            return CUT_BYTE_STREAM
         if described and described.interleaved:
             return "interleaved RTP"
         if stream.payload_type < _FIRST_VIDEO_TYPE:
@@ -113,6 +131,10 @@ class StreamProbe:
         possible = [codec for codec in CODECS.values() if stream.could_be(codec)]
         if proven := [codec for codec in possible if counts[codec, "sequence sets"]]:
             return max(proven, key=lambda codec: counts[codec, "sequence sets"])
+        if stream.original:
+            return wrappers.RTX
+        if _is_red(stream, possible):
+            return wrappers.RED
         if claimed in possible:
             return claimed
         if not described:
@@ -122,12 +144,40 @@ class StreamProbe:
         named = _SDP_ENCODINGS.get(described.encoding)
         return named if named in possible else described.encoding
 
+    def _look_for_original(self, stream: "Stream", packet: RtpPacket) -> None:
+        """Counts the streams between the same addresses of which this packet may be a retransmission."""
+        neighbours = self._latest.setdefault(stream.addresses, {})
+        neighbours.pop(stream, None)
+        for other, latest in neighbours.items():
+            if other.payload_type != stream.payload_type and _may_be_resent(packet, latest):
+                stream.resent_from[other] += 1
+        neighbours[stream] = packet
+        if len(neighbours) > _MAX_NEIGHBOURS:
+            del neighbours[next(iter(neighbours))]
+
     def _add_other_traffic(self, link_frame: LinkFrame) -> None:
         """Counts an unsupported transport, or else looks for SDP in a link frame that holds no RTP."""
         if name := transports.other_transport(link_frame):
             self.unsupported[name] += 1
         elif len(self._overheard_formats) < _MAX_FORMATS:
             self._overheard_formats |= dict.fromkeys(sdp.formats_in(link_frame.data))
+
+
+def _may_be_resent(packet: RtpPacket, latest: RtpPacket) -> bool:
+    """Tells whether a packet, read as RTX, holds video from about the place and time of `latest`."""
+    original = wrappers.retransmitted(packet)
+    return (
+        abs(distance(original.sequence, latest.sequence, bits=16)) < _MAX_RESENT_PACKETS
+        and abs(distance(original.timestamp, latest.timestamp, bits=32)) < _MAX_RESENT_TICKS
+        and any(payload_rules.is_readable(original.payload, codec) for codec in CODECS.values())
+    )
+
+
+def _is_red(stream: "Stream", possible: list[Codec]) -> bool:
+    """Tells whether a stream holds video inside RED. HEVC's fragments can look so, but never show an SPS."""
+    counts = stream.counts
+    starts_most_pictures = counts["first slices in RED"] > counts["timestamps"] / 2
+    return starts_most_pictures and (counts["sequence sets in RED"] > 0 or not possible)
 
 
 def _content_by_look(stream: "Stream", possible: list[Codec]) -> Codec | str:
@@ -160,6 +210,11 @@ class Stream:
     payload_first_bytes: set[int] = field(default_factory=set)
     # For each recent timestamp, the codecs under which one of its packets held a picture's first slice.
     recent_timestamps: dict[int, set[Codec]] = field(default_factory=dict)
+    # The names of the rules that its clean packets break, under each codec.
+    habits: dict[Codec, set[str]] = field(default_factory=lambda: {HEVC: set(), H264: set()})
+    resent_from: Counter["Stream"] = field(
+        default_factory=Counter
+    )  # its packets that may be RTX, by original
 
     @property
     def addresses(self) -> bytes:
@@ -206,10 +261,27 @@ class Stream:
         # Damage may spoil most checksums, but far fewer than a tenth hold by accident.
         return counts["checksum holds"] > counts["packets"] / 10
 
+    @property
+    def original(self) -> "Stream | None":
+        """The stream whose packets this one sends again, if it is an RTX stream."""
+        needed = self.counts["payloads"] / 2
+        return next((other for other, count in self.resent_from.items() if count > needed), None)
+
     def could_be(self, codec: Codec) -> bool:
-        """Tells whether most payloads make sense in this codec, and some are slices."""
-        mostly_sensible = self.counts[codec, "sensible"] > self.counts["payloads"] / 2
-        return mostly_sensible and self.counts[codec, "slices"] > 0
+        """Tells whether most payloads read as this codec and some are slices, or it plainly has pictures."""
+        counts = self.counts
+        mostly_readable = counts[codec, "readable"] > counts["payloads"] / 2
+        # A sender may add any number of packets of its own kinds.
+        has_pictures = (
+            counts[codec, "sequence sets"] and counts[codec, "first slices"] > counts["timestamps"] / 2
+        )
+        return bool(has_pictures) or (mostly_readable and counts[codec, "slices"] > 0)
+
+    def is_cut_byte_stream(self, codec: Codec) -> bool:
+        """Tells whether its pictures open with start codes, and go on in packets that have no header."""
+        counts = self.counts
+        opens_with_start_codes = counts["start code first"] > counts["timestamps"] / 2
+        return opens_with_start_codes and counts[codec, "sequence sets"] > 0 and counts[codec, "headless"] > 0
 
     def describe(self) -> dict[str, Any]:
         """Returns the fields that name it in the report."""
@@ -233,8 +305,13 @@ class Stream:
         checksum_holds = layout.has_checksum(data) and not layout.residue(data, end)
         if trailer is not None:
             self.verified_trailers[tail] = trailer
+        if crc_holds and (
+            checksum_holds or not layout.has_checksum(data) or self.link.crc.width > WEAK_CRC_BITS
+        ):
+            self._add_habits(data, layout, packet, checksum_holds)
         if crc_holds or checksum_holds:
             self.rtp_first_bytes.add(data[layout.payload])
+        has_room_for_fcs = _outer_tail_size(link_frame, layout) == _FCS_BYTES
         self.last_number = link_frame.number
         self.layouts[layout] += 1
         self.counts.update(
@@ -245,12 +322,20 @@ class Stream:
                 "checksum is present": layout.has_checksum(data),
                 "checksum holds": checksum_holds,
                 "both hold": checksum_holds and crc_holds,
-                "room for an FCS": link_frame.has_crc is not False and tail == _FCS_BYTES,
+                "room for an FCS": link_frame.has_crc is not False and has_room_for_fcs,
             }
         )
         if packet.payload:
-            seems_to_have_crc = bool(link_frame.has_crc) or tail == _FCS_BYTES
+            seems_to_have_crc = bool(link_frame.has_crc) or has_room_for_fcs
             self._add_payload(packet, suspect=seems_to_have_crc and not crc_holds)
+
+    def _add_habits(self, data: bytes, layout: Layout, packet: RtpPacket, checksum_holds: bool) -> None:
+        """Notes the rules that a clean packet breaks."""
+        below_rtp = layout.broken_rules(data)
+        if not checksum_holds:
+            below_rtp.add(WRONG_CHECKSUM if layout.has_checksum(data) else NO_CHECKSUM)
+        for codec, habits in self.habits.items():
+            habits.update(below_rtp, payload_rules.broken_rules(packet.payload, codec))
 
     def _add_payload(self, packet: RtpPacket, suspect: bool) -> None:
         """Counts what a payload says about the codec. It is `suspect` if its link frame seems damaged."""
@@ -264,12 +349,18 @@ class Stream:
         counts["timestamps"] += is_new_timestamp
         counts["suspect timestamps"] += is_new_timestamp and suspect
         counts["transport stream"] += transports.is_mpeg_ts(packet.payload)
+        counts["program stream"] += transports.opens_mpeg_ps_pack(packet.payload)
+        has_start_code = packet.payload.startswith((START_CODE, b"\0" + START_CODE))
+        counts["start code first"] += has_start_code
+        if not any(counts[codec, "sequence sets"] for codec in CODECS.values()):
+            self._add_as_red(packet.payload)
         for codec in CODECS.values():
-            in_base_layer = codec == H264 or not int.from_bytes(packet.payload[:2]) & _HEVC_LAYER_ID_MASK
-            if not in_base_layer or not payloads.makes_sense(packet.payload, codec):
+            nal_units = _readable_units(packet.payload, codec)
+            if nal_units is None:
+                is_explained = suspect or has_start_code or payloads.is_fragment(packet.payload, codec)
+                counts[codec, "headless"] += not is_explained
                 continue
-            nal_units = payloads.unit_starts(packet.payload, codec)
-            counts[codec, "sensible"] += 1
+            counts[codec, "readable"] += 1
             counts[codec, "slices"] += any(map(codec.is_slice, nal_units))
             counts[codec, "sequence sets"] += any(is_sequence_set(nal_unit, codec) for nal_unit in nal_units)
             if codec in codecs_with_first_slice:
@@ -277,6 +368,24 @@ class Stream:
             if any(_is_first_slice(nal_unit, codec) for nal_unit in nal_units):
                 codecs_with_first_slice.add(codec)
                 counts[codec, "first slices"] += 1
+
+    def _add_as_red(self, payload: bytes) -> None:
+        """Counts the video that a payload would hold if it were RED."""
+        block = wrappers.primary_block(payload)
+        for codec in CODECS.values():
+            for nal_unit in _readable_units(block, codec) or []:
+                self.counts["first slices in RED"] += _is_first_slice(nal_unit, codec)
+                self.counts["sequence sets in RED"] += is_sequence_set(nal_unit, codec)
+
+
+def _readable_units(payload: bytes, codec: Codec) -> list[bytes] | None:
+    """Returns the NAL units that begin in a payload, or None unless it reads as this codec's base layer."""
+    if not payload_rules.is_readable(payload, codec):
+        return None
+    nal_units = payloads.unit_starts(payload, codec)
+    header = nal_units[0] if nal_units else payload
+    in_base_layer = codec == H264 or not int.from_bytes(header[:2]) & _HEVC_LAYER_ID_MASK
+    return nal_units if in_base_layer else None
 
 
 def _is_first_slice(nal_unit: bytes, codec: Codec) -> bool:
@@ -293,7 +402,7 @@ def rtp_packets_in(link_frame: LinkFrame) -> list[tuple[Layout, RtpPacket]]:
     """Returns the RTP packets that a link frame seems to hold, each with the layout of its headers."""
     data = link_frame.data
     found = []
-    for offset in link_frame.link.ip_offsets(data):
+    for offset in link_frame.ip_offsets():
         layout = Layout.of(data, offset)
         if not layout:
             continue
@@ -318,6 +427,17 @@ def tail_size(link_frame: LinkFrame, datagram_end: int) -> int:
     return size - padded_end
 
 
+def _outer_tail_size(link_frame: LinkFrame, layout: Layout) -> int:
+    """Returns the size of the tail after any tunnel, whose own padding or FCS is not the link's."""
+    data = link_frame.data
+    outer = max(offset for offset in link_frame.link.ip_offsets(data) if offset <= layout.ip)
+    if outer == layout.ip:
+        _, end = layout.ends(data)
+    else:
+        end = udp.ip_end(data, outer, version=data[outer] >> 4)
+    return tail_size(link_frame, end)
+
+
 def verified_trailer_size(link_frame: LinkFrame, datagram_end: int) -> int | None:
     """Returns how many bytes follow a CRC that holds, or None if no CRC holds."""
     if link_frame.has_crc is False:
@@ -325,9 +445,8 @@ def verified_trailer_size(link_frame: LinkFrame, datagram_end: int) -> int | Non
     crc = link_frame.link.crc
     data = link_frame.data
     sizes = [0]
-    if (
-        link_frame.has_crc is None
-    ):  # the capture does not say, so the CRC may also lie right after the padding
+    # If the capture does not say, the CRC may also lie right after the padding.
+    if link_frame.has_crc is None:
         sizes.append(max(tail_size(link_frame, datagram_end) - crc.size, 0))
     return next((size for size in sizes if not crc.syndrome(data[: len(data) - size])), None)
 

@@ -4,7 +4,8 @@ from typing import Any
 
 from listdec_jax.bitstream.codecs import CODECS, Codec
 from listdec_jax.errors import InputError
-from listdec_jax.repair.demux.streams import Stream, StreamProbe, hamming_distance
+from listdec_jax.link import transports, wrappers
+from listdec_jax.repair.demux.streams import CUT_BYTE_STREAM, Stream, StreamProbe, hamming_distance
 from listdec_jax.repair.settings import RepairSettings
 
 MAX_IDENTITY_ERRORS = 12  # wrong bits that a damaged link frame may have in the fields that name its stream
@@ -15,6 +16,8 @@ _PHANTOM_SHARE = 1 / 8  # of the packets of the streams that it looks like
 _UNCHECKED_PHANTOM_PACKETS = 2  # where no CRC shows the damage
 _MAX_DESCRIBED = 64  # streams in the report
 _MAX_NAMED_IN_ERROR = 8
+_WRAPPED_VIDEO = (transports.MPEG_TS, transports.MPEG_PS, wrappers.RED, CUT_BYTE_STREAM)
+_REMEDY = "Capture the video where it is plain RTP over UDP (RFC 6184 or RFC 7798), or have it sent so"
 
 
 class VideoStream:
@@ -24,6 +27,7 @@ class VideoStream:
 
     Attributes:
       streams: The chosen RTP streams, in the order in which they began.
+      retransmissions: The RTX streams that send their packets again.
       codec: Their codec.
       probe: The probe, which knows the other streams too.
     """
@@ -32,6 +36,7 @@ class VideoStream:
         self.probe = probe
         self._settings = settings
         self.streams: list[Stream] = []
+        self.retransmissions: list[Stream] = []
         videos = self._admitted_videos()
         if not videos:
             raise InputError(f"{capture_name}: {self._why_no_video()}")
@@ -51,13 +56,29 @@ class VideoStream:
         return in_packets or bool(self.sdp_parameter_sets)
 
     def follow_restarts(self, min_pictures: int = 1) -> None:
-        """Takes in the sender's earlier and later streams that have had at least this many pictures."""
+        """Takes in the sender's earlier and later streams that have had at least this many pictures.
+
+        Their RTX streams are taken in too.
+        """
         for stream, codec in self._admitted_videos().items():
             same_sender = codec == self.codec and stream.route == self.streams[0].route
             established = stream.counts["timestamps"] >= min_pictures and self.is_real(stream)
             if same_sender and established and all(_are_consecutive(stream, ours) for ours in self.streams):
                 self.streams.append(stream)
         self.streams.sort(key=lambda stream: stream.first_number)
+        self.retransmissions = [
+            stream
+            for stream in self.probe.streams.values()
+            if stream.original in self.streams and self.probe.content_of(stream) == wrappers.RTX
+        ]
+
+    def other_payload_types(self, stream: Stream) -> set[int]:
+        """Returns the payload types that share a stream's SSRC in clean packets, such as FEC's."""
+        return {
+            other.payload_type
+            for other in self.probe.streams.values()
+            if other.identity == stream.identity and other is not stream and other.counts["CRC holds"]
+        }
 
     def is_real(self, stream: Stream) -> bool:
         """Tells whether a stream is more than a phantom: a few damaged link frames of the video."""
@@ -104,13 +125,15 @@ class VideoStream:
     def _why_no_video(self) -> str:
         asked = {"port": self._settings.port, "ssrc": self._settings.ssrc, "codec": self._settings.codec}
         narrowed = "".join(f" with --{name} {value}" for name, value in asked.items() if value is not None)
+        streams = self.describe_streams()
         found = [
-            f"{stream['content']} (port {stream['port']}, SSRC {stream['ssrc']:#x})"
-            for stream in self.describe_streams()
+            f"{stream['content']} (port {stream['port']}, SSRC {stream['ssrc']:#x})" for stream in streams
         ]
         found += [f"{name}, which is not supported" for name in self.probe.unsupported]
         instead = f"; found {'; '.join(found[:_MAX_NAMED_IN_ERROR])}" if found else ""
-        return f"no video: it holds no RTP stream of HEVC or H.264{narrowed}{instead}"
+        is_wrapped = self.probe.unsupported or any(stream["content"] in _WRAPPED_VIDEO for stream in streams)
+        remedy = f". {_REMEDY}" if is_wrapped and not narrowed else ""
+        return f"no video: it holds no RTP stream of HEVC or H.264{narrowed}{instead}{remedy}"
 
 
 def _are_consecutive(a: Stream, b: Stream) -> bool:
