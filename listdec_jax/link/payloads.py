@@ -102,8 +102,9 @@ def unit_starts(payload: bytes, codec: Codec) -> list[bytes]:
 
 
 def whole_units(payload: bytes, codec: Codec) -> list[bytes]:
-    """Returns the NAL units of a single NAL unit packet or an aggregation packet. A fragment gives none."""
-    return [] if is_fragment(payload, codec) else unit_starts(payload, codec)
+    """Returns the NAL units that both begin and end in this payload."""
+    units = unit_starts(payload, codec)
+    return units if ends_unit(payload, codec) else units[:-1]
 
 
 def contents(payload: bytes, codec: Codec) -> list[bytes]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from listdec_jax.bitstream.annexb import START_CODE
 from listdec_jax.bitstream.codecs import H264
 from listdec_jax.bitstream.h264.parameters import UnsupportedError, read_parameters
 from listdec_jax.bitstream.parameter_sets import ParameterSets
@@ -292,7 +293,7 @@ class CandidateList:
 
 def _may_be_whole_h264_slice(payload: bytes) -> bool:
     """Rules out only what is plainly something else, since a slice's type may itself be damaged."""
-    if not payload or payloads.is_fragment(payload, H264):
+    if not payload or payloads.is_fragment(payload, H264) or START_CODE in payload:
         return False
     return H264.nal_type(payload) not in _H264_NON_SLICE_TYPES
 

@@ -58,6 +58,14 @@ def test_a_careless_senders_video_is_found_and_repaired(receive, video, pack):
     assert report["repaired"] == report["damaged"] > 0
 
 
+def test_the_syntax_search_finds_parameter_sets_that_are_glued_to_a_fragmented_slice(receive, frames):
+    pictures = list(encode(frames[:3], 36, H264))
+    link_frames = framed(rtp([[START_CODE.join(picture)] for picture in pictures], 500, H264))
+    link_frames[-1] = flip(link_frames[-1], [8 * (len(link_frames[-1]) - 6)])
+    nal_units, report = receive(link_frames, search="syntax", list_size=100)
+    assert nal_units == units_of(pictures) and report["packets"][0]["search"] == "syntax"
+
+
 def test_a_habit_that_only_damaged_packets_show(receive, video):
     link_frames = hit(framed(packets_of(video, lone_fragments)), [1], every=1)
     assert receive(link_frames)[0] == units_of(video[1])
