@@ -106,7 +106,7 @@ _DEFAULTS = {
         "options": {},
     },
     "train": {
-        "init": "",  # pretrained weights: a file, a URL or a model folder
+        "init": "",  # pretrained weights: a file, a URL, a model folder or a shipped model
         "download": False,
         "freeze": (),  # parts that are not trained, such as "vit" or "vit/block0"
         "steps": 1000,

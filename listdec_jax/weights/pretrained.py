@@ -17,6 +17,7 @@ from listdec_jax.weights.import_weights import import_weights
 from listdec_jax.weights.new_layers import join_to_backbone
 from listdec_jax.weights.saved import load_model
 from listdec_jax.weights.shapes import check_shapes, is_backbone_only, param_shapes
+from listdec_jax.weights.shipped import SHIPPED
 
 # The number of heads shows in no shape. For a ViT narrower than this, `import_weights` has no good guess.
 _NARROWEST_WITH_KNOWN_HEADS = 128
@@ -32,7 +33,7 @@ def load_pretrained(
 
     Args:
       model: A `MANIQA`, a `CNN`, or a bare `ViT`, which will take 224x224 images.
-      source: "hf:OWNER/NAME", a weights file, its URL, or a model folder.
+      source: "hf:OWNER/NAME", a weights file, its URL, a model folder, or a shipped model's name.
       download: Whether to fetch a source that is not cached.
       seed: The seed of the layers that the source does not hold.
 
@@ -77,10 +78,12 @@ def _pretrained_vit(vit: ViT, source: str, download: bool) -> tuple[ViT, Params]
 
 
 def _read_source(source: str, model: Model, download: bool) -> tuple[Model, Params]:
-    """Reads a model folder or published weights. A user's saved model is opened with `model`'s class."""
+    """Reads a saved or shipped model, or published weights. A user's model is opened with `model`'s class."""
     is_online = source.startswith(("http", "hf:"))
     if not is_online and (files.resolve(source) / "model.json").exists():
         return load_model(source, allow_backbone=True, network=model.saved_class(), download=download)
+    if source in SHIPPED:
+        return load_model(SHIPPED[source], download=download)
     return import_weights(local_file(source, download))
 
 
