@@ -1,5 +1,6 @@
 """Defines `Clip`, a source video as the datasets and the monitor's simulation read it."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,8 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from listdec_jax.progress import warn
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.read import read_frames
+from listdec_jax.video.read import read_timed
+
+warn_once = functools.cache(warn)  # a job opens each clip many times
 
 
 @dataclass(frozen=True)
@@ -21,9 +25,10 @@ class Clip:
     bitstream: Path | None = None  # the user's own encoding of it
     halved: bool = False  # whether it is read at half its width and height
 
-    def frames(self, size: str = "") -> Iterator[Frame]:
-        """Streams the clip's frames. `size` ("1920x1080") is for raw YUV."""
-        frames = itertools.islice(read_frames(self.path, size), self.first_frame, None)
+    def frames(self, size: str = "", pixel_format: str = "") -> Iterator[Frame]:
+        """Streams the clip's frames. `size` ("1920x1080") and `pixel_format` ("nv12") are for raw YUV."""
+        timed_frames = read_timed(self.path, size, pixel_format, warn_once)
+        frames = (frame for frame, _ in itertools.islice(timed_frames, self.first_frame, None))
         return map(_halve, frames) if self.halved else frames
 
 

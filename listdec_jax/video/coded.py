@@ -21,6 +21,7 @@ from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import IMAGE_SUFFIXES
 from listdec_jax.video.raw import y4m_rate
 from listdec_jax.video.read import BITSTREAM_SUFFIXES, read_timed
+from listdec_jax.video.yuv import HEADERLESS_SUFFIXES
 
 DEFAULT_QP = 32
 _SENT_AS_THEY_ARE = {*BITSTREAM_SUFFIXES, ".mp4", ".m4v", ".mov"}
@@ -38,13 +39,15 @@ class CodedVideo:
     notes: tuple[str, ...] = ()  # for the user
 
 
-def open_coded(path: Path, codec: Codec | None = None, qp: int | None = None, size: str = "") -> CodedVideo:
+def open_coded(
+    path: Path, codec: Codec | None = None, qp: int | None = None, size: str = "", pixel_format: str = ""
+) -> CodedVideo:
     """Opens a video file, an image or a folder of images as access units.
 
     An HEVC or H.264 bitstream or MP4 keeps its NAL units, unless a QP or another codec is asked for.
-    Everything else is encoded. `size` ("1920x1080") is for raw YUV.
+    Everything else is encoded. `size` ("1920x1080") and `pixel_format` ("nv12") are for raw YUV.
     """
-    timed_frames = read_timed(path, size)
+    timed_frames = read_timed(path, size, pixel_format)
     first = next(timed_frames)  # so that a bad file is reported now
     source_codec, rate = _codec_and_rate(path)
 
@@ -89,7 +92,7 @@ def display_places(codec: Codec, pictures: Iterable[list[bytes]]) -> Iterator[tu
 def _codec_and_rate(path: Path) -> tuple[Codec | None, float]:
     """Returns a source's codec, if that is HEVC or H.264, and its frame rate."""
     suffix = path.suffix.lower()
-    if not path.is_file() or suffix in {".yuv", *IMAGE_SUFFIXES}:
+    if not path.is_file() or suffix in HEADERLESS_SUFFIXES | IMAGE_SUFFIXES:
         return None, DEFAULT_RATE
     if suffix == ".y4m":
         return None, y4m_rate(path) or DEFAULT_RATE

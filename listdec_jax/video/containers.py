@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,15 @@ from listdec_jax.video.frame import SIZE_LIMIT, Frame, check_size
 
 DEFAULT_RATE = 30.0  # frames a second, for a source that states none
 _TEXT_FORMATS = {"tty", "bin", "xbin", "idf", "adf"}  # FFmpeg would play these as ANSI art
+_WITH_UNSHOWN_PACKETS = {"vp8", "vp9", "mpeg4"}  # a sound stream of these may have packets that give no frame
+
+
+@dataclass
+class _Tally:
+    """Counts the packets of a stream."""
+
+    accepted: int = 0
+    missing: int = 0  # those that FFmpeg refused, or that the index lists and the file lacks
 
 
 class _Orientation(NamedTuple):
@@ -37,15 +47,33 @@ class _Orientation(NamedTuple):
         return plane
 
 
-def read_container(path: Path) -> Iterator[tuple[Frame, float | None]]:
+def read_container(path: Path, warn: Callable[[str], None] = warn) -> Iterator[tuple[Frame, float | None]]:
     """Yields the frames as a player shows them, damage concealed, each with its time if it has one."""
     with _open_video(path) as (container, stream):
         stream.codec_context.thread_count = 1  # with threads, concealment varies from run to run
         orientation = None
-        for picture in _read_packets(path, container, stream, av.Packet.decode):
+        tally = _Tally()
+        shown = 0
+        interlaced = 0
+        for picture in _read_packets(container, stream, av.Packet.decode, tally):
             if orientation is None:
                 orientation = _orientation_of(picture)
-            yield Frame(*map(orientation.apply, from_av(picture).planes)), picture.time
+            shown += 1
+            interlaced += picture.interlaced_frame
+            try:
+                frame = from_av(picture)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+            yield Frame(*map(orientation.apply, frame.planes)), picture.time
+
+        # A decoder accepts a packet whose reference pictures are lost, and then gives no frame for it.
+        dropped = max(tally.accepted - shown, 0)
+        may_be_fields = (
+            stream.codec_context.name == "h264" and dropped <= interlaced
+        )  # each in a packet of its own
+        if may_be_fields or stream.codec_context.name in _WITH_UNSHOWN_PACKETS:
+            dropped = 0
+        _warn_of_loss(path, shown, tally.missing + dropped, warn)
 
 
 def read_units(path: Path) -> Iterator[bytes]:
@@ -64,9 +92,11 @@ def read_samples(path: Path) -> Iterator[tuple[list[bytes], float | None]]:
         def to_annexb(packet: av.Packet) -> list[av.Packet]:
             return annexb_filter.filter(packet if packet.size else None)  # None flushes the filter
 
-        for packet in _read_packets(path, container, stream, to_annexb):
+        tally = _Tally()
+        for packet in _read_packets(container, stream, to_annexb, tally):
             seconds = None if packet.pts is None else float(packet.pts * stream.time_base)
             yield annexb.split(bytes(packet)), seconds
+        _warn_of_loss(path, tally.accepted, tally.missing, warn)
 
 
 def probe(path: Path) -> tuple[Codec | None, float]:
@@ -79,7 +109,7 @@ def probe(path: Path) -> tuple[Codec | None, float]:
 def is_rotated_or_mirrored(path: Path) -> bool:
     """Tells whether the container asks a player to rotate or mirror its pictures."""
     with _open_video(path) as (container, stream):
-        first = next(_read_packets(path, container, stream, av.Packet.decode), None)
+        first = next(_read_packets(container, stream, av.Packet.decode, _Tally()), None)
         return first is not None and any(_orientation_of(first))
 
 
@@ -102,28 +132,31 @@ def _open_video(path: Path) -> Iterator[tuple[av.container.InputContainer, av.Vi
 
 
 def _read_packets(
-    path: Path,
     container: av.container.InputContainer,
     stream: av.VideoStream,
     read: Callable[[av.Packet], Iterable[Any]],
+    tally: _Tally,
 ) -> Iterator[Any]:
-    """Yields what `read` makes of each packet, and warns at the end if any was refused or missing."""
-    accepted = 0
-    refused = 0
+    """Yields what `read` makes of each packet, and counts the packets in `tally`."""
+    seen = 0
     for packet in _demux(container, stream):
-        is_a_frame = packet.size > 0  # asked first, because a filter empties the packet
+        # These are asked first, because a filter empties the packet.
+        seen += packet.size > 0
+        is_to_be_shown = packet.size > 0 and not packet.is_discard  # an edit list may hide it
         try:
             results = list(read(packet))
         except av.InvalidDataError:
-            refused += 1
+            tally.missing += 1
             continue
-        if is_a_frame:
-            accepted += 1
+        tally.accepted += is_to_be_shown
         yield from results
-    indexed = len(stream.index_entries) if "mp4" in container.format.name else 0
-    total = max(accepted + refused, indexed)
-    if 0 < accepted < total:
-        warn(f"{path} is damaged or cut short: {accepted} of its {total} frames can be read")
+    if "mp4" in container.format.name:
+        tally.missing += max(len(stream.index_entries) - seen, 0)
+
+
+def _warn_of_loss(path: Path, read: int, lost: int, warn: Callable[[str], None]) -> None:
+    if read and lost:
+        warn(f"{path} is damaged or cut short: {read} of its {read + lost} frames can be read")
 
 
 def _demux(container: av.container.InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:

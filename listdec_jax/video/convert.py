@@ -7,8 +7,10 @@ import numpy as np
 
 from listdec_jax.bitstream import annexb
 from listdec_jax.video.frame import Frame, chroma_shape
+from listdec_jax.video.sample_range import to_8_bits, white_level
 
-_PLANAR_FORMAT = re.compile(r"(yuva?j?4\d\dp|gray)(\d+le)?")
+_PLANAR_FORMAT = re.compile(r"(yuva?j?4\d\dp|gray)(9le|1\dle)?")
+_FLOAT_FORMAT = re.compile(r"(?P<channels>gray|ya|rgba?|gbra?p)f(?P<bits>16|32)(?P<endian>[lb])e")
 _FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
 
 # In BT.601's limited range, 8-bit luma runs from 16 to 235, and chroma from 16 to 240.
@@ -32,12 +34,31 @@ def from_av(picture: av.VideoFrame) -> Frame:
     Planar YUV is converted here and not by FFmpeg, so that lost pixels stay zero.
     """
     pixel_format = picture.format
+    if (samples := float_samples(picture)) is not None:
+        return from_rgb(to_8_bits(samples, white_level(samples)))
     if pixel_format.is_rgb or pixel_format.has_palette:
         return from_rgb(picture.to_ndarray(format="rgb24"))
     if not _PLANAR_FORMAT.fullmatch(pixel_format.name):
         picture = picture.reformat(format="yuv444p16le")
     full_range = picture.color_range == _FULL_RANGE or pixel_format.name.startswith("yuvj")
     return from_planes(raw_planes(picture), picture.format.components[0].bits, full_range)
+
+
+def float_samples(picture: av.VideoFrame) -> np.ndarray | None:
+    """Returns a picture of floats as (H, W, 3) RGB, which FFmpeg would clip at 1. Any other gives None."""
+    match = _FLOAT_FORMAT.fullmatch(picture.format.name)
+    if not match:
+        return None
+    dtype = np.dtype(f"{'<' if match['endian'] == 'l' else '>'}f{int(match['bits']) // 8}")
+    per_pixel = len(picture.format.components) // len(picture.planes)
+    channels = []
+    for plane in picture.planes:
+        rows = np.frombuffer(bytes(plane), dtype).reshape(plane.height, -1)[:, : plane.width * per_pixel]
+        if plane.line_size < 0:  # stored from the bottom up, as PFM is
+            rows = rows[::-1]
+        channels.append(rows.reshape(plane.height, plane.width, per_pixel))
+    red_green_blue = {"rgb": [0, 1, 2], "gbr": [2, 0, 1]}.get(match["channels"][:3], [0, 0, 0])
+    return np.dstack(channels)[..., red_green_blue].astype(np.float32)
 
 
 def from_planes(planes: list[np.ndarray], bits: int = 8, full_range: bool = False) -> Frame:

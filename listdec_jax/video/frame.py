@@ -1,5 +1,6 @@
 """Defines `Frame`, one picture as 8-bit 4:2:0 planes, and the limit on its size."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,6 +78,16 @@ class Frame:
 def chroma_shape(luma_shape: tuple[int, ...]) -> tuple[int, int]:
     """Returns the shape of a 4:2:0 chroma plane: half the height and the width, rounded up."""
     return (luma_shape[0] + 1) // 2, (luma_shape[1] + 1) // 2
+
+
+def parse_size(size: str, name: object) -> tuple[int, int]:
+    """Returns the width and the height of a size such as "1920x1080". Errors begin with `name`."""
+    match = re.fullmatch(r"(\d{1,12})x(\d{1,12})", size.lower())
+    if not match:
+        raise InputError(f"{name}: the frame size must read WIDTHxHEIGHT, not {size!r}")
+    width, height = map(int, match.groups())
+    check_size(width, height, name)
+    return width, height
 
 
 def check_size(width: int, height: int, name: object) -> None:

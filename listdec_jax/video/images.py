@@ -1,36 +1,93 @@
 """Reads still images as they are displayed, and encodes and decodes PNG in memory."""
 
+import contextlib
 import io
 import warnings
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
+import av
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, TiffImagePlugin
 
+from listdec_jax.bitstream.codecs import MAX_PIXELS
 from listdec_jax.errors import InputError
 from listdec_jax.files import existing_file
+from listdec_jax.video.convert import float_samples
 from listdec_jax.video.frame import SIZE_LIMIT, check_size
+from listdec_jax.video.sample_range import to_8_bits, white_level
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm"}
-_16_TO_8_BITS = 65535 // 255
+_16_BIT_WHITE = 65535
+_TIFF_SUFFIXES = {".tif", ".tiff"}
+_UNSIGNED = (1,)  # as a TIFF's SampleFormat
 
 
 def read_image(path: Path) -> np.ndarray:
     """Returns an image as (H, W, 3) uint8 RGB, upright and without alpha."""
+    samples, white = _read_samples(path)
+    if samples.dtype != np.uint8:
+        samples = to_8_bits(samples, white)
+    return samples if samples.ndim == 3 else np.dstack(3 * [samples])
+
+
+def inferred_white(path: Path) -> tuple[np.dtype, int] | None:
+    """Returns the type and the white level of a TIFF of floats or 32-bit integers, and else None."""
+    if path.suffix.lower() not in _TIFF_SUFFIXES:
+        return None
+    with contextlib.suppress(OSError, SyntaxError, Image.DecompressionBombError), _open(path) as image:
+        if image.mode in ("F", "I"):
+            samples, white = _read_samples(path)
+            return samples.dtype, white
+    return None
+
+
+@contextlib.contextmanager
+def _open(path: Path) -> Iterator[Image.Image]:
+    with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
+        yield image
+
+
+def _read_samples(path: Path) -> tuple[np.ndarray, int]:
+    """Returns (H, W) grey or (H, W, 3) RGB samples of any type, and the value that stands for white."""
     file = existing_file(path)
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(file) as opened:
+        with _open(file) as opened:
             check_size(*opened.size, path)
+            tags = dict(opened.tag_v2) if isinstance(opened, TiffImagePlugin.TiffImageFile) else {}
             image = ImageOps.exif_transpose(opened)
-            if image.mode.startswith("I"):  # 16-bit grey, which Pillow's conversion would clip
-                grey = np.rint(np.asarray(image) / _16_TO_8_BITS)
-                image = Image.fromarray(grey.clip(0, 255).astype(np.uint8))
-            return np.asarray(image.convert("RGB"))
+            if image.mode != "F" and not image.mode.startswith("I"):  # Pillow's conversion would clip those
+                return np.asarray(image.convert("RGB")), 255
+            samples = np.asarray(image)
+            if image.mode != "F" and not (tags and image.mode == "I"):
+                return samples, _16_BIT_WHITE
+            if image.mode == "I" and tags.get(TiffImagePlugin.SAMPLEFORMAT, _UNSIGNED) == _UNSIGNED:
+                samples = samples.view(np.uint32)  # Pillow takes all 32-bit integers for signed
     except Image.DecompressionBombError:
         raise InputError(f"{path}: the image is outside {SIZE_LIMIT}") from None
     except (OSError, SyntaxError) as error:
-        raise InputError(f"{path}: not a readable image ({error})") from None
+        if path.suffix.lower() not in _TIFF_SUFFIXES:
+            raise InputError(f"{path}: not a readable image ({error})") from None
+        samples = _read_float_tiff(file)
+    try:
+        return samples, white_level(samples)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_float_tiff(path: Path) -> np.ndarray:
+    """Reads a TIFF of floats in colour, which FFmpeg knows and Pillow does not."""
+    limit = {"max_pixels": str(MAX_PIXELS)}
+    with contextlib.suppress(av.FFmpegError), av.open(f"file:{path}", "r", "tiff_pipe", limit) as container:
+        for picture in container.decode(video=0):
+            check_size(picture.width, picture.height, path)
+            if (samples := float_samples(picture)) is not None:
+                return samples
+    raise InputError(
+        f"{path}: not a readable image: it is damaged, or has samples such as 64-bit floats; "
+        "save it with 8 or 16 bits, or as 32-bit floats from 0 to 1"
+    )
 
 
 def encode_png(pixels: np.ndarray) -> bytes:

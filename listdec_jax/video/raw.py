@@ -1,9 +1,9 @@
-"""Reads uncompressed video: raw planar YUV, whose name gives its format, and Y4M, whose header does."""
+"""Reads Y4M, the raw video whose header gives its size and format."""
 
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -12,26 +12,13 @@ import numpy as np
 
 from listdec_jax.errors import InputError
 from listdec_jax.video.convert import from_planes
-from listdec_jax.video.frame import Frame, check_size
+from listdec_jax.video.frame import Frame, parse_size
+from listdec_jax.video.pixel_formats import CHROMA_STEPS
 
 Y4M_START_BYTES = 4096  # more than any header line, and the line that opens the first frame
 _LONGEST_Y4M_LINE = 4096
+_PLAIN_MARKER = b"FRAME\n"  # it opens each frame, and may also carry parameters
 
-_NAMED_SIZES = {
-    "qcif": "176x144",
-    "cif": "352x288",
-    "4cif": "704x576",
-    "720p": "1280x720",
-    "1080p": "1920x1080",
-    "2160p": "3840x2160",
-}
-# For each chroma sampling, the rows and the columns of pixels that share one chroma sample.
-_CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4)}
-
-_SIZE_IN_NAME = re.compile(r"\d+x\d+")
-_NAMED_SIZE_IN_NAME = re.compile(rf"(?<![a-z0-9])({'|'.join(_NAMED_SIZES)})(?![a-z])")
-_CHROMA_IN_NAME = re.compile(r"(?<!\d)(420|422|444)(?!\d)")
-_BITS_IN_NAME = re.compile(r"(?<!\d)(10|12|16)_?-?bit|4\d\dp(10|12|16)")  # as in "10bit" or "420p10"
 _Y4M_COLOUR_TAG = re.compile(
     r"(?P<chroma>420|422|444|411|mono)(?:p?(?P<bits>9|1\d)|jpeg|mpeg2|paldv|(?P<alpha>alpha))?"
 )
@@ -66,35 +53,22 @@ class _Layout:
         return from_planes(planes, self.bits, self.full_range)
 
 
-def read_yuv(path: Path, size: str = "") -> Iterator[Frame]:
-    """Streams raw YUV, as 8-bit 4:2:0 unless its name says otherwise, as `park_1920x1080_422_10bit` does.
+def read_y4m(path: Path, warn: Callable[[str], None]) -> Iterator[Frame]:
+    """Streams Y4M with any chroma tag. The fields of an interlaced frame stay woven together.
 
-    `size` ("1920x1080") overrides any size in the name.
+    A cut last frame is reported at the start, since few callers read to the end.
     """
-    stem = path.stem.lower()
-    size = size or _size_in_name(stem)
-    if not size:
-        raise InputError(f"{path}: raw YUV needs its size: put WIDTHxHEIGHT in the name or the size option")
-    chroma, bits = _format_in_name(stem)
-    layout = _Layout(_plane_shapes(path, size, chroma), bits)
-    frame_bytes = layout.frame_bytes
-    length = path.stat().st_size
-    if length % frame_bytes:
-        raise InputError(f"{path}: truncated, or not {size}: {length} bytes, but a frame takes {frame_bytes}")
-    with path.open("rb") as file:
-        while data := file.read(frame_bytes):
-            yield layout.to_frame(data)
-
-
-def read_y4m(path: Path) -> Iterator[Frame]:
-    """Streams Y4M with any chroma tag. The fields of an interlaced frame stay woven together."""
     with path.open("rb") as file:
         layout = _read_y4m_layout(path, file)
-        while marker := file.readline(_LONGEST_Y4M_LINE):
-            data = file.read(layout.frame_bytes)
-            if not marker.startswith(b"FRAME") or len(data) < layout.frame_bytes:
-                raise InputError(f"{path}: truncated or damaged Y4M frame before byte {file.tell()}")
-            yield layout.to_frame(data)
+        starts, is_cut = _find_frames(path, file, layout.frame_bytes)
+        if is_cut and not starts:
+            raise InputError(f"{path}: truncated within its first frame")
+        if is_cut:
+            warn(f"{path} is cut short: {len(starts)} of its {len(starts) + 1} frames can be read")
+        for marker_start in starts:
+            file.seek(marker_start)
+            _skip_marker(path, file)
+            yield layout.to_frame(file.read(layout.frame_bytes))
 
 
 def y4m_rate(path: Path) -> float | None:
@@ -128,23 +102,27 @@ def is_whole_y4m(path: Path, frames: int) -> bool:
         return file.tell() == path.stat().st_size
 
 
-def _size_in_name(stem: str) -> str:
-    """Returns the WIDTHxHEIGHT that a file's name gives in figures or by a word such as "cif", or ""."""
-    if in_figures := _SIZE_IN_NAME.search(stem):
-        return in_figures[0]
-    if named := _NAMED_SIZE_IN_NAME.search(stem):
-        return _NAMED_SIZES[named[1]]
-    return ""
+def _find_frames(path: Path, file: BinaryIO, frame_bytes: int) -> tuple[Sequence[int], bool]:
+    """Returns the byte at which each whole frame's marker starts, and whether a cut frame follows."""
+    length = path.stat().st_size
+    first = file.tell()
+    period = len(_PLAIN_MARKER) + frame_bytes
+    if (length - first) % period == 0:  # as nearly always, and then a long file need not be walked
+        return range(first, length, period), False
+    starts: list[int] = []
+    while (start := file.tell()) < length:
+        _skip_marker(path, file)
+        if file.seek(frame_bytes, io.SEEK_CUR) > length:
+            return starts, True
+        starts.append(start)
+    return starts, False
 
 
-def _format_in_name(stem: str) -> tuple[str, int]:
-    """Returns the chroma sampling and the bit depth that a file's name gives, or else "420" and 8."""
-    stem = _SIZE_IN_NAME.sub("_", stem)  # a side of 444 pixels is no chroma sampling
-    stated_chroma = _CHROMA_IN_NAME.search(stem)
-    stated_bits = _BITS_IN_NAME.search(stem)
-    chroma = stated_chroma[1] if stated_chroma else "420"
-    bits = int(stated_bits[1] or stated_bits[2]) if stated_bits else 8
-    return chroma, bits
+def _skip_marker(path: Path, file: BinaryIO) -> None:
+    """Reads the line that opens a frame, or as much of it as a cut file has."""
+    marker = file.readline(_LONGEST_Y4M_LINE)
+    if not marker.startswith(b"FRAME") and not _PLAIN_MARKER.startswith(marker):
+        raise InputError(f"{path}: damaged Y4M frame before byte {file.tell()}")
 
 
 def _read_y4m_header(file: BinaryIO) -> list[str]:
@@ -168,13 +146,9 @@ def _read_y4m_layout(name: object, file: BinaryIO) -> _Layout:
 
 def _plane_shapes(name: object, size: str, chroma: str) -> list[tuple[int, int]]:
     """Checks a size such as "1920x1080", and returns the shape of each plane."""
-    match = re.fullmatch(r"(\d{1,12})x(\d{1,12})", size.lower())
-    if not match:
-        raise InputError(f"{name}: the frame size must read WIDTHxHEIGHT, not {size!r}")
-    width, height = map(int, match.groups())
-    check_size(width, height, name)
+    width, height = parse_size(size, name)
     if chroma == "mono":
         return [(height, width)]
-    down, across = _CHROMA_STEPS[chroma]
+    down, across = CHROMA_STEPS[chroma]
     chroma_shape = (math.ceil(height / down), math.ceil(width / across))
     return [(height, width), chroma_shape, chroma_shape]

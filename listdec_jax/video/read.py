@@ -1,21 +1,24 @@
 """Reads frames from any source, by handing it to the reader for its kind."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike, existing_file
+from listdec_jax.progress import warn
 from listdec_jax.video.containers import read_container
 from listdec_jax.video.convert import from_rgb
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import IMAGE_SUFFIXES, read_image
-from listdec_jax.video.raw import read_y4m, read_yuv
+from listdec_jax.video.raw import read_y4m
+from listdec_jax.video.raw_names import named_format
+from listdec_jax.video.yuv import HEADERLESS_SUFFIXES, read_yuv
 
 BITSTREAM_SUFFIXES = {".265", ".h265", ".hevc", ".264", ".h264", ".avc", ".jsv", ".bin", ".bit"}
-RAW_SUFFIXES = {".yuv", ".y4m"}
+RAW_SUFFIXES = {*HEADERLESS_SUFFIXES, ".y4m"}
 VIDEO_SUFFIXES = {
-    *RAW_SUFFIXES,
+    *(RAW_SUFFIXES - {".raw"}),  # cameras and sound recorders use that ending too
     *BITSTREAM_SUFFIXES,
     *(".mp4", ".m4v", ".mov", ".3gp", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".gif"),
     *(".ts", ".mts", ".m2ts", ".mpg", ".mpeg", ".m2v", ".vob", ".mxf", ".nut", ".ivf", ".dv", ".obu"),
@@ -23,27 +26,33 @@ VIDEO_SUFFIXES = {
 _SORTED_DIGITS = 20  # numbers in file names are padded to this length, so that they sort as text
 
 
-def read_frames(source: PathLike, size: str = "") -> Iterator[Frame]:
+def read_frames(source: PathLike, size: str = "", pixel_format: str = "") -> Iterator[Frame]:
     """Streams the frames of a video, as a player would show them.
 
     Args:
       source: A video file, an image, or a folder of images, which are taken in natural order.
       size: The size of raw YUV, such as "1920x1080", if the file's name does not give it.
+      pixel_format: Likewise its pixel format, by FFmpeg's name, such as "nv12" or "yuv420p10le".
 
     Returns:
       An iterator over the frames in display order. The source is opened when the first is asked for.
+      If a cut or damaged source gives only some of its frames, a warning says how many.
 
     Raises:
       InputError: While iterating, if the source is missing or unreadable, or holds no frame.
     """
-    return (frame for frame, _ in read_timed(source, size))
+    return (frame for frame, _ in read_timed(source, size, pixel_format))
 
 
-def read_timed(source: PathLike, size: str = "") -> Iterator[tuple[Frame, float | None]]:
+def read_timed(
+    source: PathLike, size: str = "", pixel_format: str = "", warn: Callable[[str], None] = warn
+) -> Iterator[tuple[Frame, float | None]]:
     """Yields each frame with its time in seconds, or with None where the source has no times."""
     path = Path(source)
-    frames = _read_without_ffmpeg(path, size)
-    timed_frames = read_container(path) if frames is None else ((frame, None) for frame in frames)
+    if pixel_format:
+        named_format(pixel_format)  # a mistyped one is refused whatever the source
+    frames = _read_without_ffmpeg(path, size, pixel_format, warn)
+    timed_frames = read_container(path, warn) if frames is None else ((frame, None) for frame in frames)
     first = next(timed_frames, None)
     if first is None:
         raise InputError(f"{source}: it holds no frame that can be decoded")
@@ -67,15 +76,17 @@ def _natural_sort_key(path: Path) -> list[str]:
     return [part.zfill(_SORTED_DIGITS) if part.isdigit() else part for part in parts]
 
 
-def _read_without_ffmpeg(path: Path, size: str) -> Iterator[Frame] | None:
+def _read_without_ffmpeg(
+    path: Path, size: str, pixel_format: str, warn: Callable[[str], None]
+) -> Iterator[Frame] | None:
     """Returns the frames of images or of uncompressed video, and None for any other source."""
     if path.is_dir():
         return (from_rgb(read_image(image)) for image in images_in(path))
     suffix = existing_file(path).suffix.lower()
     if suffix in IMAGE_SUFFIXES:
         return iter([from_rgb(read_image(path))])
-    if suffix == ".yuv":
-        return read_yuv(path, size)
+    if suffix in HEADERLESS_SUFFIXES:
+        return read_yuv(path, size, pixel_format, warn)
     if suffix == ".y4m":
-        return read_y4m(path)
+        return read_y4m(path, warn)
     return None

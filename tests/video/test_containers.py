@@ -6,6 +6,7 @@ import pytest
 
 import listdec_jax as ld
 from listdec_jax.video.convert import to_av
+from tests.support import stream_of
 from tests.video.reading import read
 
 
@@ -72,3 +73,24 @@ def test_a_damaged_mp4_gives_what_can_be_read_and_warns(frames, tmp_path, capsys
     ld.transmit(path, tmp_path / "a.pcap")
     assert ld.repair_capture(tmp_path / "a.pcap", tmp_path / "a.264")["decoded"] == readable
     assert capsys.readouterr().err.count(f"{readable} of its 10 frames can be read") == 2
+
+
+def test_frames_that_the_decoder_drops_are_counted(pictures, tmp_path, capsys):
+    (path := tmp_path / "a.265").write_bytes(stream_of(pictures))
+    assert len(read(path)) == 30 and not capsys.readouterr().err
+    path.write_bytes(stream_of([*pictures[:5], *pictures[6:]]))  # the later pictures lack their reference
+    with av.open(str(path)) as container:
+        shown = sum(1 for _ in container.decode())
+    assert len(read(path)) == shown < 29
+    assert f"{shown} of its 29 frames can be read" in capsys.readouterr().err
+
+
+def test_frames_that_an_edit_list_hides_are_no_damage(frames, tmp_path, capsys):
+    with av.open(str(path := tmp_path / "a.mp4"), "w") as container:
+        stream = container.add_stream("libx264", rate=25)
+        stream.width, stream.height = 176, 144
+        for number, picture in enumerate(map(to_av, frames[:10])):
+            picture.pts = number - 3
+            container.mux(stream.encode(picture))
+        container.mux(stream.encode())
+    assert len(read(path)) == 7 and not capsys.readouterr().err

@@ -1,4 +1,4 @@
-"""Tests reading raw YUV and Y4M."""
+"""Tests reading Y4M, and plain raw YUV."""
 
 import numpy as np
 import pytest
@@ -57,3 +57,13 @@ def test_mangled_y4m_is_read_or_refused(tmp_path):
         except ld.InputError:
             outcomes.add("refused")
     assert {2, "refused"} <= outcomes <= {1, 2, "refused"}
+
+
+@pytest.mark.parametrize("kept", [1, 5, 6, 7, 2000])
+@pytest.mark.parametrize("marker", [b"FRAME\n", b"FRAME Ip\n"])
+def test_a_cut_y4m_warns_before_its_first_frame(frames, tmp_path, capsys, marker, kept):
+    *whole, last = (marker + raw_bytes(frame) for frame in frames[:3])
+    (path := tmp_path / "a.y4m").write_bytes(b"YUV4MPEG2 W176 H144\n" + b"".join(whole) + last[:kept])
+    next(ld.read_frames(path))
+    assert "2 of its 3 frames can be read" in capsys.readouterr().err
+    assert read(path) == frames[:2]

@@ -25,7 +25,7 @@ def test_an_image_folder_is_read_in_natural_order(tmp_path):
         ("a.265", b"hello" * 99, "not a readable video"),
         ("a.png", b"hello", "not a readable image"),
         ("a.yuv", b"x" * 384, "needs its size"),
-        ("a_16x16.yuv", b"x" * 500, "truncated"),
+        ("a_16x16.yuv", b"x" * 300, "truncated"),
         ("a_99999x99999.yuv", b"x", "limit"),
         ("a.y4m", b"YUV4MPEG2 W16 H16\nFRAME\nxxx", "truncated"),
         ("a.y4m", b"YUV4MPEG2 W16 H16\n", "no frame"),
