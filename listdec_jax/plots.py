@@ -1,14 +1,21 @@
 """Turning score maps and Matplotlib figures into pictures."""
 
 import io
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
 from PIL import Image
 
+from listdec_jax import files
+from listdec_jax.errors import InputError
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FIGURE_FORMATS = ("png", "pdf", "svg", "eps", "ps", "jpg", "jpeg", "tif", "tiff", "webp")
+_DPI = 100
 
 
 def heat_maps(grids: list[np.ndarray], height: int, width: int) -> list[np.ndarray]:
@@ -26,8 +33,27 @@ def heat_maps(grids: list[np.ndarray], height: int, width: int) -> list[np.ndarr
     return pictures
 
 
+def figure_format(path: files.PathLike) -> str:
+    """Returns the format that a file's ending names, or "png" if it has none. Refuses any other ending."""
+    ending = Path(path).suffix.lower().removeprefix(".") or "png"
+    if ending not in _FIGURE_FORMATS:
+        raise InputError(f"{path}: a picture's name must end in .{', .'.join(_FIGURE_FORMATS)}")
+    return ending
+
+
+def save_figure(path: files.PathLike, figure: "Figure") -> None:
+    """Writes a figure in the format that the file's ending names."""
+    file_format = figure_format(path)
+    if file_format == "png":
+        files.write(path, figure_png(figure))
+        return
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=file_format, dpi=_DPI)
+    files.write(path, buffer.getvalue())
+
+
 def figure_png(figure: "Figure") -> bytes:
     """Renders a figure as a PNG file that does not name Matplotlib's version."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
     return buffer.getvalue()

@@ -8,7 +8,9 @@ What decides a dataset's content:
   codings        the TFDS configs, such as `inter_qp37`
   settings       `Settings`, the options beside the config
   sources        finds the clips, and divides them into splits
+  split_folders  tells a split's folder by its name
   recipe         records all of that, so that a stale build is never reused
+  misread        marks the clips that earlier releases read wrongly
 
 From a clip to its examples:
   simulate       encodes the clip, and makes a candidate list for each chosen picture

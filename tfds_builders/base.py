@@ -2,6 +2,7 @@
 
 import dataclasses
 import shutil
+import sys
 from typing import Any, ClassVar
 
 import tensorflow_datasets as tfds
@@ -19,7 +20,7 @@ from tfds_builders.parallel import Generate, OnCpu, generate_in_parallel
 from tfds_builders.recipe import changes_since, fingerprint, recipe
 from tfds_builders.settings import Settings
 from tfds_builders.simulate import Job
-from tfds_builders.sources import check_clips, chosen_clips
+from tfds_builders.sources import check_clips, chosen_clips, count_clips
 from tfds_builders.tf_data import from_array_record
 from tfds_builders.tfds_settings import shuffling_on_disk
 from tfds_builders.user_damage import Portable
@@ -93,6 +94,12 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
             self._build_locally_and_copy(build_id, options, file_format or self.info.file_format)
             return
 
+        counts = count_clips(sources, coding.qp, settings)
+        listed = ", ".join(f"{count} {split}" for split, count in counts.items())
+        print(
+            f"listdec: clips for {coding.name}: {listed}; building {' and '.join(settings.splits)}",
+            file=sys.stderr,
+        )
         skipped = sorted(filter(None, settings.skip))
         self.info.metadata.update(recipe(sources, coding, settings), skipped=skipped)
         # TFDS calls `_split_generators` and `_generate_examples`, which read these three.

@@ -17,8 +17,9 @@ from listdec_jax.plugins import is_users
 from listdec_jax.video.clip import Clip
 from listdec_jax.video.read import images_in
 from tfds_builders.codings import Coding
+from tfds_builders.misread import correction
 from tfds_builders.settings import Settings
-from tfds_builders.sources import GeneratedClip, chosen_clips
+from tfds_builders.sources import GeneratedClip, chosen_clips, naming_the_skip
 from tfds_builders.user_damage import damage_digest
 
 _FINGERPRINT_DIGITS = 12
@@ -34,7 +35,7 @@ def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool
     all_clips = [clip for clips in splits.values() for clip in clips]
     download([clip for clip in all_clips if isinstance(clip, CorpusClip) and not clip.sha256])
     digests = {
-        split: {clip.name: _clip_digest(clip, first_release) for clip in clips}
+        split: {clip.name: _clip_digest(clip, settings, first_release) for clip in clips}
         for split, clips in splits.items()
     }
     # Through JSON and back, tuples become lists, as they are in a recipe that was stored.
@@ -57,13 +58,14 @@ def changes_since(stored: Mapping[str, Any], sources: str, coding: Coding, setti
 def _recorded_settings(settings: Settings) -> dict[str, Any]:
     """Returns the settings without the defaults, so that a release which adds one outdates no build."""
     recorded = {key: value for key, value in vars(settings).items() if value != getattr(Settings, key)}
-    recorded.pop("skip", None)  # the list of clips shows it
+    for key in ("skip", "old_split"):  # the list of clips shows these
+        recorded.pop(key, None)
     if is_users(settings.flips):
         recorded["flips"] = damage_digest(settings.flips)
     return recorded
 
 
-def _clip_digest(clip: Clip, first_release: bool) -> str:
+def _clip_digest(clip: Clip, settings: Settings, first_release: bool) -> str:
     """Identifies a clip by its content, so that a copy counts as the same."""
     if isinstance(clip, GeneratedClip):
         return "generated"
@@ -73,7 +75,8 @@ def _clip_digest(clip: Clip, first_release: bool) -> str:
     if clip.bitstream:
         paths.append(clip.bitstream)
     digest_of = _first_release_file_digest if first_release else _file_digest
-    digests = [digest_of(path) for path in paths]
+    with naming_the_skip(clip):
+        digests = [digest_of(path) + correction(path, settings) for path in paths]
     return hashlib.sha256(repr((digests, clip.first_frame)).encode()).hexdigest()
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from listdec_jax.config.defaults import FLIP_MODES
 from listdec_jax.errors import InputError
 from listdec_jax.plugins import is_users
+from listdec_jax.video.raw_names import named_format
 
 SPLITS = ("train", "validation", "test")
 _MOST_CANDIDATES = 100
@@ -32,6 +33,8 @@ class Settings:
       generated: The number of synthetic clips that join the train split.
       centre: Whether `crop` keeps the centre, as the paper's authors do.
       fresh_starts: Whether each list has an IDR picture of its own, as in the paper.
+      pixel_format: FFmpeg's name for that of raw YUV, such as "nv12", if the file names do not give it.
+      old_split: Whether a folder is split as releases 0.1 and 0.2 split it. Only their runs need this.
 
     Raises:
       InputError: If a value is malformed or out of range, or two do not go together.
@@ -51,12 +54,16 @@ class Settings:
     generated: int = 0
     centre: bool = False
     fresh_starts: bool = False
+    pixel_format: str = ""
+    old_split: bool = False
 
     def __post_init__(self) -> None:
         for name in ("size", "crop", "view_size"):
             value = getattr(self, name)
             if not re.fullmatch(r"([1-9]\d*x[1-9]\d*)?", value):
                 raise InputError(f"{name} must read WIDTHxHEIGHT, not {value!r}")
+        if self.pixel_format:
+            named_format(self.pixel_format)
         if self.flips not in FLIP_MODES and not is_users(self.flips):
             raise InputError(
                 f"flips must be one of {', '.join(FLIP_MODES)}, or FILE.py:NAME, not {self.flips!r}"

@@ -12,11 +12,12 @@ from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import CODECS, detect_codec
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.errors import InputError
-from listdec_jax.video.clip import Clip
+from listdec_jax.video.clip import Clip, warn_once
 from listdec_jax.video.coded import display_places
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.generated import generate_video
+from listdec_jax.video.read import RAW_SUFFIXES, ignore
 from listdec_jax.video.views import random_view
 from tfds_builders.damage import Candidate, Target
 from tfds_builders.settings import Settings
@@ -181,7 +182,11 @@ def _originals(job: Job, count: int, rng: np.random.Generator) -> Iterator[Frame
     if isinstance(job.clip, GeneratedClip):
         frames = iter(generate_video(job.clip.kind, count, _GENERATED_SHAPE, rng))
     else:
-        frames = job.clip.frames(job.settings.size)
+        # A cut raw file was reported when the clips were checked. Other damage shows only as it is read.
+        is_raw = job.clip.path.suffix.lower() in RAW_SUFFIXES
+        frames = job.clip.frames(
+            job.settings.size, job.settings.pixel_format, ignore if is_raw else warn_once
+        )
     return (_crop(frame, job.settings).even() for frame in itertools.islice(frames, count))
 
 

@@ -1,5 +1,7 @@
 """Finds the clips of a dataset, and divides them into splits by source video."""
 
+import contextlib
+import dataclasses
 import hashlib
 import itertools
 import re
@@ -9,21 +11,25 @@ from pathlib import Path
 from listdec_jax.corpora.cache import download
 from listdec_jax.corpora.catalogue import CorpusClip, corpus_clips, is_corpus
 from listdec_jax.errors import InputError
-from listdec_jax.video.clip import Clip
+from listdec_jax.video.clip import Clip, warn_once
 from listdec_jax.video.generated import KINDS
+from listdec_jax.video.images import IMAGE_SUFFIXES
 from listdec_jax.video.read import (
     BITSTREAM_SUFFIXES,
     RAW_SUFFIXES,
     VIDEO_SUFFIXES,
     images_in,
-    read_frames,
     visible_entries,
 )
 from listdec_jax.video.samples import sample_clip
+from listdec_jax.video.yuv import HEADERLESS_SUFFIXES
 from tfds_builders.settings import SPLITS, Settings
+from tfds_builders.split_folders import split_folders
 
 SAMPLES = "sample:"  # asks for the sample clips by name, where no sources at all would be warned of
-_SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
+_NAMES_SHOWN = 3  # in a message about many files
+# Files with these endings, or with none, are expected beside clips, and leaving them out needs no warning.
+_NOTES_SUFFIX = re.compile(r"(\.(txt|md5?|csv|json|xml|ya?ml|cfg|ini|db|log|pdf|html|py|sh))?")
 _TEST_SHARE = 0.4  # of all source videos
 _VALIDATION_SHARE = 0.2  # of those that are not for testing
 _BITSTREAM_STEM = re.compile(r"(?P<original>.+)[._-]qp_?(?P<qp>\d+)", re.IGNORECASE)  # as in "park_qp37"
@@ -47,17 +53,19 @@ class GeneratedClip(Clip):
 
 def chosen_clips(sources: str, qp: int, settings: Settings) -> dict[str, list[Clip]]:
     """Returns the clips of each split that a build with these settings holds. Empty splits are left out."""
-    found = find_clips(sources, qp, settings.seed, settings.skip)
+    found = find_clips(sources, qp, settings.seed, settings.skip, settings.old_split)
     if found.get("train"):
         found["train"] += _generated_clips(settings.generated)
     return {split: found[split] for split in settings.splits if found.get(split)}
 
 
-def find_clips(sources: str, qp: int, seed: int, skip: Collection[str] = ()) -> dict[str, list[Clip]]:
+def find_clips(
+    sources: str, qp: int, seed: int, skip: Collection[str] = (), old_split: bool = False
+) -> dict[str, list[Clip]]:
     """Returns the clips of each split of a corpus, of the samples or of a folder, without reading them.
 
-    A folder's own split folders are kept, and `seed` draws the splits that it lacks. `qp` picks among the
-    user's own bitstreams of a clip.
+    A folder's own split folders are kept at any depth, and `seed` draws the splits that it lacks. `qp` picks
+    among the user's own bitstreams of a clip.
     """
     if is_corpus(sources):
         listed = corpus_clips(sources, skip)
@@ -70,10 +78,12 @@ def find_clips(sources: str, qp: int, seed: int, skip: Collection[str] = ()) -> 
     root = Path(sources).expanduser().absolute()
     if not root.is_dir():
         raise InputError(f"{sources}: {'not a folder of clips' if root.exists() else 'no such folder'}")
-    folders = {_SPLIT_FOLDERS.get(path.name.lower()): path for path in visible_entries(root) if path.is_dir()}
-    splits = {split: _clips_in(folders[split], root, qp, skip) for split in SPLITS if split in folders}
+    splits = _old_split_folders(root, qp, skip) if old_split else _clips_by_split_folder(root, qp, skip)
     if not splits:
-        splits["train"], splits["test"] = _hold_out(_clips_in(root, root, qp, skip), _TEST_SHARE, seed)
+        clips = _clips_in(root, root, qp, skip, _OLD_SUFFIXES if old_split else VIDEO_SUFFIXES)
+        if not clips:
+            raise InputError(f"{root}: the folder holds no video file and no image")
+        splits["train"], splits["test"] = _hold_out(clips, _TEST_SHARE, seed)
     if "validation" not in splits and "train" in splits:
         splits["train"], splits["validation"] = _hold_out(splits["train"], _VALIDATION_SHARE, seed + 1)
     return splits
@@ -90,14 +100,82 @@ def check_clips(sources: str, qp: int, intra: bool, settings: Settings) -> None:
         for clip in clips:
             if isinstance(clip, GeneratedClip):
                 continue
-            frames = read_frames(clip.path, settings.size)
-            try:
+            whole = dataclasses.replace(clip, first_frame=0)  # or all frames before it would be decoded
+            frames = whole.frames(settings.size, settings.pixel_format)
+            with naming_the_skip(clip):
                 next(frames)
                 has_two_frames = has_two_frames or next(frames, None) is not None
-            except InputError as error:
-                raise InputError(f"{error}; --config.data.skip={clip.name} leaves it out") from None
         if not has_two_frames and not intra:
             raise InputError(f"{sources}: inter lists need clips of two frames; the {split} split has none")
+
+
+@contextlib.contextmanager
+def naming_the_skip(clip: Clip) -> Iterator[None]:
+    """Adds to the refusal of a clip how to do without it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}; --config.data.skip={clip.name} leaves it out") from None
+
+
+def count_clips(sources: str, qp: int, settings: Settings) -> dict[str, int]:
+    """Returns how many clips each split has, and warns of files in a folder that belong to none."""
+    splits = find_clips(sources, qp, settings.seed, settings.skip, settings.old_split)
+    if sources not in ("", SAMPLES) and not is_corpus(sources):
+        root = Path(sources).expanduser().absolute()
+        used = {clip.path for clips in splits.values() for clip in clips}
+        used |= {image for path in used if path.is_dir() for image in images_in(path)}
+        unused = [
+            path
+            for path in _files_under(root)
+            if path not in used
+            and not _NOTES_SUFFIX.fullmatch(path.suffix.lower())
+            and path.suffix.lower() not in BITSTREAM_SUFFIXES  # those serve their originals
+            and not _is_skipped(path, root, settings.skip)
+        ]
+        if unused:
+            names = _some_of(unused, root)
+            warn_once(f"{root}: left out, as images beside clips or as files of an unknown kind: {names}")
+    return {split: len(splits.get(split, ())) for split in SPLITS}
+
+
+def _clips_by_split_folder(root: Path, qp: int, skip: Collection[str]) -> dict[str, list[Clip]]:
+    """Returns the clips of the folders that are named for a split, and refuses any that lie outside."""
+    folders = split_folders(root, lambda folder: bool(_clips_in(folder, root, qp, skip=())))
+    splits: dict[str, list[Clip]] = {split: [] for split in SPLITS}
+    for folder, split in folders.items():
+        splits[split] += _clips_in(folder, root, qp, skip)
+    splits = {split: clips for split, clips in splits.items() if clips}
+    if not splits:
+        return {}
+
+    outside = [path for path in _videos_under(root) if folders.keys().isdisjoint([path, *path.parents])]
+    if all(clip.path.suffix.lower() in IMAGE_SUFFIXES for clips in splits.values() for clip in clips):
+        outside += images_in(root)
+    if strays := [path for path in outside if not _is_skipped(path, root, skip)]:
+        raise InputError(
+            f"{root}: it has split folders ({_some_of(list(folders), root)}), but clips outside them too "
+            f"({_some_of(strays, root)}); move those into train, validation or test, name them or their "
+            "folder in data.skip (--skip), or rename a folder that is not meant as a split"
+        )
+    return splits
+
+
+def _some_of(paths: list[Path], root: Path) -> str:
+    names = ", ".join(path.relative_to(root).as_posix() for path in paths[:_NAMES_SHOWN])
+    return names if len(paths) <= _NAMES_SHOWN else f"{names} and {len(paths) - _NAMES_SHOWN} more"
+
+
+def _is_skipped(path: Path, root: Path, skip: Collection[str]) -> bool:
+    """Tells whether `skip` has a file's name, its path within `root`, or the path of a folder above it."""
+    within = path.relative_to(root)
+    names = {path.name, within.as_posix(), *(folder.as_posix() for folder in within.parents[:-1])}
+    return any(name.rstrip("/") in names for name in skip)
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    for entry in visible_entries(folder):
+        yield from _files_under(entry) if entry.is_dir() else [entry]
 
 
 def _generated_clips(count: int) -> list[Clip]:
@@ -124,19 +202,18 @@ def _hold_out(clips: list[Clip], share: float, seed: int) -> tuple[list[Clip], l
     return kept, held_out
 
 
-def _clips_in(folder: Path, root: Path, qp: int, skip: Collection[str]) -> list[Clip]:
+def _clips_in(
+    folder: Path, root: Path, qp: int, skip: Collection[str], suffixes: Collection[str] = VIDEO_SUFFIXES
+) -> list[Clip]:
     """Lists the videos under a folder, and names them by their paths within `root`.
 
     In a folder that has only still images, each image is a clip.
     """
-    found = list(_videos_under(folder)) or images_in(folder)
-    names = {path: path.relative_to(root).as_posix() for path in found}
-    paths = [path for path in found if {path.name, names[path]}.isdisjoint(skip)]
-    if not paths:
-        raise InputError(f"{folder}: the folder holds no video file and no image")
+    found = list(_videos_under(folder, suffixes)) or images_in(folder)
+    paths = [path for path in found if not _is_skipped(path, root, skip)]
     bitstreams = _bitstreams_of_originals(paths)
     return [
-        Clip(names[path], path, bitstream=bitstreams.get((path, qp)))
+        Clip(path.relative_to(root).as_posix(), path, bitstream=bitstreams.get((path, qp)))
         for path in paths
         if path not in bitstreams.values()
     ]
@@ -162,13 +239,31 @@ def _bitstreams_of_originals(paths: list[Path]) -> dict[tuple[Path, int], Path]:
     return matched
 
 
-def _videos_under(folder: Path) -> Iterator[Path]:
+def _videos_under(folder: Path, suffixes: Collection[str] = VIDEO_SUFFIXES) -> Iterator[Path]:
     """Yields the video files at any depth, and the folders that hold images but no video."""
     for entry in visible_entries(folder):
         if entry.is_dir():
-            if videos := list(_videos_under(entry)):
+            if videos := list(_videos_under(entry, suffixes)):
                 yield from videos
             elif images_in(entry):
                 yield entry
-        elif entry.suffix.lower() in VIDEO_SUFFIXES:
+        elif entry.suffix.lower() in suffixes:
             yield entry
+
+
+# For old releases: everything below only finds the splits on which a run of release 0.1 or 0.2 began.
+
+_OLD_SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
+_OLD_SUFFIXES = VIDEO_SUFFIXES - HEADERLESS_SUFFIXES | {".yuv"}
+
+
+def _old_split_folders(root: Path, qp: int, skip: Collection[str]) -> dict[str, list[Clip]]:
+    """Takes one folder for each split, directly under `root`, and ignores all else."""
+    folders = {
+        _OLD_SPLIT_FOLDERS.get(path.name.lower()): path for path in visible_entries(root) if path.is_dir()
+    }
+    return {
+        split: _clips_in(folders[split], root, qp, skip, _OLD_SUFFIXES)
+        for split in SPLITS
+        if split in folders
+    }

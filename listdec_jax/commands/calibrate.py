@@ -21,6 +21,7 @@ from listdec_jax.video.clip import Clip
 _SPLITS = ("train", "validation", "test")
 
 _HIGHEST_LOSS_RATE = 0.5  # a varied case may have bursts of one slice, which can lose no more than half
+_SEEDS = range(2**32)
 _LENGTHS = range(2, 1001)  # motion needs two frames, and all of a case's frames are held in memory
 _FRAME_SIDES = range(32, 4097)  # from two macroblocks to the width of 4K video
 
@@ -58,6 +59,8 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         raise InputError("a fit takes at least one step")
     if arguments.action == "simulate":
         return _simulate(arguments)
+    if arguments.action != "evaluate" and arguments.seed not in _SEEDS:
+        raise InputError(f"--seed must be from 0 to {_SEEDS[-1]}, not {arguments.seed}")
     names = [name for folder in arguments.paths for name in find_cases(Path(folder))]
     if arguments.action == "fit":
         return _fit(names, arguments)

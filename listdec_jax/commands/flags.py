@@ -23,8 +23,15 @@ def workdir_of(arguments: Namespace) -> str:
     return arguments.workdir or f"runs/{name}"
 
 
-def add_size(parser: ArgumentParser) -> None:
+def add_raw_format(parser: ArgumentParser) -> None:
+    """Adds the flags that describe raw video whose file name does not."""
     parser.add_argument("--size", default="", help="WIDTHxHEIGHT of raw YUV, if not in the file name")
+    parser.add_argument(
+        "--pixel-format",
+        default="",
+        metavar="NAME",
+        help="likewise, by FFmpeg's name: nv12, yuv420p10le, ...",
+    )
 
 
 def add_skip(parser: ArgumentParser) -> None:

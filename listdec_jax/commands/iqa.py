@@ -25,7 +25,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--split", default="test", choices=("train", "validation", "test", "all"))
     add("--workdir", default="runs/iqa", help="default: runs/iqa")
     flags.add_skip(parser)
-    flags.add_size(parser)
+    flags.add_raw_format(parser)
     flags.add_loading(parser)
 
 
@@ -41,6 +41,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         load_scorer(name, **loading)  # a bad one should not wait for the build
     settings = Settings(
         size=arguments.size,
+        pixel_format=arguments.pixel_format,
         crop=arguments.crop,
         lists_per_clip=arguments.frames,
         splits=SPLITS if arguments.split == "all" else (arguments.split,),

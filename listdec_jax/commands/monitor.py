@@ -11,10 +11,10 @@ def add_flags(parser: ArgumentParser) -> None:
     add("video", metavar="VIDEO")
     add("--preset", default="ffmpeg", help="ffmpeg, jm, or a file from `calibrate fit`")
     add("--csv", metavar="FILE", help="write a row for each frame")
-    add("--plot", metavar="FILE.png", help="draw the distortion over time")
+    add("--plot", metavar="FILE", help="draw the distortion over time, as .png, .pdf, .svg, ...")
     add("--maps", metavar="DIR", help="draw the map over frames")
     add("--frames", type=int, nargs="+", default=[], metavar="N", help="default: the worst")
-    flags.add_size(parser)
+    flags.add_raw_format(parser)
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
@@ -29,6 +29,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         maps=arguments.maps,
         frames=arguments.frames,
         size=arguments.size,
+        pixel_format=arguments.pixel_format,
     )
     return report, _summary(report)
 

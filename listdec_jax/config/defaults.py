@@ -42,6 +42,7 @@ _DEFAULTS = {
         "sources": "",  # a folder of clips, or a corpus such as "corpus:open"; empty for the sample clips
         "dir": "",  # where datasets are kept; empty for WORKDIR/data
         "size": "",  # of raw YUV, if not in the file names
+        "pixel_format": "",  # likewise, by FFmpeg's name, such as "nv12"
         "crop": "",  # "1920x1024" in the paper
         "centre": False,  # whether a crop keeps the centre of a frame, or its top left
         "skip": (),  # names of clips to leave out

@@ -18,14 +18,19 @@ from ml_collections import ConfigDict
 from listdec_jax import files
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import override
+from listdec_jax.corpora.catalogue import is_corpus
 from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
 from listdec_jax.progress import warn
+from listdec_jax.training.run_record import datasets_trained_on
+from listdec_jax.video.clip import warn_once
 from tfds_builders import HevcCandidateLists, Settings
 from tfds_builders.codings import Coding
 from tfds_builders.recipe import fingerprint
 from tfds_builders.sources import SAMPLES, check_clips, chosen_clips
 from tfds_builders.tfds_settings import quietly
+
+_TRAINING_SPLITS = ("train", "validation")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,23 +86,59 @@ def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
     sections = [config.data.train]
     for changes in _parse_also(config.data.also, "data.also"):
         sections.append(_changed_section(config, "train", changes))
-    splits = ("train", "validation")
-    return [dataset for section in sections for dataset in _datasets_of(config, workdir, section, splits)]
+    old_split = _began_on_old_split(config, workdir)
+    return [
+        dataset
+        for section in sections
+        for dataset in _datasets_of(config, workdir, section, _TRAINING_SPLITS, old_split)
+    ]
 
 
 def evaluation_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
     """Lists the datasets of `data.test`, and then those of `data.test.also`. Nothing is built yet."""
     splits = (config.eval.split,)
-    datasets = _datasets_of(config, workdir, config.data.test, splits)
+    old_split = _began_on_old_split(config, workdir)
+    datasets = _datasets_of(config, workdir, config.data.test, splits, old_split)
     for entry in _parse_also(config.data.test.also, "data.test.also"):
         changes = dict(entry)
         title = str(changes.pop("name", ""))
-        further = _datasets_of(config, workdir, _changed_section(config, "test", changes), splits)
+        further = _datasets_of(config, workdir, _changed_section(config, "test", changes), splits, old_split)
         is_taken = any(dataset.title == title for dataset in datasets)
         if not title or is_taken or len(further) != 1:
             raise InputError("each entry of data.test.also needs a name of its own, and one of the sets")
         datasets.append(dataclasses.replace(further[0], title=title))
     return datasets
+
+
+def _began_on_old_split(config: ConfigDict, workdir: epath.Path | None) -> bool:
+    """Tells whether the workdir holds a run whose clips release 0.1 or 0.2 split wrongly, and warns if so.
+
+    Such a run keeps its split, since under the right one it would be tested on clips that it has seen.
+    """
+    sources = config.data.sources
+    if workdir is None or sources in ("", SAMPLES) or is_corpus(sources):
+        return False
+    trained_on = datasets_trained_on(workdir)
+    if not trained_on:
+        return False
+    coding = Coding.named(config.data.train.sets[0])
+    settings = _builder_settings(config.data, config.data.train, _TRAINING_SPLITS)
+
+    def gives_the_runs_data(old_split: bool) -> bool:
+        tried = dataclasses.replace(settings, old_split=old_split)
+        try:
+            keys = [fingerprint(sources, coding, tried, first_release) for first_release in (False, True)]
+        except InputError:
+            return False
+        return any(f"{coding.name}/{key}" in trained_on for key in keys)
+
+    if gives_the_runs_data(old_split=False) or not gives_the_runs_data(old_split=True):
+        return False
+    warn_once(
+        f"{workdir} began under an earlier release, which split {sources} wrongly: it mixed the split "
+        "folders or left clips out. The run keeps that split; for the right one, choose another workdir"
+    )
+    return True
 
 
 def _parse_also(also: Any, key: str) -> Sequence[Mapping[str, Any]]:
@@ -132,11 +173,11 @@ def _changed_section(config: ConfigDict, section: str, changes: Mapping[str, Any
 
 
 def _datasets_of(
-    config: ConfigDict, workdir: epath.Path, section: ConfigDict, splits: tuple[str, ...]
+    config: ConfigDict, workdir: epath.Path, section: ConfigDict, splits: tuple[str, ...], old_split: bool
 ) -> list[Dataset]:
     """Describes a dataset for each of the section's `sets`, and refuses clips that cannot give them."""
     data = config.data
-    settings = _builder_settings(data, section, splits)
+    settings = dataclasses.replace(_builder_settings(data, section, splits), old_split=old_split)
     root = files.resolve(data.dir) if data.dir else workdir / "data"
     datasets = []
     for name in section.sets:
@@ -174,7 +215,13 @@ def _builder_settings(data: ConfigDict, section: ConfigDict, splits: tuple[str, 
     options = {key: value for key, value in section.items() if key not in ("sets", "also")}
     options["crop"] = options.get("crop") or data.crop
     return Settings(
-        size=data.size, centre=data.centre, seed=data.seed, splits=splits, skip=tuple(data.skip), **options
+        size=data.size,
+        pixel_format=data.pixel_format,
+        centre=data.centre,
+        seed=data.seed,
+        splits=splits,
+        skip=tuple(data.skip),
+        **options,
     )
 
 

@@ -40,6 +40,7 @@ def transmit(
     codec: str | None = None,
     qp: int | None = None,
     size: str = "",
+    pixel_format: str = "",
 ) -> dict[str, Any]:
     """Sends a video through a simulated channel into a pcap file, as `listdec transmit` does.
 
@@ -56,6 +57,7 @@ def transmit(
       codec: The codec to encode with, "hevc" (the default) or "h264".
       qp: The quantisation parameter to encode at; 32 by default.
       size: The picture size of a raw YUV file, as "WIDTHxHEIGHT".
+      pixel_format: FFmpeg's name for the pixel format of such a file, such as "nv12".
 
     Returns:
       What `--json` prints: `output`, `codec`, `link`, the numbers of `packets`, `damaged_packets`, `bits`
@@ -78,7 +80,7 @@ def transmit(
     # Two generators, so that a seed gives the same packets over any channel.
     sender_rng, channel_rng = np.random.default_rng(seed).spawn(2)
     channel_model = make_channel(channel, ber, channel_rng, burst)
-    coded = open_coded(source, CODECS.get(codec or ""), qp, size)
+    coded = open_coded(source, CODECS.get(codec or ""), qp, size, pixel_format)
     packets = progress(rtp_packets(coded, mtu, sender_rng), "sending", "packet")
     counts = write_capture(packets, LINKS[link], channel_model, Path(output), Path(soft) if soft else None)
     return {

@@ -12,7 +12,7 @@ from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.monitor.estimator import Estimate, estimate_frames, load_preset
 from listdec_jax.ops.colour import to_rgb
-from listdec_jax.plots import figure_png
+from listdec_jax.plots import figure_format, save_figure
 from listdec_jax.progress import progress
 from listdec_jax.tables import to_csv
 from listdec_jax.video.frame import Frame
@@ -37,6 +37,7 @@ def monitor_video(
     maps: files.PathLike | None = None,
     frames: Collection[int] = (),
     size: str = "",
+    pixel_format: str = "",
 ) -> dict[str, Any]:
     """Estimates the distortion that the channel added to each frame. This is `listdec_jax.monitor`.
 
@@ -44,10 +45,11 @@ def monitor_video(
         video: The received video, which must not have been scaled or encoded again after decoding.
         preset: "ffmpeg", "jm", or a file from `listdec calibrate fit`.
         csv: A file for a table with one row for each frame.
-        plot: A PNG file for a plot of the distortion over time.
+        plot: A file for a plot of the distortion over time, whose ending gives its format.
         maps: A folder for pictures of frames with their damage marked, named map-00012.png and so on.
         frames: The frames to draw in `maps`, counted from 0. By default only the worst is drawn.
         size: "WIDTHxHEIGHT" of raw YUV video, if its file name does not say.
+        pixel_format: Likewise its pixel format, by FFmpeg's name, such as "nv12".
 
     Returns:
         What `listdec monitor --json` prints: `format_version`, `video`, the mean luma `mse`, and `frames`,
@@ -59,7 +61,9 @@ def monitor_video(
     if frames and not maps:
         raise InputError("--frames chooses the frames for --maps DIR, which is missing")
     files.check_outputs([csv, plot], [video, preset])
-    estimates = estimate_frames(read_frames(video, size), load_preset(str(preset)))
+    if plot:
+        figure_format(plot)  # a bad ending should not wait for the whole video
+    estimates = estimate_frames(read_frames(video, size, pixel_format), load_preset(str(preset)))
 
     rows: list[dict[str, Any]] = []
     worst_index = 0
@@ -82,7 +86,7 @@ def monitor_video(
         lines = [[str(video), *row.values()] for row in rows]
         files.write(csv, to_csv([header, *lines]))
     if plot:
-        files.write(plot, figure_png(_distortion_plot(rows)))
+        save_figure(plot, _distortion_plot(rows))
     mean_mse = sum(row["mse"] for row in rows) / len(rows)
     return {"format_version": REPORT_VERSION, "video": str(video), "mse": mean_mse, "frames": rows}
 

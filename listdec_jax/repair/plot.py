@@ -15,7 +15,7 @@ from listdec_jax.files import PathLike
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.repair.receiver import repair_capture
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.read import read_frames
+from listdec_jax.video.read import ignore, read_frames, read_timed
 
 _PICTURES_SEARCHED = 300  # ten seconds at the usual rate; a long video need not be decoded to its end
 _FIGURE_INCHES = 9
@@ -49,7 +49,8 @@ def _as_received(capture: PathLike, options: dict[str, Any]) -> Iterator[Frame |
         received = Path(scratch, "received.265")
         report = repair_capture(capture, received, max_errors=0, **options)
         received = received.rename(received.with_suffix(f".{report['codec']}"))
-        yield from read_frames(received)
+        # It is known to be damaged, and a warning would name a file that the user never sees.
+        yield from (frame for frame, _ in read_timed(received, warn=ignore))
     yield from itertools.repeat(None)
 
 

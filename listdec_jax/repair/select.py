@@ -6,7 +6,7 @@
 import collections
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,7 +35,7 @@ class Choice:
     """Says which candidate is the best.
 
     Attributes:
-      index: The best candidate's place in the list.
+      index: The best candidate's place in the list. Of several with the same score, it is the first.
       scores: (candidates,); -inf for one that cannot be decoded, or that validation ruled out.
     """
 
@@ -116,7 +116,7 @@ def previous_picture(sandbox: Sandbox, access_unit: annexb.Picture, picture: Fra
 
 
 def load_candidates(
-    paths: list[Path], index: int | None, size: str, validate: bool
+    paths: list[Path], index: int | None, size: str, validate: bool, pixel_format: str = ""
 ) -> tuple[dict[int, Image], Image | None]:
     """Reads one picture from each file.
 
@@ -125,6 +125,7 @@ def load_candidates(
       index: The picture to take from a video. None stands for the first in which the videos differ.
       size: WIDTHxHEIGHT of raw YUV, or "" if the file names give it.
       validate: Whether to leave out bitstreams whose slices are not sound, if any is.
+      pixel_format: That of raw YUV, or "" if the file names give it.
 
     Returns:
       The pictures that stay in the running, by their place in `paths`, and the picture before them if they
@@ -148,7 +149,12 @@ def load_candidates(
         decoded, previous = _decode_candidates(streams, index, validate)
         pictures |= {video_places[number]: picture for number, picture in decoded.items()}
     else:
-        current, previous = _pictures_at(videos, index, size)
+        readers = [read_frames(path, size, pixel_format) for path in videos]
+        current, previous = _pictures_at(videos, readers, index)
+        # A decoder may have dropped earlier frames, and only a reader that reaches the end warns of that.
+        for path, reader in zip(videos, readers):
+            if path.suffix.lower() not in RAW_SUFFIXES:
+                collections.deque(reader, maxlen=0)
         pictures |= dict(zip(video_places, current))
     return dict(sorted(pictures.items())), previous
 
@@ -182,14 +188,15 @@ def _first_difference(streams: list[bytes]) -> int:
     return max(counts) - 1
 
 
-def _pictures_at(paths: list[Path], index: int | None, size: str) -> tuple[tuple[Image, ...], Image | None]:
+def _pictures_at(
+    paths: list[Path], videos: list[Iterator[Frame]], index: int | None
+) -> tuple[tuple[Image, ...], Image | None]:
     """Returns each video's picture at `index`, and the picture before it if they share one.
 
     Without an index, it is the first picture in which they differ, or else their very first.
     """
     first = None
     previous = None
-    videos = [read_frames(path, size) for path in paths]
     for number, pictures in enumerate(itertools.zip_longest(*videos)):
         if None in pictures:
             break

@@ -18,6 +18,7 @@ from listdec_jax.training.checkpoints import Checkpoints
 
 FORMAT_VERSION = 1
 _DATA = "training data"  # the key, among the settings, of the datasets' names
+_WHY_DATA_DIFFERS = "a clip or a data setting has changed, or an earlier release misread a raw or float file"
 # A run may resume with these changed; the clips are pinned by their content instead.
 _FREE_KEYS = re.compile(
     r"(data|eval)\..*|(cnn|maniqa)\.(remat|dtype|stride)"
@@ -38,6 +39,17 @@ def read_record(workdir: epath.Path) -> dict[str, Any] | None:
         return None
     check_format(path, record["format_version"], FORMAT_VERSION)
     return record
+
+
+def datasets_trained_on(workdir: epath.Path) -> list[str]:
+    """Returns the names of the datasets from which a workdir's checkpoints or model came, if it has any."""
+    checkpoints = Checkpoints.latest(workdir)
+    record = files.read_json(workdir / "run.json")
+    if checkpoints.steps():
+        record = record or checkpoints.newest_notes().get("record")
+    elif not (workdir / "model").exists():
+        return []
+    return (record or {}).get("settings", {}).get(_DATA, [])
 
 
 def claim_workdir(
@@ -79,7 +91,10 @@ def _check_unchanged(workdir: epath.Path, recorded: dict[str, Any], settings: di
         was = recorded.get(key)
         now = settings.get(key)
         if was != now:
-            raise InputError(f"{workdir}: holds a run with {key} = {was}, not {now}; choose another workdir")
+            cause = f" ({_WHY_DATA_DIFFERS})" if key == _DATA else ""
+            raise InputError(
+                f"{workdir}: holds a run with {key} = {was}, not {now}{cause}; choose another workdir"
+            )
 
 
 def _pinned(config: ConfigDict) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,9 +25,11 @@ class Clip:
     bitstream: Path | None = None  # the user's own encoding of it
     halved: bool = False  # whether it is read at half its width and height
 
-    def frames(self, size: str = "", pixel_format: str = "") -> Iterator[Frame]:
+    def frames(
+        self, size: str = "", pixel_format: str = "", warn: Callable[[str], None] = warn_once
+    ) -> Iterator[Frame]:
         """Streams the clip's frames. `size` ("1920x1080") and `pixel_format` ("nv12") are for raw YUV."""
-        timed_frames = read_timed(self.path, size, pixel_format, warn_once)
+        timed_frames = read_timed(self.path, size, pixel_format, warn)
         frames = (frame for frame, _ in itertools.islice(timed_frames, self.first_frame, None))
         return map(_halve, frames) if self.halved else frames
 

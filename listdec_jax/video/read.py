@@ -60,6 +60,10 @@ def read_timed(
     yield from timed_frames
 
 
+def ignore(warning: str) -> None:
+    """Stands in for `warn` where the user knows of the damage already."""
+
+
 def visible_entries(folder: Path) -> list[Path]:
     """Lists a folder without hidden files and archive litter, in natural order: frame2 before frame10."""
     entries = (path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX")))

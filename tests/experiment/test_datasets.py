@@ -2,10 +2,14 @@
 
 import shutil
 
+import numpy as np
 import pytest
+from etils import epath
 
 import listdec_jax as ld
 from listdec_jax.experiment.datasets import evaluation_datasets, training_datasets
+from listdec_jax.training.run_record import claim_workdir
+from tests.support import raw_bytes
 
 
 def test_more_training_lists_are_changes_to_the_first(config):
@@ -32,7 +36,7 @@ def test_more_training_lists_are_changes_to_the_first(config):
 @pytest.mark.parametrize(("name", "cause"), [("x_16x16.yuv", "truncated"), ("x.mp4", "not a readable video")])
 def test_a_bad_clip_leaves_no_dataset(refused, clips, tmp_path, name, cause):
     sources = shutil.copytree(clips, tmp_path / "clips")
-    (sources / "test" / name).write_bytes(b"x" * 500)
+    (sources / "test" / name).write_bytes(b"x" * 300)
     line = refused("--config=quickstart", f"--config.data.sources={sources}", f"--workdir={tmp_path}/run")
     assert name in line and cause in line and not (tmp_path / "run").exists()
     skipping = ld.load_config("quickstart", {"data.sources": str(sources), "data.skip": name})
@@ -41,13 +45,35 @@ def test_a_bad_clip_leaves_no_dataset(refused, clips, tmp_path, name, cause):
     assert len({evaluation_datasets(config, tmp_path)[0].fingerprint for config in (skipping, without)}) == 1
 
 
-def test_a_clip_cut_short_leaves_no_dataset(refused, clips, tmp_path):
-    sources = shutil.copytree(clips, tmp_path / "clips")
-    (sources / "train" / "x.y4m").write_bytes((sources / "train" / "a.y4m").read_bytes()[:-9])
-    line = refused(
-        "build", "--config=quickstart", f"--config.data.sources={sources}", f"--workdir={tmp_path}/run"
-    )
-    assert "x.y4m: truncated" in line and not list(tmp_path.rglob("*array_record*"))
+def test_a_build_counts_its_clips_and_warns_once_of_a_cut_one(config, frames, tmp_path, capfd):
+    (tmp_path / "Testing").mkdir()
+    samples = np.frombuffer(b"".join(map(raw_bytes, frames[:3])), "u1").astype("<u2") * 4
+    samples[:-9].tofile(tmp_path / "Testing" / "x_qcif.yuv")
+    config.data.sources = str(tmp_path)
+    config.data.pixel_format = "yuv420p10le"
+    lists = evaluation_datasets(config, None)[0].lists("test")
+    assert lists[0].original in frames[:2]
+    err = capfd.readouterr().err
+    assert err.count("2 of its 3 frames can be read") == 1 and "0 train, 0 validation, 1 test" in err
+
+
+@pytest.mark.parametrize("layout", ["nested", "stray"])
+def test_a_run_that_began_on_a_wrong_split_keeps_it(config, clips, tmp_path, capsys, monkeypatch, layout):
+    sources = tmp_path / "clips"
+    shutil.copytree(clips, sources / "set" if layout == "nested" else sources)
+    if layout == "stray":
+        shutil.copy(clips / "train" / "a.y4m", sources)
+    config.data.sources = str(sources)
+    with monkeypatch.context() as patch:
+        patch.setattr("listdec_jax.experiment.datasets._began_on_old_split", lambda *_: True)
+        old = training_datasets(config, None), evaluation_datasets(config, None)
+    run = epath.Path(tmp_path / "run")
+    (run / "model").mkdir(parents=True)
+    claim_workdir(run, None, config, [dataset.aliases for dataset in old[0]], {})
+    assert (training_datasets(config, run), evaluation_datasets(config, run)) == old
+    assert capsys.readouterr().err.count("split " + str(sources) + " wrongly") == 1
+    if layout == "nested":
+        assert training_datasets(config, None)[0].fingerprint != old[0][0].fingerprint
 
 
 def test_an_empty_folder(refused, tmp_path):

@@ -111,3 +111,19 @@ def test_cross_validation_judges_each_case_by_a_fit_without_its_source(
         assert len(fitted_to) == 2
         assert case not in fitted_to
     assert "number of source videos, 2" in refused("calibrate", "cross-validate", tmp_path)
+
+
+def test_a_bad_seed_or_map_of_losses_is_refused(listdec, refused, clips, tmp_path):
+    options = "--rates=0.2", "--length=3", "--frame-size=64x48"
+    assert listdec("calibrate", "simulate", clips / "train" / "a.y4m", "-o", tmp_path, *options)[0] == 0
+    fit = "calibrate", "fit", tmp_path, "-o", tmp_path / "a.safetensors"
+    assert "--seed must be from 0" in refused(*fit, "--seed=-1")
+    (path,) = tmp_path.glob("*.lost.npy")
+    good = path.read_bytes()
+    maps = np.load(path)
+    for content in (b"", b"hello" * 40, good[:30], good[:-1], good.replace(b"}", b"(")):
+        path.write_bytes(content)
+        assert f"{path}: damaged or cut short" in refused(*fit)
+    for wrong in (maps[:-1], maps[:, :-1], maps.ravel(), maps * 0.5):
+        np.save(path, wrong)
+        assert str(path) in refused(*fit)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import listdec_jax as ld
-from listdec_jax.video.convert import to_av
+from listdec_jax.video.convert import from_rgb, to_av
 from listdec_jax.video.pixel_formats import is_readable
 from tests.support import raw_bytes
 from tests.video.reading import read
@@ -86,6 +86,25 @@ def test_grey_keeps_its_luma(frames, tmp_path, word, layout):
     assert got == [ld.Frame(frame.y, neutral, neutral) for frame in frames[:3]]
 
 
+@pytest.mark.parametrize(
+    ("name", "axes", "order"), [("rgb24", (0, 1, 2), [0, 1, 2]), ("gbrp", (2, 0, 1), [1, 2, 0])]
+)
+def test_rgb_of_odd_size(tmp_path, name, axes, order):
+    rgb = np.random.default_rng(0).integers(256, size=(17, 37, 3), dtype=np.uint8)
+    (path := tmp_path / f"a_37x17_{name}.rgb").write_bytes(rgb[..., order].transpose(axes).tobytes())
+    assert read(path) == [from_rgb(rgb)]
+
+
+def test_odd_sizes_lose_no_sample(frames, tmp_path):
+    frame = frames[0].crop(32, 64, 17, 37)
+    for word, layout in {
+        "nv12": {"order": "y uv"},
+        "p010": P010,
+        "yuv420p10be": {"dtype": ">u2", "shift": 2},
+    }.items():
+        assert read(write(tmp_path / f"a_37x17_{word}.yuv", [frame], **layout)) == [frame], word
+
+
 def test_the_users_format_overrides_the_name(frames, tmp_path):
     path = write(tmp_path / "a_nv12.raw", frames[:2], **TEN_BITS)
     assert read(path, size="176x144", pixel_format="yuv420p10le") == frames[:2]
@@ -95,19 +114,20 @@ def test_the_users_format_overrides_the_name(frames, tmp_path):
 
 
 def test_whatever_ffmpeg_writes_comes_back(frames, tmp_path):
-    frame = frames[0].crop(32, 64, 34, 38)
+    frame = frames[0].crop(32, 64, 34, 48)
     checked = 0
     for name in sorted(filter(is_readable, av.video.format.names)):
         layout = av.VideoFormat(name)
         if min(part.bits for part in layout.components) < 8 or len(layout.components) < 3:
             continue
+        is_full_range = layout.is_rgb or name.startswith(("yuvj", "xyz"))
         encoder = av.CodecContext.create("rawvideo", "w")
-        encoder.width, encoder.height, encoder.pix_fmt = 38, 34, name
+        encoder.width, encoder.height, encoder.pix_fmt = 48, 34, name
         try:
-            picture = to_av(frame).reformat(format=name, src_color_range=1, dst_color_range=1 + ("j" in name))
+            picture = to_av(frame).reformat(format=name, src_color_range=1, dst_color_range=1 + is_full_range)
         except av.FFmpegError:
             continue  # FFmpeg reads this one, but does not write it
-        (path := tmp_path / f"a_38x34_{name}.yuv").write_bytes(bytes(encoder.encode(picture)[0]))
+        (path := tmp_path / f"a_48x34_{name}.yuv").write_bytes(bytes(encoder.encode(picture)[0]))
         (got,) = read(path)
         assert max(np.abs(a - 1.0 * b).mean() for a, b in zip(got.planes, frame.planes)) < 2, name
         checked += 1

@@ -11,6 +11,7 @@ A case is named SOURCE-NUMBER-RATE, and has these files:
 import io
 import itertools
 import re
+import tokenize
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -31,6 +32,7 @@ from listdec_jax.video.grid import BLOCK
 from listdec_jax.video.read import read_frames
 from listdec_jax.video.windows import padded
 
+_REMEDY = "delete it, or run `listdec calibrate simulate` again"
 _NUMBER_AND_RATE = re.compile(r"-\d+-[\d.]+(e-\d+)?$")  # such as "-2-0.05" or "-0-1e-05"
 
 
@@ -69,8 +71,13 @@ def read_case(name: str) -> Iterator[tuple[Observation, Truth]]:
     """Decodes a case, and yields for each frame what the monitor observes and what really happened."""
     received_path = f"{name}.y4m" if Path(f"{name}.y4m").exists() else f"{name}.264"
     clean_path = f"{name}.clean.264"
-    lost_maps = legacy.with_column_axis(np.load(f"{name}.lost.npy"))
-    access_units = annexb.pictures(annexb.split(Path(clean_path).read_bytes()), H264)
+    maps_path = f"{name}.lost.npy"
+    lost_maps = _read_lost_maps(maps_path)
+    access_units = list(annexb.pictures(annexb.split(Path(clean_path).read_bytes()), H264))
+    if len(lost_maps) != len(access_units):
+        raise InputError(
+            f"{maps_path}: has {len(lost_maps)} frames, but {clean_path} has {len(access_units)}; {_REMEDY}"
+        )
     frames = itertools.zip_longest(
         read_frames(received_path), read_frames(clean_path), lost_maps, access_units
     )
@@ -82,6 +89,11 @@ def read_case(name: str) -> Iterator[tuple[Observation, Truth]]:
                 f"{received_path}: must have the {len(lost_maps)} frames of its stream, at their size"
             )
         distortion = _block_mse(received, clean)
+        rows, columns = distortion.shape
+        if lost.shape not in ((rows, columns), (rows, 1)):
+            raise InputError(
+                f"{maps_path}: its maps are not of {rows} by {columns} blocks, as the frames are; {_REMEDY}"
+            )
         truth = Truth(lost & (distortion > 0), distortion, intra=H264.is_random_access(access_unit))
         yield observer.observe(received), truth
 
@@ -93,6 +105,17 @@ def save_case(name: Path, received: bytes, clean: bytes, lost: np.ndarray) -> No
     files.write(f"{name}.264", received)
     files.write(f"{name}.clean.264", clean)
     files.write(f"{name}.lost.npy", lost_file.getvalue())  # last, since `find_cases` looks for it
+
+
+def _read_lost_maps(path: str) -> np.ndarray:
+    """Reads a case's maps of lost blocks, and refuses a file that holds anything else."""
+    try:
+        maps = np.lib.format.open_memmap(path, "r")  # unlike `np.load`, this trusts no size in the header
+    except (ValueError, EOFError, SyntaxError, tokenize.TokenError):
+        raise InputError(f"{path}: damaged or cut short; {_REMEDY}") from None
+    if maps.ndim not in (2, 3) or maps.dtype.kind not in "biu":
+        raise InputError(f"{path}: does not hold (frames, rows, columns) booleans; {_REMEDY}")
+    return legacy.with_column_axis(np.array(maps, bool))
 
 
 def _block_mse(received: Frame, clean: Frame) -> np.ndarray:

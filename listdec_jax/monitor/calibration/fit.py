@@ -97,7 +97,7 @@ def _exponential_rate(samples: list[np.ndarray], default: float) -> float:
     """Gives the most likely rate of an exponential distribution, which is one over the samples' mean."""
     if not any(map(len, samples)):
         return default
-    return 1 / max(np.concatenate(samples, dtype=float).mean(), _LEAST_MEAN)
+    return 1 / max(float(np.concatenate(samples, dtype=float).mean()), _LEAST_MEAN)
 
 
 # The network

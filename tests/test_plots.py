@@ -1,0 +1,27 @@
+"""Tests saving figures."""
+
+import pytest
+from matplotlib.figure import Figure
+
+from listdec_jax import InputError
+from listdec_jax.plots import save_figure
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("a.png", b"\x89PNG"),
+        ("a", b"\x89PNG"),
+        ("a.PDF", b"%PDF"),
+        ("a.svg", b"<?xml"),
+        ("a.jpg", b"\xff\xd8"),
+    ],
+)
+def test_the_ending_gives_the_format(tmp_path, name, start):
+    save_figure(tmp_path / name, Figure((1, 1)))
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_another_ending_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"a.gif: .* must end in .png, .pdf"):
+        save_figure(tmp_path / "a.gif", Figure((1, 1)))
