@@ -15,7 +15,7 @@ from listdec_jax.video.frame import Frame
 CHROMA_STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "411": (1, 4), "440": (2, 1), "410": (4, 4)}
 _SAMPLING_OF_STEPS = {steps: sampling for sampling, steps in CHROMA_STEPS.items()}
 _PROBE_SIDE = 16  # every chroma step divides it
-_LOW_BITS_FORMAT = re.compile(r"(yuva?4\d\dp|gray|gbra?p)\d+[lb]e")  # others fill a word from the top
+_LOW_BITS_FORMAT = re.compile(r"((yuva?4\d\dp|gray|gbra?p)\d+|nv20)[lb]e")  # others use the high bits
 
 
 @dataclass(frozen=True)

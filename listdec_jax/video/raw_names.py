@@ -66,8 +66,11 @@ _BIG_ENDIAN = re.compile(
     rf"(?:{_DEPTHS})[_-]*(?:bits?|b)?(?:[_-]*4\d\dp?)?[_-]*be(?![a-z])|big[_-]?endian|[_-]be$"
 )
 _SEMI_PLANAR_WORDS = re.compile(r"semi[_-]?planar|(?<![a-z])uvi(?![a-z])")
-# These may as well be a title, a bit rate or a clip's number: "gray_whale", "foreman_cif_400", "take_10b".
-_DOUBTFUL_WORD = re.compile(r"gr[ae]y|mono|luma|4(00|10|11|40)p?|[ipy]\d+|\d+b")
+_SAMPLING_ALONE = re.compile(r"(yuv|p)?4(20|22|44)|4(20|22|44)p")
+# These may as well be a title or a bit rate, as in "gray_whale" and "foreman_cif_400".
+_DOUBTFUL = re.compile(r"gr[ae]y|mono|luma|4(00|10|11|40)p?")
+# Before the size, these too may only number a person or a take, as in "P010_take_10b".
+_DOUBTFUL_IN_TITLE = re.compile(rf"{_DOUBTFUL.pattern}|[ipy]\d+|\d+b")
 
 
 class _Stated(NamedTuple):
@@ -112,13 +115,11 @@ def formats_in_name(path: Path) -> tuple[PixelFormat, PixelFormat]:
     if path.suffix.lower() != ".yuv":
         words.append(path.suffix.lower()[1:])
     stated = _format_of_words(path, words)
-    sure_words = [word for word in words if not _DOUBTFUL_WORD.fullmatch(word) or word in _sure_in(rest)]
-    return stated, _format_of_words(path, sure_words) if path.suffix.lower() == ".yuv" else stated
-
-
-def _sure_in(rest: str) -> list[str]:
-    """Returns the words after the size that begin with a letter and end in a digit, or are a depth."""
-    return [word for word in _words(rest) if re.fullmatch(r"[ipy]\d+|\d+b", word)]
+    if path.suffix.lower() != ".yuv":
+        return stated, stated
+    sure_words = [word for word in title_words if not _DOUBTFUL_IN_TITLE.fullmatch(word)]
+    sure_words += [word for word in _words(rest) if not _DOUBTFUL.fullmatch(word)]
+    return stated, _format_of_words(path, sure_words)
 
 
 def _find_size(stem: str) -> re.Match[str] | None:
@@ -155,12 +156,8 @@ def _layout_of_words(path: Path, words: list[str]) -> _Stated:
         raise InputError(f"{path}: {unreadable} is not among FFmpeg's raw pixel formats; convert it to Y4M")
     layouts = {word: stated for word in words if (stated := _read_word(word))}
     # A sampling alone, as in "nv12_yuv420", says nothing against a word that gives the whole layout.
-    spelled_out = {
-        word: stated
-        for word, stated in layouts.items()
-        if not re.fullmatch(r"(yuv|p)?4(20|22|44)|4(20|22|44)p", word)
-    }
-    sure = {word: stated for word, stated in spelled_out.items() if not _DOUBTFUL_WORD.fullmatch(word)}
+    spelled_out = {word: stated for word, stated in layouts.items() if not _SAMPLING_ALONE.fullmatch(word)}
+    sure = {word: stated for word, stated in spelled_out.items() if not _DOUBTFUL_IN_TITLE.fullmatch(word)}
     if len({(stated.base, stated.swapped) for stated in sure.values()}) > 1:
         raise InputError(f"{path}: the name states both {' and '.join(sure)}; choose one with --pixel-format")
     if spelled_out:
