@@ -54,7 +54,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     document: dict[str, Any] = {"best": leaders[0], "candidates": candidates}
     verdict = f"best: {leaders[0]}"
     if len(leaders) > 1:
-        document |= {"best": None, "tied": leaders}
+        document["tied"] = leaders  # "best" stays a path, for the programs that open it
         verdict = f"no best: a tie between {', '.join(leaders)}"
     lines = [_score_line(name, scores.get(place)) for place, name in enumerate(names)]
     if scorer.window_count:
@@ -69,18 +69,10 @@ def _warn_of_idle_flags(arguments: Namespace, paths: list[Path], scorer: Scorer)
     suffixes = {path.suffix.lower() for path in paths}
     if arguments.frame and suffixes <= IMAGE_SUFFIXES:
         warn(f"--frame {arguments.frame} has no effect: the files are still images")
-    if arguments.stride is not None and not _has_windows(scorer):
+    if arguments.stride is not None and not scorer.has_stride:
         warn(f"--stride has no effect: it is for a CNN or MANIQA, and the model {arguments.model} is neither")
     if (arguments.size or arguments.pixel_format) and suffixes.isdisjoint(HEADERLESS_SUFFIXES):
         warn("--size and --pixel-format have no effect: no file is raw YUV")
-
-
-def _has_windows(scorer: Scorer) -> bool:
-    # These load JAX, which not every scorer needs.
-    from listdec_jax.scoring.sampled import SampledScorer
-    from listdec_jax.scoring.windows import WindowScorer
-
-    return isinstance(scorer, WindowScorer | SampledScorer)
 
 
 def _save_maps(paths: list[Path], maps: list[np.ndarray], height: int, width: int) -> None:

@@ -20,12 +20,14 @@ class Scorer(abc.ABC):
     Attributes:
       compares: Whether a frame's score depends on the other frames of its list.
       needs_reference: Whether it is a full-reference metric, for which only `score_against` works.
+      has_stride: Whether it scores windows that a stride spaces.
       predicts_labels: Whether its scores are on the scale of the training labels.
       window_count: For a scorer that samples its windows, their count over all its calls so far.
     """
 
     compares = False
     needs_reference = False
+    has_stride = False
     predicts_labels = False
     window_count: "WindowCount | None" = None
 

@@ -33,6 +33,7 @@ class SampledScorer(Scorer):
     """Estimates the scores of an exact `WindowScorer`, well enough to make the same choice."""
 
     compares = True
+    has_stride = True
     predicts_labels = True
     window_count: WindowCount
 

@@ -22,6 +22,7 @@ from listdec_jax.video.windows import Window, WindowCutter, at_least, cut_window
 class WindowScorer(Scorer):
     """Scores every window of every frame. A window that candidates share is computed once."""
 
+    has_stride = True
     predicts_labels = True
 
     def __init__(

@@ -23,7 +23,7 @@ _WITH_UNSHOWN_PACKETS = {"vp8", "vp9", "mpeg4"}  # a sound stream of these may h
 
 
 @dataclass
-class _Tally:
+class _PacketCounts:
     """Counts the packets of a stream."""
 
     accepted: int = 0
@@ -52,10 +52,10 @@ def read_container(path: Path, warn: Callable[[str], None] = warn) -> Iterator[t
     with _open_video(path) as (container, stream):
         stream.codec_context.thread_count = 1  # with threads, concealment varies from run to run
         orientation = None
-        tally = _Tally()
+        counts = _PacketCounts()
         shown = 0
         interlaced = 0
-        for picture in _read_packets(container, stream, av.Packet.decode, tally):
+        for picture in _read_packets(container, stream, av.Packet.decode, counts):
             if orientation is None:
                 orientation = _orientation_of(picture)
             shown += 1
@@ -67,13 +67,12 @@ def read_container(path: Path, warn: Callable[[str], None] = warn) -> Iterator[t
             yield Frame(*map(orientation.apply, frame.planes)), picture.time
 
         # A decoder accepts a packet whose reference pictures are lost, and then gives no frame for it.
-        dropped = max(tally.accepted - shown, 0)
-        may_be_fields = (
-            stream.codec_context.name == "h264" and dropped <= interlaced
-        )  # each in a packet of its own
+        dropped = max(counts.accepted - shown, 0)
+        # H.264 may send the two fields of a frame in two packets.
+        may_be_fields = stream.codec_context.name == "h264" and dropped <= interlaced
         if may_be_fields or stream.codec_context.name in _WITH_UNSHOWN_PACKETS:
             dropped = 0
-        _warn_of_loss(path, shown, tally.missing + dropped, warn)
+        _warn_of_loss(path, shown, counts.missing + dropped, warn)
 
 
 def read_units(path: Path) -> Iterator[bytes]:
@@ -92,11 +91,11 @@ def read_samples(path: Path) -> Iterator[tuple[list[bytes], float | None]]:
         def to_annexb(packet: av.Packet) -> list[av.Packet]:
             return annexb_filter.filter(packet if packet.size else None)  # None flushes the filter
 
-        tally = _Tally()
-        for packet in _read_packets(container, stream, to_annexb, tally):
+        counts = _PacketCounts()
+        for packet in _read_packets(container, stream, to_annexb, counts):
             seconds = None if packet.pts is None else float(packet.pts * stream.time_base)
             yield annexb.split(bytes(packet)), seconds
-        _warn_of_loss(path, tally.accepted, tally.missing, warn)
+        _warn_of_loss(path, counts.accepted, counts.missing, warn)
 
 
 def probe(path: Path) -> tuple[Codec | None, float]:
@@ -109,7 +108,7 @@ def probe(path: Path) -> tuple[Codec | None, float]:
 def is_rotated_or_mirrored(path: Path) -> bool:
     """Tells whether the container asks a player to rotate or mirror its pictures."""
     with _open_video(path) as (container, stream):
-        first = next(_read_packets(container, stream, av.Packet.decode, _Tally()), None)
+        first = next(_read_packets(container, stream, av.Packet.decode, _PacketCounts()), None)
         return first is not None and any(_orientation_of(first))
 
 
@@ -135,9 +134,9 @@ def _read_packets(
     container: av.container.InputContainer,
     stream: av.VideoStream,
     read: Callable[[av.Packet], Iterable[Any]],
-    tally: _Tally,
+    counts: _PacketCounts,
 ) -> Iterator[Any]:
-    """Yields what `read` makes of each packet, and counts the packets in `tally`."""
+    """Yields what `read` makes of each packet, and counts the packets in `counts`."""
     seen = 0
     for packet in _demux(container, stream):
         # These are asked first, because a filter empties the packet.
@@ -146,12 +145,12 @@ def _read_packets(
         try:
             results = list(read(packet))
         except av.InvalidDataError:
-            tally.missing += 1
+            counts.missing += 1
             continue
-        tally.accepted += is_to_be_shown
+        counts.accepted += is_to_be_shown
         yield from results
     if "mp4" in container.format.name:
-        tally.missing += max(len(stream.index_entries) - seen, 0)
+        counts.missing += max(len(stream.index_entries) - seen, 0)
 
 
 def _warn_of_loss(path: Path, read: int, lost: int, warn: Callable[[str], None]) -> None:

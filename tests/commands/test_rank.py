@@ -71,13 +71,13 @@ def test_bad_input_is_named(refused, workdir, pictures, tmp_path):
     assert "nowhere: neither" in refused("rank", a, "--model", "nowhere")
 
 
-def test_a_tie_has_no_best_and_idle_flags_are_named(listdec, tmp_path):
+def test_a_tie_and_idle_flags_are_named(listdec, tmp_path):
     (tmp_path / "metric.py").write_text("def mean(image):\n    return float(image.mean())\n")
     paths = [str(tmp_path / f"{name}.png") for name in "abc"]
     for path, grey in zip(paths, (10, 200, 200)):
         Image.new("L", (40, 40), grey).save(path)
     model = f"--model={tmp_path}/metric.py:mean"
     status, out, err = listdec("rank", *paths, model, "--json")
-    assert (status, err, json.loads(out)["best"], json.loads(out)["tied"]) == (0, "", None, paths[1:])
+    assert (status, err, json.loads(out)["best"], json.loads(out)["tied"]) == (0, "", paths[1], paths[1:])
     _, out, err = listdec("rank", *paths, model, "--frame=3", "--stride=8")
     assert "no best" in out and "--frame 3 has no effect" in err and "--stride has no effect" in err

@@ -75,7 +75,10 @@ def _test_windows(config: ConfigDict, clips: list[Clip]) -> float:
 def _test_shape(config: ConfigDict, clip: Clip) -> tuple[int, int]:
     """Returns the height and width of a clip's frames, as the test sets crop them."""
     # An estimate must not start a download, so a corpus clip's shape comes from the catalogue.
-    height, width = clip.shape if isinstance(clip, CorpusClip) else next(clip.frames(config.data.size)).shape
+    if isinstance(clip, CorpusClip):
+        height, width = clip.shape
+    else:
+        height, width = next(clip.frames(config.data.size, config.data.pixel_format)).shape
     crop = config.data.test.crop or config.data.crop
     if not crop:
         return height, width
