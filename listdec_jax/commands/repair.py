@@ -67,9 +67,8 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     """Repairs the capture, and returns the report and its summary."""
     capture = arguments.capture
     output = arguments.output
-    if arguments.picture and files.STANDARD_STREAM in (capture, output):
-        raise InputError("--picture reads the capture and the output again, so they must be files")
-    files.check_outputs([arguments.picture], [capture, arguments.soft, arguments.sdp, output])
+    if arguments.picture:
+        _check_picture(arguments)
     # The shipped scorer is loaded only if it is needed, which is seldom.
     is_shipped = arguments.model == "default" and arguments.precision == "float32" and not arguments.sampled
     scorer = None if is_shipped else flags.scorer_of(arguments)
@@ -86,13 +85,24 @@ def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _save_picture(arguments: Namespace) -> None:
+def _check_picture(arguments: Namespace) -> None:
+    """Refuses a `--picture` that cannot be drawn, before the repair takes its time."""
     # Matplotlib is slow to import, and only this flag needs it.
-    from listdec_jax.plots import figure_png
+    from listdec_jax.plots import figure_format
+
+    figure_format(arguments.picture)
+    videos = arguments.capture, arguments.output
+    if files.STANDARD_STREAM in videos:
+        raise InputError("--picture reads the capture and the output again, so they must be files")
+    files.check_outputs([arguments.picture], [*videos, arguments.soft, arguments.sdp])
+
+
+def _save_picture(arguments: Namespace) -> None:
+    from listdec_jax.plots import save_figure
     from listdec_jax.repair.plot import before_and_after
 
     figure = before_and_after(arguments.capture, arguments.output, **_given(arguments, _STREAM_OPTIONS))
-    files.write(arguments.picture, figure_png(figure))
+    save_figure(arguments.picture, figure)
 
 
 def _summary(report: dict[str, Any], all_packets: bool) -> str:
