@@ -12,7 +12,8 @@ from tfds_builders import HevcCandidateLists, HevcCorruptedFrames, Settings
 
 
 def test_a_name_is_all_that_a_dataset_needs(host, tmp_path, monkeypatch):
-    monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "tfds"))
+    # TFDS reads TFDS_DATA_DIR only when it is imported.
+    monkeypatch.setattr(tfds.core.constants, "DATA_DIR", str(tmp_path / "tfds"))
     source = tfds.data_source("hevc_corrupted_frames/xiph_intra_qp22", split="test")
     assert {(example["source"], example["qp"]) for example in source} == {(b"gamma", 22), (b"delta", 22)}
     host.cached("xiph", "gamma").unlink()
