@@ -1,8 +1,8 @@
-"""The shipped net that judges a frame alone, `load_scorer("compact-v1")`.
+"""The recipe of the shipped `compact-v1`, a small net that judges a frame alone.
 
     listdec --config=compact --config.data.sources=corpus:open
 
-docs/model-card.md gives its clips, cost and figures.
+The shipped weights were trained on other clips; docs/model-card.md says which.
 """
 
 from ml_collections import ConfigDict

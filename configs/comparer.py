@@ -1,8 +1,8 @@
-"""The comparer of the shipped scorer, `load_scorer("default")`.
+"""The recipe of the comparer, the net with which the `default` scorer settles close calls.
 
     listdec --config=comparer --config.data.sources=corpus:open
 
-docs/model-card.md gives its clips, cost and figures.
+The shipped weights were trained on other clips; docs/model-card.md says which.
 """
 
 from ml_collections import ConfigDict

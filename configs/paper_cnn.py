@@ -1,8 +1,8 @@
-"""The shipped CNN, `load_scorer("paper-cnn")`: the paper's network, with DCTT and RCPL.
+"""The recipe of the shipped `paper-cnn`: the paper's CNN, with DCTT and RCPL.
 
     listdec --config=paper_cnn --config.data.sources=corpus:open
 
-docs/results.md has its cost and test figures.
+The shipped weights were trained on other clips; docs/model-card.md says which.
 """
 
 from ml_collections import ConfigDict

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 from jax.experimental.compilation_cache import compilation_cache
 from PIL import Image
+from safetensors.numpy import load_file
 
 import listdec_jax as ld
 from listdec_jax import compiled_code
 from listdec_jax.models.cnn import CNN
 from listdec_jax.models.user import UserNetwork
-from listdec_jax.weights.saved import load_model
+from listdec_jax.weights.architectures import build_model
 from listdec_jax.weights.shapes import param_shapes
 from listdec_jax.weights.shipped import SHIPPED
 from tests.support import finished
@@ -84,6 +85,9 @@ def test_the_command_line_keeps_compiled_code_and_the_library_does_not(python, f
 
 @pytest.mark.parametrize("folder", SHIPPED.values(), ids=SHIPPED)
 def test_a_shipped_model_has_the_shapes_that_loading_does_not_check(folder):
-    model, params = load_model(folder)
-    leaves = jax.tree.leaves_with_path(params)
-    assert {"/".join(key.key for key in path): leaf.shape for path, leaf in leaves} == param_shapes(model)
+    description = json.loads((folder / "model.json").read_text())
+    expected = param_shapes(build_model(description["architecture"], description["settings"]))
+    for name in description.get("backbone", {}).get("tensors", []):
+        del expected[name]
+    stored = load_file(folder / "weights.safetensors")
+    assert {name: tensor.shape for name, tensor in stored.items()} == expected
