@@ -17,7 +17,7 @@ from listdec_jax.video.grid import BLOCK
 from listdec_jax.video.windows import padded
 
 LARGEST_TILE = (544, 544)  # smaller tiles overlap more, and larger ones leave a CPU's cache
-_TILES_PER_ACCELERATOR_BATCH = 16
+_TILES_PER_ACCELERATOR_BATCH = 4  # a TPU needs about 150 MB for each
 
 
 class TileScorer(Scorer):
