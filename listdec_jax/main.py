@@ -68,7 +68,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("listdec: stopped", file=sys.stderr)
         return _EXIT_INTERRUPTED
     result = json.dumps(document, allow_nan=False) if arguments.json else text
-    print(result, file=sys.stderr if video_on_stdout else sys.stdout)
+    try:
+        print(result, file=sys.stderr if video_on_stdout else sys.stdout, flush=True)
+    except BrokenPipeError:
+        # The reader, such as `head`, has all that it wants. Python must not flush the rest at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 

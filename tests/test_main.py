@@ -1,6 +1,9 @@
 """The command line as a whole: its start, its output and its errors."""
 
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -43,3 +46,12 @@ def test_the_whole_job_prints_one_json_document(config, workdir, python):
 def test_a_bad_flag_gets_one_line(refused, tmp_path, flag, cause):
     assert cause in refused("--config=quickstart", f"--workdir={tmp_path}/run", flag)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_reader_that_leaves_early_causes_no_traceback():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "listdec_jax.main", "corpus", "open", "--list"]
+    ended = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True)
+    os.close(writing)
+    assert ended.returncode == 0 and "BrokenPipeError" not in ended.stderr
