@@ -236,14 +236,14 @@ class CandidateList:
                 self.report.limit_reached = True
                 break
             corrected = flip(self._link_frame, bits)
-            is_new = tuple(bits) not in self._seen_patterns
-            self._seen_patterns.add(tuple(bits))
-            false_positives = self._expected_false_positives(bits, search, checksummed)
-            # A habit may show only in packets that were all hit, such as a short capture's key frames. So a
-            # pattern that is hardly an accident outweighs the payload's rules.
-            check_payload = false_positives >= REPAIRED_ODDS
-            if is_new and (rtp := self._flow.sensible_packet(corrected, check_payload)):
-                candidates.setdefault(rtp, Candidate(rtp, bits, false_positives, self._costs is not None))
+            if tuple(bits) not in self._seen_patterns:
+                self._seen_patterns.add(tuple(bits))
+                false_positives = self._expected_false_positives(bits, search, checksummed)
+                # A habit may show only in packets that were all hit, such as a short capture's key frames.
+                # So a pattern that is hardly an accident outweighs the payload's rules.
+                check_payload = false_positives >= REPAIRED_ODDS
+                if rtp := self._flow.sensible_packet(corrected, check_payload):
+                    candidates.setdefault(rtp, Candidate(rtp, bits, false_positives, self._costs is not None))
             if (
                 len(patterns) == 1
                 and self._flow.layout.is_sound(corrected)
