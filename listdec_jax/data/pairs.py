@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from ml_collections import ConfigDict
 
-from listdec_jax.data.lists import CandidateList
+from listdec_jax.data.lists import INTACT, CandidateList
 from listdec_jax.ops.patches import starts
 from listdec_jax.video.grid import PATCH
 from listdec_jax.video.windows import Window, WindowCutter, plane_spans
@@ -36,13 +36,15 @@ def cut_pairs(
     if settings.candidates_per_draw:
         eligible = rng.permutation(eligible)[: settings.candidates_per_draw]
     members = rng.choice(eligible, count)
-    cutters = {member: WindowCutter(candidate_list.frame(member), size, offset) for member in {0, *members}}
+    cutters = {
+        member: WindowCutter(candidate_list.frame(member), size, offset) for member in {INTACT, *members}
+    }
     places = np.stack([rng.choice(tops, count), rng.choice(lefts, count)], 1)
 
     for index in np.flatnonzero(rng.random(count) < settings.damaged_share):
         member = members[index]
         if settings.draw_by_difference:
-            weights = difference_weights(cutters[member], cutters[0], size)
+            weights = difference_weights(cutters[member], cutters[INTACT], size)
             if weights.any():
                 drawn = rng.choice(weights.size, p=weights.ravel() / weights.sum())
                 row, column = divmod(drawn, len(lefts))
@@ -53,7 +55,7 @@ def cut_pairs(
 
     return {
         "candidate": stack([cutters[member](*place) for member, place in zip(members, places)]),
-        "intact": stack([cutters[0](*place) for place in places]),
+        "intact": stack([cutters[INTACT](*place) for place in places]),
         "original": stack([original(*place) for place in places]),
         "image_fidelity": candidate_list.column(config.label.metric)[members].astype(np.float32),
         "seed": rng.integers(1 << 32, size=count, dtype=np.uint32),
@@ -68,7 +70,7 @@ def stack(windows: list[Window]) -> Window:
 def damaged_patches(candidate_list: CandidateList, member: int) -> np.ndarray:
     """Gives the (N, 2) rows and columns of the 32x32 patches whose fidelity is not the intact frame's."""
     fidelity = candidate_list.column("patch_psnr")
-    return np.argwhere(fidelity[member] != fidelity[0])
+    return np.argwhere(fidelity[member] != fidelity[INTACT])
 
 
 def difference_weights(candidate: WindowCutter, intact: WindowCutter, size: int) -> np.ndarray:
@@ -96,4 +98,4 @@ def _window_sums(plane: np.ndarray, tops: np.ndarray, lefts: np.ndarray, span: i
 def _visibly_wrong(candidate_list: CandidateList) -> np.ndarray:
     """Gives the members whose pixels differ from the intact frame's, or else that frame alone."""
     members = [member for member in candidate_list.decodable if len(damaged_patches(candidate_list, member))]
-    return np.array(members or [0])
+    return np.array(members or [INTACT])

@@ -32,6 +32,6 @@ Making training video:
   views        random zooms and pans of a real clip
   generated    synthetic video: text, screens, animation, dead leaves and test patterns
 
-To read a new file format, write its reader and add it to `read._read_without_ffmpeg`.
+To read a new file format, write its reader and add it to `read._read_images_or_raw`.
 To generate a new kind of video, add a function to `generated.KINDS`.
 """

@@ -51,7 +51,7 @@ def read_timed(
     path = Path(source)
     if pixel_format:
         named_format(pixel_format)  # a mistyped one is refused whatever the source
-    frames = _read_without_ffmpeg(path, size, pixel_format, warn)
+    frames = _read_images_or_raw(path, size, pixel_format, warn)
     timed_frames = read_container(path, warn) if frames is None else ((frame, None) for frame in frames)
     first = next(timed_frames, None)
     if first is None:
@@ -80,7 +80,7 @@ def _natural_sort_key(path: Path) -> list[str]:
     return [part.zfill(_SORTED_DIGITS) if part.isdigit() else part for part in parts]
 
 
-def _read_without_ffmpeg(
+def _read_images_or_raw(
     path: Path, size: str, pixel_format: str, warn: Callable[[str], None]
 ) -> Iterator[Frame] | None:
     """Returns the frames of images or of uncompressed video, and None for any other source."""
