@@ -41,6 +41,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--hit-first", action="store_true", help="simulate: the first frame loses slices too")
     add("--views", action="store_true", help="simulate: a random view of the video in each case")
     add("--varied", action="store_true", help="simulate: a random view, size, slicing and encoding in each")
+    add("--spread", action="store_true", help="simulate: cases from all over a video, not from its start")
     add("--split", choices=_SPLITS, help="simulate: only this split of a corpus (default: a folder for each)")
     flags.add_skip(parser)
     add("--generated", type=int, default=0, metavar="N", help="simulate: N generated videos too")
@@ -100,6 +101,7 @@ def _simulate(arguments: Namespace) -> tuple[Any, str]:
             hit_first=arguments.hit_first,
             views=arguments.views,
             varied=arguments.varied,
+            spread=arguments.spread,
         )
         for qp in arguments.qp
     ]

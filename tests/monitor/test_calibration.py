@@ -48,6 +48,21 @@ def test_views_make_each_case_another_video(listdec, tmp_path):
     assert first[0] != second[0]
 
 
+@pytest.mark.parametrize(
+    ("length", "expected"),
+    [(2, [[0, 1], [4, 5], [8, 9]]), (8, [[0, 7], [1, 8], [2, 9]]), (12, [[0, 7], [0, 7], [0, 7]])],
+)
+def test_spread_cases_run_from_the_start_of_a_video_to_its_end(listdec, tmp_path, length, expected):
+    chroma = np.full((16, 16), 128, np.uint8)
+    numbered = [ld.Frame(np.full((32, 32), 30 + 20 * n, np.uint8), chroma, chroma) for n in range(10)]
+    flags = "--rates=0", "--repeat=3", f"--length={length}", "--spread", "--frame-size=32x32", "--qp=10"
+    listdec("calibrate", "simulate", write_y4m(tmp_path / "ramp.y4m", numbered), "-o", tmp_path, *flags)
+
+    cases = [played(f"{case}.264") for case in find_cases(tmp_path)]
+    first_and_last = [[round((case[place].y.mean() - 30) / 20) for place in (0, -1)] for case in cases]
+    assert first_and_last == expected  # a video shorter than the case plays back again
+
+
 def test_varied_cases_mark_the_slices_that_are_missing_from_the_stream(listdec, tmp_path):
     flags = "--rates=0.2", "--repeat=4", "--length=4", "--varied", "--generated=2"
     listdec("calibrate", "simulate", sample_clip("bikes"), "-o", tmp_path, *flags)

@@ -5,8 +5,10 @@ random, so that a preset also suits other sizes, slices and encoder settings. Th
 decides what a seed gives, so changing it changes the cases from which the shipped preset was fitted.
 """
 
+import collections
 import itertools
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -62,6 +64,7 @@ class Simulation:
     hit_first: bool = False  # lets the first frame lose slices, which in a short case count for too much
     views: bool = False  # each case shows a random view of the video
     varied: bool = False  # each case has its own view, size, slices, bursts and encoder settings
+    spread: bool = False  # the cases of a video start at even steps over all of it, and not all at its start
 
 
 class _Stream(NamedTuple):
@@ -90,25 +93,43 @@ def simulate(
     settings_in_turn = itertools.cycle(settings)
     for source in progress(sources, "simulating", "clip"):
         simulation = next(settings_in_turn)
-        frames = list(itertools.islice(source.frames(), simulation.length))
-        _write_cases(folder / source.name, frames, rates, simulation, rng)
+        _write_cases(folder / source.name, _excerpts(source, len(rates), simulation), rates, simulation, rng)
     for number, kind in zip(progress(range(generated), "generating", "clip"), itertools.cycle(KINDS)):
         simulation = next(settings_in_turn)
         frames = generate_video(kind, simulation.length, simulation.shape, rng)
-        _write_cases(folder / f"{kind}.{seed}.{number}", frames, [rng.choice(rates)], simulation, rng)
+        _write_cases(folder / f"{kind}.{seed}.{number}", [frames], [rng.choice(rates)], simulation, rng)
     return len(sources) * len(rates) + max(generated, 0)
 
 
+def _excerpts(source: Clip, count: int, simulation: Simulation) -> Iterator[list[Frame]]:
+    """Yields the frames for each of a video's `count` cases. Only one excerpt is in memory at a time."""
+    last_start = 0
+    if simulation.spread:
+        last_start = max(sum(1 for _ in source.frames()) - simulation.length, 0)
+    frames = source.frames()
+    excerpt: collections.deque[Frame] = collections.deque(maxlen=simulation.length)
+    frames_read = 0
+    for start in np.linspace(0, last_start, count, dtype=int):
+        end = start + simulation.length
+        excerpt.extend(itertools.islice(frames, end - frames_read))
+        frames_read = end
+        yield list(excerpt)
+
+
 def _write_cases(
-    name: Path, frames: list[Frame], rates: list[float], simulation: Simulation, rng: np.random.Generator
+    name: Path,
+    excerpts: Iterable[list[Frame]],
+    rates: list[float],
+    simulation: Simulation,
+    rng: np.random.Generator,
 ) -> None:
-    """Writes one case of these frames for each loss rate."""
-    for number, rate in enumerate(rates):
+    """Writes one case for each excerpt of a video, at the loss rate that goes with it."""
+    for number, (frames, rate) in enumerate(zip(excerpts, rates)):
         if simulation.varied:
             stream = _varied_stream(frames, simulation.length, rng, undamaged=rate == 0)
         elif simulation.views:
             stream = _paper_stream(_augmented_view(frames, simulation.shape, rng), simulation)
-        elif number == 0:  # the later rates lose slices of the same stream
+        elif number == 0 or simulation.spread:  # otherwise the later rates lose slices of the same stream
             stream = _paper_stream(frames, simulation)
         lost_slices = _draw_lost_slices(stream, rate, simulation, rng)
         save_case(
