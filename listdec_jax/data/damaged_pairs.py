@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from listdec_jax.data.lists import INTACT, CandidateList
-from listdec_jax.data.pairs import Batch, damaged_patches, stack
+from listdec_jax.data.pairs import Batch, damaged_patches_by_member, stack
 from listdec_jax.video.differences import in_coding_order
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import BLOCK, PATCH
@@ -63,7 +63,7 @@ def cut_damaged_pairs(
       A batch. "candidate", "intact" and "previous" hold the same region of those three frames, as uint8
       luma (N, S, S) and two chroma planes (N, S/2, S/2). "seed" is (N,) uint32.
     """
-    patches = _damaged_patches_by_member(candidate_list)
+    patches = damaged_patches_by_member(candidate_list)
     weights = np.array([len(damaged) ** _DAMAGE_EXPONENT for damaged in patches.values()])
     members = rng.choice(list(patches), count, p=weights / weights.sum())
 
@@ -89,13 +89,3 @@ def cut_damaged_pairs(
     batch: Batch = {name: stack(windows) for name, windows in crops.items()}
     batch["seed"] = rng.integers(2**32, size=count, dtype=np.uint32)
     return batch
-
-
-def _damaged_patches_by_member(candidate_list: CandidateList) -> dict[int, np.ndarray]:
-    """Returns the damaged patches of each member that has any, or else the intact frame's first patch."""
-    patches = {}
-    for member in candidate_list.decodable:
-        damaged = damaged_patches(candidate_list, member)
-        if len(damaged):
-            patches[member] = damaged
-    return patches or {INTACT: np.zeros((1, 2), int)}

@@ -1,5 +1,6 @@
 """Cutting training pairs out of a list: a candidate's window, and the intact one at the same place."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,9 @@ def cut_pairs(
     settings = config.train
     original = WindowCutter(candidate_list.original, size, offset)
     tops, lefts = (starts(side, size, PATCH) for side in original.shape)
-    eligible = _visibly_wrong(candidate_list) if settings.draw_by_difference else candidate_list.decodable
+    eligible = candidate_list.decodable
+    if settings.draw_by_difference:
+        eligible = np.array(list(damaged_patches_by_member(candidate_list)))
     if settings.candidates_per_draw:
         eligible = rng.permutation(eligible)[: settings.candidates_per_draw]
     members = rng.choice(eligible, count)
@@ -41,10 +44,14 @@ def cut_pairs(
     }
     places = np.stack([rng.choice(tops, count), rng.choice(lefts, count)], 1)
 
+    @functools.cache  # they cost a pass over the frame, and many pairs share a member
+    def weights_of(member: int) -> np.ndarray:
+        return difference_weights(cutters[member], cutters[INTACT], size)
+
     for index in np.flatnonzero(rng.random(count) < settings.damaged_share):
         member = members[index]
         if settings.draw_by_difference:
-            weights = difference_weights(cutters[member], cutters[INTACT], size)
+            weights = weights_of(member)
             if weights.any():
                 drawn = rng.choice(weights.size, p=weights.ravel() / weights.sum())
                 row, column = divmod(drawn, len(lefts))
@@ -73,6 +80,16 @@ def damaged_patches(candidate_list: CandidateList, member: int) -> np.ndarray:
     return np.argwhere(fidelity[member] != fidelity[INTACT])
 
 
+def damaged_patches_by_member(candidate_list: CandidateList) -> dict[int, np.ndarray]:
+    """Returns the damaged patches of each member that has any, or else the intact frame's first patch."""
+    patches = {}
+    for member in candidate_list.decodable:
+        damaged = damaged_patches(candidate_list, member)
+        if len(damaged):
+            patches[member] = damaged
+    return patches or {INTACT: np.zeros((1, 2), int)}
+
+
 def difference_weights(candidate: WindowCutter, intact: WindowCutter, size: int) -> np.ndarray:
     """Gives each window's (rows, columns) weight in a draw: its RMS difference from the intact one.
 
@@ -93,9 +110,3 @@ def _window_sums(plane: np.ndarray, tops: np.ndarray, lefts: np.ndarray, span: i
     """Sums `plane` over each `span` x `span` window, which gives (len(tops), len(lefts))."""
     rows = np.stack([plane[top : top + span].sum(0) for top in tops])
     return np.stack([rows[:, left : left + span].sum(1) for left in lefts], 1)
-
-
-def _visibly_wrong(candidate_list: CandidateList) -> np.ndarray:
-    """Gives the members whose pixels differ from the intact frame's, or else that frame alone."""
-    members = [member for member in candidate_list.decodable if len(damaged_patches(candidate_list, member))]
-    return np.array(members or [INTACT])
