@@ -1,23 +1,32 @@
-"""A figure that shows one picture before and after its repair."""
+"""A figure that shows one picture before and after its repair.
+
+A player skips pictures of a damaged stream, so the two videos are matched by access unit, not by frame count.
+"""
 
 import contextlib
+import difflib
 import itertools
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import av
 import numpy as np
 from matplotlib.figure import Figure
 
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import MAX_PIXELS, Codec
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.repair.receiver import repair_capture
+from listdec_jax.video.containers import probe, read_units
+from listdec_jax.video.convert import from_av, to_packet
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.read import ignore, read_frames, read_timed
 
 _PICTURES_SEARCHED = 300  # ten seconds at the usual rate; a long video need not be decoded to its end
+_THUMBNAIL_STEP = 8  # pictures are compared at every eighth pixel, so that all of them fit in memory
 _FIGURE_INCHES = 9
 _PANEL_INCHES = 4.4  # each of the two panels is about this wide
 _TITLE_INCHES = 0.4
@@ -28,8 +37,7 @@ def before_and_after(capture: PathLike, repaired: PathLike, **options: Any) -> F
 
     `options` are those of `repair_capture` that chose the stream.
     """
-    versions = zip(range(_PICTURES_SEARCHED), _as_received(capture, options), read_frames(repaired))
-    number, before, after = max(versions, key=lambda version: _luma_difference(*version[1:]))
+    number, before, after = most_changed(capture, Path(repaired), options)
     height, width = after.shape
     figure = Figure((_FIGURE_INCHES, _TITLE_INCHES + _PANEL_INCHES * height / width), layout="constrained")
     titles = ("as received" if before else "as received: does not decode", "repaired")
@@ -40,22 +48,82 @@ def before_and_after(capture: PathLike, repaired: PathLike, **options: Any) -> F
     return figure
 
 
-def _as_received(capture: PathLike, options: dict[str, Any]) -> Iterator[Frame | None]:
-    """Yields the capture's pictures without any repair, and then None for ever.
+def most_changed(
+    capture: PathLike, repaired: Path, options: dict[str, Any]
+) -> tuple[int, Frame | None, Frame]:
+    """Returns the number of the repaired video's most changed frame, and that frame before and after."""
+    codec, _ = probe(repaired)
+    assert codec  # the receiver wrote this file
+    units_after = _access_units(repaired, codec)
+    units_before = _as_received(capture, codec, options)
+    place_before = _matching_places(units_after, units_before)
 
-    There may be fewer than after the repair: a wrong bit in a parameter set can leave nothing to decode.
-    """
+    thumbnails_before = {place: _thumbnail(frame) for place, frame in _played(units_before, codec)}
+    changes = {
+        place: _difference(thumbnails_before.get(place_before.get(place, -1)), _thumbnail(frame))
+        for place, frame in _played(units_after, codec)
+    }
+    if not changes:
+        raise InputError(
+            f"{repaired}: none of its first {_PICTURES_SEARCHED} pictures decodes, for --picture"
+        )
+    chosen = max(changes, key=changes.__getitem__)
+
+    after = next(frame for place, frame in _played(units_after, codec) if place == chosen)
+    before = (frame for place, frame in _played(units_before, codec) if place == place_before.get(chosen))
+    return list(changes).index(chosen), next(before, None), after
+
+
+def _as_received(capture: PathLike, codec: Codec, options: dict[str, Any]) -> list[list[bytes]]:
+    """Returns the capture's first access units without any repair. A damaged parameter set may leave none."""
     with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(InputError):
-        received = Path(scratch, "received.265")
-        report = repair_capture(capture, received, max_errors=0, **options)
-        received = received.rename(received.with_suffix(f".{report['codec']}"))
-        # It is known to be damaged, and a warning would name a file that the user never sees.
-        yield from (frame for frame, _ in read_timed(received, warn=ignore))
-    yield from itertools.repeat(None)
+        received = Path(scratch, f"received.{codec.name}")
+        repair_capture(capture, received, max_errors=0, **options)
+        return _access_units(received, codec)
+    return []
 
 
-def _luma_difference(before: Frame | None, after: Frame) -> float:
+def _access_units(video: Path, codec: Codec) -> list[list[bytes]]:
+    return list(itertools.islice(annexb.pictures(read_units(video), codec), _PICTURES_SEARCHED))
+
+
+def _matching_places(first: list[list[bytes]], second: list[list[bytes]]) -> dict[int, int]:
+    """Maps places in one list of access units to those of the same pictures in another.
+
+    Wrong bits leave a slice's length as it was, so the lists are aligned by those lengths, as texts are by
+    their lines. Where both have equally many units between two matches, those are the same pictures too.
+    """
+    lengths, other_lengths = ([len(access_unit[-1]) for access_unit in video] for video in (first, second))
+    alignment = difflib.SequenceMatcher(None, lengths, other_lengths, autojunk=False)
+    places: dict[int, int] = {}
+    for _, start, end, other_start, other_end in alignment.get_opcodes():
+        if end - start == other_end - other_start:
+            places |= zip(range(start, end), range(other_start, other_end))
+    return places
+
+
+def _played(access_units: list[list[bytes]], codec: Codec) -> Iterator[tuple[int, Frame]]:
+    """Yields the frames that a player shows, each with the place of its access unit in the list."""
+    decoder = av.CodecContext.create(codec.name, "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.thread_count = 1  # with threads, concealment varies from run to run
+    decoder.options = {"max_pixels": str(MAX_PIXELS)}
+    packets = [to_packet(access_unit) for access_unit in access_units]
+    for place, packet in enumerate(packets):
+        packet.pts = place
+    for packet_or_end in [*packets, None]:
+        with contextlib.suppress(av.FFmpegError):
+            for picture in decoder.decode(packet_or_end):
+                if picture.pts is not None:
+                    yield picture.pts, from_av(picture)
+
+
+def _thumbnail(frame: Frame) -> np.ndarray:
+    return frame.y[::_THUMBNAIL_STEP, ::_THUMBNAIL_STEP].astype(np.int16)
+
+
+def _difference(before: np.ndarray | None, after: np.ndarray) -> float:
     """Returns the mean absolute difference, or 0 if the two cannot be compared."""
-    if not before or before.shape != after.shape:
+    if before is None or before.shape != after.shape:
         return 0.0
-    return float(np.abs(before.y.astype(np.int16) - after.y).mean())
+    return float(np.abs(before - after).mean())
