@@ -8,6 +8,7 @@ import pytest
 import listdec_jax as ld
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import run_config_file
+from listdec_jax.evaluation.claims import published_claims
 from listdec_jax.evaluation.comparison import published_tables
 
 SWEEP = """
@@ -55,3 +56,14 @@ def test_the_paper_scale_sweep_covers_every_row_that_has_a_method():
 def test_a_sweep_of_short_lists_leaves_the_rows_of_longer_ones():
     sweep, rows = run_config_file("sweep_ablation"), itertools.chain(*published_tables().values())
     assert {row["candidates"] for row in rows if list(sweep.runs(row))} == {"4"}
+
+
+def test_the_cpu_sweep_covers_every_row_but_the_pretrained_maniqa_and_every_claim():
+    sweep = run_config_file("sweep_open")
+    for row in itertools.chain(*published_tables().values()):
+        runs = list(sweep.runs(row))
+        assert len(runs) == (row["method"] not in ("", "maniqa_pretrained")), row
+        for run in runs:
+            check_config(run.config)
+    for claim, side in itertools.product(published_claims(), ("better", "worse")):
+        assert list(sweep.runs(claim | {"method": claim[side]})), claim
