@@ -40,7 +40,6 @@ class Unpooled(nn.Module):
 
 @pytest.mark.slow
 def test_the_pages_examples_run_as_written(listdec, refused, frames, tmp_path, monkeypatch):
-    pytest.importorskip("torch", reason="one example is in PyTorch")
     monkeypatch.chdir(tmp_path)
     Path("mine.py").write_text("\n\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.S)))
     Image.fromarray(ld.to_rgb(frames[0])).save("b.png")
@@ -54,6 +53,13 @@ def test_the_pages_examples_run_as_written(listdec, refused, frames, tmp_path, m
     assert all(f"| {name} " in compared for name in ("mine.py:smoothness", "niqe", "paper-cnn", "default"))
     assert "--trust" in refused("rank", "a.png", "b.png", "--model=tiny")
     assert listdec("rank", "a.png", "b.png", "--model=tiny", "--trust")[1] == list(printed.values())[1]
+
+
+def test_a_metric_may_return_a_pytorch_tensor():
+    torch = pytest.importorskip("torch", reason="needs PyTorch")
+    weight = torch.tensor(2.0, requires_grad=True)
+    scorer = ld.load_scorer(lambda rgb: weight * torch.from_numpy(rgb).float().mean())
+    assert scorer.score([np.full((16, 16, 3), 3, np.uint8)]).tolist() == [6]
 
 
 def test_the_page_names_what_exists():

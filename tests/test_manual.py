@@ -1,0 +1,46 @@
+"""The manual's links, and those of its examples that need no download. test_plugins.py runs extending.md."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in PAGES:
+        for link in re.findall(r"\]\((?!https:)([^)]+)\)", page.read_text()):
+            path, _, anchor = link.partition("#")
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, link)
+            assert not anchor or anchor in anchors(target), (page.name, link)
+
+
+@pytest.mark.slow
+def test_the_readmes_python_prints_what_it_says(listdec, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    transmit = re.search(r"(?m)^listdec (transmit .*)", blocks("README.md", "sh")[0])[1]
+    assert listdec(*shlex.split(transmit, comments=True))[0] == 0
+    (example,) = blocks("README.md", "python")
+    exec(example, {})
+    assert capsys.readouterr().out.startswith(example.split("# ")[-1].strip())
+
+
+@pytest.mark.slow
+def test_the_python_interfaces_example_chooses_the_intact_stream(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(blocks("docs/usage.md", "python")[0], names)
+    assert names["choice"].index == names["scores"].argmax() == 1
