@@ -126,3 +126,10 @@ def test_as_a_scorer_it_prefers_the_undamaged_frame(videos):
     clean, damaged = map(played, videos)
     scores = ld.load_scorer("monitor").score([damaged[4], clean[4], damaged[4]], previous=clean[3])
     assert scores[1] > scores[0] == scores[2]
+
+
+@pytest.mark.parametrize("preset", ["ffmpeg", "jm"])
+def test_only_the_jm_preset_warns_of_its_distortion(listdec, frames, tmp_path, preset):
+    status, _, errors = listdec("monitor", write_y4m(tmp_path / "a.y4m", frames[:2]), "--preset", preset)
+    assert status == 0
+    assert ("mse is far too low" in errors) == (preset == "jm")
