@@ -14,6 +14,7 @@ import time
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import listdec_jax as ld
 from benchmarks.lists import frames_of, protocol_lists
@@ -28,7 +29,7 @@ SAMPLED = ", sampled"
 NAMES = ("default", "compact-v1", f"maniqa-cpu{SAMPLED}", f"paper-cnn{SAMPLED}", "paper-cnn")
 BASELINES = ("niqe", "brisque", "piqe", "monitor")
 CHANCE = 25  # percent, with four candidates
-LABELS_ON_THE_LEFT = ("default", "piqe")  # each lies close to another point
+LABELS_ON_THE_LEFT = ("compact-v1", "paper-cnn", "monitor")  # each lies close to another point
 
 
 class Point(NamedTuple):
@@ -94,16 +95,18 @@ def plot(points: dict[str, Point]) -> Figure:
             ha="left" if side > 0 else "right",
             va="center",
         )
-    axes.axhline(CHANCE, color="0.6", linestyle=":", label="Chance")
+    axes.axhline(CHANCE, color="0.6", linestyle=":")
+    axes.annotate("chance", (0.01, CHANCE + 1), xycoords=("axes fraction", "data"), color="0.45")
     axes.set(
         xscale="log",
         ylim=(0, 105),
         xlabel="Seconds of one core for a list of four",
         ylabel="Intact frame chosen (%)",
     )
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.margins(x=0.25)
-    axes.legend(loc="lower left", frameon=False)
+    axes.xaxis.set_minor_formatter("")
+    axes.margins(x=0.5)
     return figure
 
 
