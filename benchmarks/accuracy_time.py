@@ -106,7 +106,7 @@ def plot(points: dict[str, Point]) -> Figure:
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
-    axes.margins(x=0.5)
+    axes.margins(x=0.6)
     return figure
 
 
