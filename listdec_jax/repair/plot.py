@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from listdec_jax.bitstream import annexb
-from listdec_jax.bitstream.codecs import MAX_PIXELS, Codec
+from listdec_jax.bitstream.codecs import Codec
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
 from listdec_jax.ops.colour import to_rgb
@@ -24,6 +24,7 @@ from listdec_jax.repair.receiver import repair_capture
 from listdec_jax.video.containers import probe, read_units
 from listdec_jax.video.convert import from_av, to_packet
 from listdec_jax.video.frame import Frame
+from listdec_jax.video.player import set_up_decoder
 
 _PICTURES_SEARCHED = 300  # ten seconds at the usual rate; a long video need not be decoded to its end
 _THUMBNAIL_STEP = 8  # pictures are compared at every eighth pixel, so that all of them fit in memory
@@ -106,8 +107,7 @@ def _played(access_units: list[list[bytes]], codec: Codec) -> Iterator[tuple[int
     """Yields the frames that a player shows, each with the place of its access unit in the list."""
     decoder = av.CodecContext.create(codec.name, "r")
     assert isinstance(decoder, av.VideoCodecContext)
-    decoder.thread_count = 1  # with threads, concealment varies from run to run
-    decoder.options = {"max_pixels": str(MAX_PIXELS)}
+    set_up_decoder(decoder)
     packets = [to_packet(access_unit) for access_unit in access_units]
     for place, packet in enumerate(packets):
         packet.pts = place

@@ -13,6 +13,7 @@ Reading:
   raw          Y4M
   images       still images, and PNG in memory
   containers   everything that FFmpeg reads
+  player       the settings with which FFmpeg opens a file and decodes it
   clip         `Clip`, a named source video
   samples      the clips that come with the install
 

@@ -1,6 +1,7 @@
 """Reads compressed video from any container that FFmpeg knows, as frames or as NAL units."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +11,13 @@ import av
 import numpy as np
 
 from listdec_jax.bitstream import annexb
-from listdec_jax.bitstream.codecs import CODECS, MAX_PIXELS, Codec
+from listdec_jax.bitstream.codecs import CODECS, Codec
 from listdec_jax.errors import InputError
 from listdec_jax.files import existing_file
 from listdec_jax.progress import warn
 from listdec_jax.video.convert import from_av
 from listdec_jax.video.frame import SIZE_LIMIT, Frame, check_size
+from listdec_jax.video.player import open_file, set_up_decoder
 
 DEFAULT_RATE = 30.0  # frames a second, for a source that states none
 _TEXT_FORMATS = {"tty", "bin", "xbin", "idf", "adf"}  # FFmpeg would play these as ANSI art
@@ -50,12 +52,11 @@ class _Orientation(NamedTuple):
 def read_container(path: Path, warn: Callable[[str], None] = warn) -> Iterator[tuple[Frame, float | None]]:
     """Yields the frames as a player shows them, damage concealed, each with its time if it has one."""
     with _open_video(path) as (container, stream):
-        stream.codec_context.thread_count = 1  # with threads, concealment varies from run to run
         orientation = None
         counts = _PacketCounts()
         shown = 0
         interlaced = 0
-        for picture in _read_packets(container, stream, av.Packet.decode, counts):
+        for picture in _read_packets(container, stream, functools.partial(_decode, path), counts):
             if orientation is None:
                 orientation = _orientation_of(picture)
             shown += 1
@@ -115,19 +116,30 @@ def is_rotated_or_mirrored(path: Path) -> bool:
 @contextlib.contextmanager
 def _open_video(path: Path) -> Iterator[tuple[av.container.InputContainer, av.VideoStream]]:
     """Opens a container and its main video stream. FFmpeg's errors come out as `InputError`."""
-    limit = {"max_pixels": str(MAX_PIXELS)}
-    name = f"file:{existing_file(path)}"  # a colon in a file name is no protocol
     try:
-        with av.open(name, "r", options=limit, metadata_errors="replace") as container:
+        with open_file(existing_file(path)) as container:
             stream = container.streams.best("video")
             if not isinstance(stream, av.VideoStream) or container.format.name in _TEXT_FORMATS:
                 raise InputError(f"{path}: not a video: it has no video stream")
             if not stream.codec_context or not stream.codec_context.width:
                 raise InputError(f"{path}: not a readable video, or outside {SIZE_LIMIT}")
             check_size(stream.codec_context.width, stream.codec_context.height, path)
+            set_up_decoder(stream.codec_context)
             yield container, stream
     except av.FFmpegError as error:
         raise InputError(f"{path}: not a readable video ({error.strerror})") from None
+
+
+def _decode(path: Path, packet: av.Packet) -> list[av.VideoFrame]:
+    """Decodes a packet. If the stream has grown past the size limit, the error says so."""
+    stream = packet.stream
+    assert isinstance(stream, av.VideoStream)
+    try:
+        return stream.decode(packet)
+    except av.FFmpegError:
+        if stream.width:  # some decoders forget the size when they fail
+            check_size(stream.width, stream.height, path)
+        raise
 
 
 def _read_packets(

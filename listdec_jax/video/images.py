@@ -11,11 +11,11 @@ import av
 import numpy as np
 from PIL import Image, ImageOps, TiffImagePlugin
 
-from listdec_jax.bitstream.codecs import MAX_PIXELS
 from listdec_jax.errors import InputError
 from listdec_jax.files import existing_file
 from listdec_jax.video.convert import float_samples
 from listdec_jax.video.frame import SIZE_LIMIT, check_size
+from listdec_jax.video.player import open_file, set_up_decoder
 from listdec_jax.video.sample_range import to_8_bits, white_level
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm"}
@@ -78,8 +78,8 @@ def _read_samples(path: Path) -> tuple[np.ndarray, int]:
 
 def _read_float_tiff(path: Path) -> np.ndarray:
     """Reads a TIFF of floats in colour, which FFmpeg knows and Pillow does not."""
-    limit = {"max_pixels": str(MAX_PIXELS)}
-    with contextlib.suppress(av.FFmpegError), av.open(f"file:{path}", "r", "tiff_pipe", limit) as container:
+    with contextlib.suppress(av.FFmpegError), open_file(path, "tiff_pipe") as container:
+        set_up_decoder(container.streams.video[0].codec_context)
         for picture in container.decode(video=0):
             check_size(picture.width, picture.height, path)
             if (samples := float_samples(picture)) is not None:

@@ -18,9 +18,10 @@ import numpy as np
 
 from listdec_jax import files
 from listdec_jax.bitstream import annexb
-from listdec_jax.bitstream.codecs import H264, HEVC, MAX_PIXELS, Codec
+from listdec_jax.bitstream.codecs import H264, HEVC, Codec
 from listdec_jax.errors import InputError
 from listdec_jax.video.convert import to_packet
+from listdec_jax.video.player import open_file, set_up_decoder
 from listdec_jax.video.timeline import TICKS_PER_SECOND, Stamp, display_times
 
 ANNEX_B_SUFFIXES = {".265": HEVC, ".h265": HEVC, ".hevc": HEVC, ".264": H264, ".h264": H264}
@@ -120,12 +121,10 @@ def write_mp4(
 def count_frames(path: Path, codec: Codec) -> int:
     """Returns how many frames FFmpeg, with its default settings, decodes from a file that we wrote."""
     file_format = "mp4" if path.suffix.lower() == ".mp4" else codec.name
-    limit = {"max_pixels": str(MAX_PIXELS)}
     frames = 0
-    with contextlib.suppress(av.FFmpegError), av.open(f"file:{path}", "r", file_format, limit) as container:
+    with contextlib.suppress(av.FFmpegError), open_file(path, file_format) as container:
         stream = container.streams.video[0]
-        stream.codec_context.thread_count = 1  # with threads, what damage costs varies from run to run
-        stream.codec_context.options = limit | {"skip_loop_filter": "all"}  # the pixels do not matter here
+        set_up_decoder(stream.codec_context, skip_loop_filter="all")  # the pixels do not matter here
         for packet in container.demux(stream):
             with contextlib.suppress(av.FFmpegError):
                 frames += len(packet.decode())

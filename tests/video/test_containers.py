@@ -94,3 +94,17 @@ def test_frames_that_an_edit_list_hides_are_no_damage(frames, tmp_path, capsys):
             container.mux(stream.encode(picture))
         container.mux(stream.encode())
     assert len(read(path)) == 7 and not capsys.readouterr().err
+
+
+def test_a_stream_that_grows_past_the_size_limit_is_refused(tmp_path):
+    def encoded(width, height, count):
+        encoder = av.CodecContext.create("libx264", "w")
+        encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
+        encoder.options = {"preset": "ultrafast"}
+        pictures = count * [to_av(ld.Frame.blank(height, width))]
+        return b"".join(bytes(packet) for picture in [*pictures, None] for packet in encoder.encode(picture))
+
+    # The start is longer than what FFmpeg probes when it opens the file.
+    (path := tmp_path / "a.264").write_bytes(encoded(64, 64, 300) + encoded(8192, 4400, 1))
+    with pytest.raises(ld.InputError, match="8192x4400 frame is outside"):
+        read(path)
