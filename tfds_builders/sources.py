@@ -59,6 +59,11 @@ def chosen_clips(sources: str, qp: int, settings: Settings) -> dict[str, list[Cl
     return {split: found[split] for split in settings.splits if found.get(split)}
 
 
+def is_users_folder(sources: str) -> bool:
+    """Tells whether `sources` names a folder, and neither the samples nor a corpus."""
+    return sources not in ("", SAMPLES) and not is_corpus(sources)
+
+
 def find_clips(
     sources: str, qp: int, seed: int, skip: Collection[str] = (), old_split: bool = False
 ) -> dict[str, list[Clip]]:
@@ -121,7 +126,7 @@ def naming_the_skip(clip: Clip) -> Iterator[None]:
 def count_clips(sources: str, qp: int, settings: Settings) -> dict[str, int]:
     """Returns how many clips each split has, and warns of files in a folder that belong to none."""
     splits = find_clips(sources, qp, settings.seed, settings.skip, settings.old_split)
-    if sources not in ("", SAMPLES) and not is_corpus(sources):
+    if is_users_folder(sources):
         root = Path(sources).expanduser().absolute()
         used = {clip.path for clips in splits.values() for clip in clips}
         used |= {image for path in used if path.is_dir() for image in images_in(path)}

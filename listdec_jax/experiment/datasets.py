@@ -18,7 +18,6 @@ from ml_collections import ConfigDict
 from listdec_jax import files
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import override
-from listdec_jax.corpora.catalogue import is_corpus
 from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
 from listdec_jax.progress import warn
@@ -27,7 +26,7 @@ from listdec_jax.video.clip import warn_once
 from tfds_builders import HevcCandidateLists, Settings
 from tfds_builders.codings import Coding
 from tfds_builders.recipe import fingerprint
-from tfds_builders.sources import SAMPLES, check_clips, chosen_clips
+from tfds_builders.sources import SAMPLES, check_clips, chosen_clips, is_users_folder
 from tfds_builders.tfds_settings import quietly
 
 _TRAINING_SPLITS = ("train", "validation")
@@ -116,7 +115,7 @@ def _began_on_old_split(config: ConfigDict, workdir: epath.Path | None) -> bool:
     Such a run keeps its split, since under the right one it would be tested on clips that it has seen.
     """
     sources = config.data.sources
-    if workdir is None or sources in ("", SAMPLES) or is_corpus(sources):
+    if workdir is None or not is_users_folder(sources):
         return False
     trained_on = datasets_trained_on(workdir)
     if not trained_on:

@@ -44,11 +44,14 @@ def test_a_sweep_puts_its_runs_beside_the_published_rows_and_resumes(config, lis
     assert len(list((tmp_path / "tables").iterdir())) == 36
 
 
-def test_the_paper_scale_sweep_covers_every_row_that_has_a_method():
-    sweep = run_config_file("sweep_paper:converted")
+@pytest.mark.parametrize(
+    ("name", "left_out"), [("sweep_paper:converted", ()), ("sweep_open", ("maniqa_pretrained",))]
+)
+def test_a_sweep_covers_every_row_that_has_a_method(name, left_out):
+    sweep = run_config_file(name)
     for row in itertools.chain(*published_tables().values()):
         runs = list(sweep.runs(row))
-        assert len(runs) == bool(row["method"])
+        assert len(runs) == (row["method"] not in ("", *left_out)), row
         for run in runs:
             check_config(run.config)
 
@@ -58,12 +61,7 @@ def test_a_sweep_of_short_lists_leaves_the_rows_of_longer_ones():
     assert {row["candidates"] for row in rows if list(sweep.runs(row))} == {"4"}
 
 
-def test_the_cpu_sweep_covers_every_row_but_the_pretrained_maniqa_and_every_claim():
+def test_the_cpu_sweep_covers_every_claim():
     sweep = run_config_file("sweep_open")
-    for row in itertools.chain(*published_tables().values()):
-        runs = list(sweep.runs(row))
-        assert len(runs) == (row["method"] not in ("", "maniqa_pretrained")), row
-        for run in runs:
-            check_config(run.config)
     for claim, side in itertools.product(published_claims(), ("better", "worse")):
         assert list(sweep.runs(claim | {"method": claim[side]})), claim
