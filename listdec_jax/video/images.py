@@ -15,7 +15,7 @@ from listdec_jax.errors import InputError
 from listdec_jax.files import existing_file
 from listdec_jax.video.convert import float_samples
 from listdec_jax.video.frame import SIZE_LIMIT, check_size
-from listdec_jax.video.player import open_file, set_up_decoder
+from listdec_jax.video.player import open_file
 from listdec_jax.video.sample_range import to_8_bits, white_level
 
 IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm"}
@@ -79,7 +79,6 @@ def _read_samples(path: Path) -> tuple[np.ndarray, int]:
 def _read_float_tiff(path: Path) -> np.ndarray:
     """Reads a TIFF of floats in colour, which FFmpeg knows and Pillow does not."""
     with contextlib.suppress(av.FFmpegError), open_file(path, "tiff_pipe") as container:
-        set_up_decoder(container.streams.video[0].codec_context)
         for picture in container.decode(video=0):
             check_size(picture.width, picture.height, path)
             if (samples := float_samples(picture)) is not None:

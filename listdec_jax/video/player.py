@@ -10,7 +10,7 @@ _PIXEL_LIMIT = {"max_pixels": str(MAX_PIXELS)}
 
 
 def open_file(path: Path, file_format: str | None = None) -> av.container.InputContainer:
-    """Opens a file to read it. The limit holds only while FFmpeg probes it, so call `set_up_decoder` too."""
+    """Opens a file to read it. The limit holds only while FFmpeg probes it, and not while it decodes."""
     name = f"file:{path}"  # a colon in a file name is no protocol
     return av.open(name, "r", file_format, dict(_PIXEL_LIMIT), metadata_errors="replace")
 

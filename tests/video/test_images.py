@@ -78,3 +78,10 @@ def test_floats_in_colour(tmp_path, white):
 def test_a_range_that_is_not_plain_is_refused(tmp_path, samples, cause):
     with pytest.raises(InputError, match=f"a.tif.*{cause}.*save it"):
         read_image(write_tiff(tmp_path / "a.tif", samples))
+
+
+def test_a_float_tiff_past_the_size_limit_is_refused_for_its_size(tmp_path, monkeypatch):
+    monkeypatch.setattr("listdec_jax.video.frame.MAX_PIXELS", 100)
+    monkeypatch.setattr("listdec_jax.video.player._PIXEL_LIMIT", {"max_pixels": "100"})
+    with pytest.raises(InputError, match="16x16 frame is outside"):
+        read_image(write_tiff(tmp_path / "a.tif", (COLOUR / 255).astype("<f4")))
