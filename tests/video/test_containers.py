@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 import listdec_jax as ld
+from listdec_jax.bitstream.codecs import H264
 from listdec_jax.video.convert import to_av
+from listdec_jax.video.encode import encode
 from tests.support import stream_of
 from tests.video.reading import read
 
@@ -98,11 +100,7 @@ def test_frames_that_an_edit_list_hides_are_no_damage(frames, tmp_path, capsys):
 
 def test_a_stream_that_grows_past_the_size_limit_is_refused(tmp_path):
     def encoded(width, height, count):
-        encoder = av.CodecContext.create("libx264", "w")
-        encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
-        encoder.options = {"preset": "ultrafast"}
-        pictures = count * [to_av(ld.Frame.blank(height, width))]
-        return b"".join(bytes(packet) for picture in [*pictures, None] for packet in encoder.encode(picture))
+        return stream_of(encode(count * [ld.Frame.blank(height, width)], 37, H264))
 
     # The start is longer than what FFmpeg probes when it opens the file.
     (path := tmp_path / "a.264").write_bytes(encoded(64, 64, 300) + encoded(8192, 4400, 1))
