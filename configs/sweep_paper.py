@@ -6,20 +6,31 @@ To fill the row of the pretrained MANIQA too, give its converted folder: --confi
 """
 
 from listdec_jax import Sweep, default_config, load_config
-from listdec_jax.evaluation.methods import METHODS
+from listdec_jax.config.defaults import PAPER_CROP
+from listdec_jax.evaluation.papers.methods import CNN_PIXELS, METHODS, NUD_METHODS, NUD_WINDOWS, Changes
 
-CNN_STEPS = 50 * 54 * 11 * 480 // 32  # 50 epochs, as Guichemerre et al. train, of the 54 training sequences
+BATCH = 32  # as in the code of Zhang et al.
 
 
 def get_config(pretrained_maniqa: str = "") -> Sweep:
     base = default_config()
-    base.data.crop = "1920x1024"
-    base.train.update(steps=CNN_STEPS, steps_per_draw=512, checkpoint_every=5000, validation_batches=256)
-    maniqa = {
-        f"train.{key}": value for key, value in load_config("maniqa").train.items() if key != "download"
-    }
-    methods = {name: maniqa if "model" in changes else {} for name, changes in METHODS.items()}
-    methods["maniqa_pretrained"] = {"eval.scorer": pretrained_maniqa}
-    if not pretrained_maniqa:
-        del methods["maniqa_pretrained"]
+    base.data.update(crop=PAPER_CROP, centre=True)
+    base.train.update(batch_size=BATCH, steps_per_draw=512, checkpoint_every=5000, validation_batches=256)
+    methods = {name: _schedule(name) for name in METHODS if name != "maniqa_pretrained"}
+    if pretrained_maniqa:
+        methods["maniqa_pretrained"] = {"eval.scorer": pretrained_maniqa}
     return Sweep(base, methods, seeds=(0,))
+
+
+def _schedule(name: str) -> Changes:
+    """Gives the changes that train a method as long and as fast as its paper does."""
+    method = METHODS[name]
+    if "eval.scorer" in method:
+        return {}
+    if "model" in method:
+        maniqa = load_config("maniqa")
+        training = {f"train.{key}": value for key, value in maniqa.train.items() if key != "download"}
+        return training | {f"maniqa.{key}": maniqa.maniqa[key] for key in ("dtype", "remat")}
+    if name in NUD_METHODS:
+        return {"train.steps": NUD_WINDOWS // BATCH, "train.learning_rate": 1e-5}
+    return {"train.steps": CNN_PIXELS // method.get("cnn.window", 64) ** 2 // BATCH}

@@ -8,14 +8,16 @@ import pytest
 import tensorflow_datasets as tfds
 
 import listdec_jax as ld
+from tests.support import finished, history
 
-# The commits of releases 0.1 and 0.2, which name their folders of stored files.
+# The commits of releases 0.1, 0.2 and 0.3, which name their folders of stored files.
 FIRST = "0966e89"
 SECOND = "a75de7b"
+THIRD = "4642558"
 first_release_only = pytest.mark.parametrize("released", [FIRST], indirect=True)
 
 
-@pytest.fixture(params=[FIRST, SECOND])
+@pytest.fixture(params=[FIRST, SECOND, THIRD])
 def released(request, shared, tmp_path, monkeypatch):
     """A writable copy of what one release stored, which is also the current directory."""
     source = shared / "released" / request.param
@@ -44,6 +46,16 @@ def test_a_run_resumes_on_its_datasets(released, listdec, refused, model):
     assert (earlier, last["step"]) == (before, 6) and set(released.glob("data/*")) == datasets
 
 
+@pytest.mark.parametrize("released", [THIRD], indirect=True)
+def test_a_users_model_scores_as_it_did_and_resumes(released, python):
+    expected = json.loads((released / "scores.json").read_text())["own"]
+    scores = ld.load_scorer("own", trust=True).score(list(ld.read_frames("clips/pattern0.y4m")))
+    np.testing.assert_allclose(scores, expected, atol=1e-6)
+    command = "--config=experiment.py:own", "--workdir=own", "--config.train.steps=6"
+    finished(python("-m", "listdec_jax.main", *command))
+    assert [entry["step"] for entry in history(released / "own")] == [2, 4, 6]
+
+
 @first_release_only
 def test_a_cnn_of_the_first_format_keeps_its_stride(released):
     path = released / "cnn" / "model" / "model.json"
@@ -59,9 +71,10 @@ def test_a_capture_and_its_soft_bits_repair(released):
     assert (released / "out.265").read_bytes() == (released / "sent.265").read_bytes()
 
 
-@first_release_only
+@pytest.mark.parametrize("released", [FIRST, THIRD], indirect=True)
 def test_the_frames_open(released):
-    builder = tfds.builder_from_directory("frames/hevc_corrupted_frames/intra_qp37/1.0.0")
+    (folder,) = released.glob("frames/hevc_corrupted_frames/*/1.0.0")
+    builder = tfds.builder_from_directory(folder)
     for split, source in builder.as_data_source().items():
         assert len([example["image"] for example in source]) == builder.info.splits[split].num_examples > 0
 

@@ -61,7 +61,9 @@ class Target:
         self.intact = sandbox.decode(picture)
 
     def wrong_candidates(self, damage: Any, count: int, rng: np.random.Generator) -> list[Candidate]:
-        """Makes and decodes wrong packets, in a way that `DAMAGE` names or by a user's function."""
+        """Makes and decodes wrong packets, in a way that `DAMAGE` names, at positions, or by a function."""
+        if isinstance(damage, tuple):
+            return _at_positions(self, damage)
         function = plugins.resolve(damage, DAMAGE, "flips")
         results = damaged_packets(function, self.packet, count, rng, target=self)
         return [result if isinstance(result, Candidate) else self._from_packet(result) for result in results]
@@ -116,10 +118,15 @@ def _first_differing_bit(first: bytes, second: bytes) -> int:
     return 8 * length - difference.bit_length()
 
 
+def _at_positions(target: Target, positions: Sequence[float]) -> list[Candidate]:
+    """Gives each candidate one wrong bit, at its share of the packet's length."""
+    bits = flips.bits_at(target.packet, positions)
+    return [target.flipped(bit, position) for bit, position in zip(bits, positions)]
+
+
 def _paper(target: Target, count: int) -> list[Candidate]:
     """Flips one bit at each of the ten positions of Zhang et al. 2024, IV-A, whatever `count` is."""
-    bits = flips.bits_at(target.packet, flips.PAPER_POSITIONS)
-    return [target.flipped(bit, position) for bit, position in zip(bits, flips.PAPER_POSITIONS)]
+    return _at_positions(target, flips.PAPER_POSITIONS)
 
 
 def _random(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:

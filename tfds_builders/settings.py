@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from listdec_jax.config.defaults import FLIP_MODES
+from listdec_jax.config.defaults import FLIP_MODES, flip_positions
 from listdec_jax.errors import InputError
 from listdec_jax.plugins import is_users
+from listdec_jax.video.frame import parse_size
 from listdec_jax.video.raw_names import named_format
 
 SPLITS = ("train", "validation", "test")
@@ -21,8 +22,9 @@ class Settings:
     Args:
       size: WIDTHxHEIGHT of raw YUV, if the file names do not give it.
       crop: Keeps at most WIDTHxHEIGHT of each frame, from the top left or the centre.
-      flips: The name of a way to damage packets, or a user's function, which docs/extending.md describes.
-      candidates: The number of wrong candidates in a list, unless the flips are the paper's ten.
+      flips: The name of a way to damage packets; the positions of the wrong bits, as shares of the packet;
+        or a user's function, which docs/extending.md describes.
+      candidates: The number of wrong candidates in a list, unless the flips are at fixed positions.
       lists_per_clip: How many frames of each clip are damaged. A short clip gives fewer.
       views: If not 0, this many small random views replace each clip.
       codec: "hevc" or "h264".
@@ -35,6 +37,7 @@ class Settings:
       fresh_starts: Whether each list has an IDR picture of its own, as in the paper.
       pixel_format: FFmpeg's name for that of raw YUV, such as "nv12", if the file names do not give it.
       old_split: Whether a folder is split as releases 0.1 and 0.2 split it. Only their runs need this.
+      rescale: WIDTHxHEIGHT to which every frame is scaled, before any crop.
 
     Raises:
       InputError: If a value is malformed or out of range, or two do not go together.
@@ -56,17 +59,23 @@ class Settings:
     fresh_starts: bool = False
     pixel_format: str = ""
     old_split: bool = False
+    rescale: str = ""
 
     def __post_init__(self) -> None:
-        for name in ("size", "crop", "view_size"):
+        for name in ("size", "crop", "view_size", "rescale"):
             value = getattr(self, name)
             if not re.fullmatch(r"([1-9]\d*x[1-9]\d*)?", value):
                 raise InputError(f"{name} must read WIDTHxHEIGHT, not {value!r}")
         if self.pixel_format:
             named_format(self.pixel_format)
-        if self.flips not in FLIP_MODES and not is_users(self.flips):
+        if self.rescale:
+            parse_size(self.rescale, "rescale")
+        if positions := flip_positions(self.flips):
+            object.__setattr__(self, "flips", positions)  # so that each way to write them is one dataset
+        elif self.flips not in FLIP_MODES and not is_users(self.flips):
             raise InputError(
-                f"flips must be one of {', '.join(FLIP_MODES)}, or FILE.py:NAME, not {self.flips!r}"
+                f"flips must be one of {', '.join(FLIP_MODES)}, positions such as (0.3, 0.6), "
+                f"or FILE.py:NAME, not {self.flips!r}"
             )
         if isinstance(self.skip, str):
             raise InputError(f"skip takes a list of names, such as [{self.skip!r}]")
@@ -76,7 +85,7 @@ class Settings:
             raise InputError("resync flips need views, and the codec hevc")
         if not 0 <= self.generated <= _MOST_GENERATED:
             raise InputError(f"generated must be from 0 to {_MOST_GENERATED:,} clips, not {self.generated}")
-        if not 1 <= self.candidates <= _MOST_CANDIDATES or self.lists_per_clip < 1:
+        if not 1 <= (len(positions) or self.candidates) <= _MOST_CANDIDATES or self.lists_per_clip < 1:
             raise InputError(
                 f"a list takes 1 to {_MOST_CANDIDATES} wrong candidates, and a clip gives at least one list"
             )

@@ -14,6 +14,7 @@ from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.errors import InputError
 from listdec_jax.video.clip import Clip, warn_once
 from listdec_jax.video.coded import display_places
+from listdec_jax.video.convert import resize
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.generated import generate_video
@@ -178,7 +179,7 @@ def _read_bitstream(job: Job, rng: np.random.Generator) -> _Stream:
 
 
 def _originals(job: Job, count: int, rng: np.random.Generator) -> Iterator[Frame]:
-    """Returns up to `count` of the clip's first frames, cropped and with even sides."""
+    """Returns up to `count` of the clip's first frames, rescaled, cropped and with even sides."""
     if isinstance(job.clip, GeneratedClip):
         frames = iter(generate_video(job.clip.kind, count, _GENERATED_SHAPE, rng))
     else:
@@ -187,6 +188,8 @@ def _originals(job: Job, count: int, rng: np.random.Generator) -> Iterator[Frame
         frames = job.clip.frames(
             job.settings.size, job.settings.pixel_format, ignore if is_raw else warn_once
         )
+    if job.settings.rescale:
+        frames = (resize(frame.even(), *_parse_shape(job.settings.rescale)) for frame in frames)
     return (_crop(frame, job.settings).even() for frame in itertools.islice(frames, count))
 
 

@@ -12,6 +12,7 @@ from listdec_jax.config.defaults import (
     OPEN_SECTIONS,
     PRECISIONS,
     flatten,
+    flip_positions,
     model_settings,
     window_of,
 )
@@ -34,6 +35,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "cnn.window": (32, 64, 128),
     "cnn.channels": ("rgb", "y"),
     "cnn.normalisation": ("local", "nl", "patch"),
+    "cnn.pooling": ("max_min", "max"),
     "cnn.norm_window": (3, 5, 7, 9, 11),
     "label.metric": ("psnr", "ssim"),
     "label.scope": ("local", "image"),
@@ -79,6 +81,8 @@ def check_config(config: ConfigDict) -> None:
 def _check_setting(key: str, setting: Any) -> None:
     if key.startswith(_CHECKED_WHERE_USED) or (key in _COMPONENTS and is_users(setting)):
         return
+    if key.endswith(".flips") and flip_positions(setting):
+        return
     if setting == ():
         raise InputError(f"config key {key} must not be empty")
     values = setting if isinstance(setting, tuple | list) else [setting]
@@ -103,9 +107,9 @@ def _check_combinations(config: ConfigDict) -> None:
         raise InputError("the model's window_offset must be even, and less than half its window")
     if config.label.patch > window:
         raise InputError(f"config key label.patch must fit in the model's window, {window}")
-    for key in ("cnn", "maniqa"):
-        if config[key].stride % 2:
-            raise InputError(f"config key {key}.stride must be even")  # or chroma would not line up
+    for key in ("cnn.stride", "maniqa.stride", "train.window_spacing"):
+        if config[key] % 2:
+            raise InputError(f"config key {key} must be even")  # or chroma would not line up
 
 
 def _check_maniqa(sizes: ConfigDict) -> None:
@@ -124,6 +128,8 @@ def _unmet_demand(key: str, value: Any) -> str | None:
     """Says what the value should have been, or gives None if it is fine."""
     if key in _CHOICES:
         choices = ", ".join(map(str, _CHOICES[key]))
+        if key.endswith(".flips"):
+            choices += ", positions such as 0.3,0.6"
         if key in _COMPONENTS:
             choices += ", or FILE.py:NAME"
         return None if value in _CHOICES[key] else f"one of {choices}"

@@ -1,11 +1,13 @@
 """Every setting of an experiment, with its default. Defaults follow Zhang et al. 2024."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from ml_collections import ConfigDict, FieldReference
 
 from listdec_jax import plugins
+from listdec_jax.errors import InputError
 
 LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intra", "inter"))
 FLIP_MODES = ("paper", "random", "channel", "several", "late", "survivors", "resync")
@@ -28,7 +30,8 @@ OPEN_SECTIONS = ("model_options.", "loss.options.")  # any key may be added ther
 _CNN_WINDOW = 64
 _LISTS = {
     "sets": ("intra_qp37", "inter_qp37"),
-    "flips": "paper",  # where the wrong bits go
+    "rescale": "",  # WIDTHxHEIGHT to which every frame is scaled, before any crop
+    "flips": "paper",  # where the wrong bits go: one of FLIP_MODES, or positions such as (0.3, 0.6)
     "candidates": 10,  # beside the intact frame
     "lists_per_clip": 1,
     "fresh_starts": False,  # whether each list of a clip is encoded from an I frame of its own
@@ -63,6 +66,7 @@ _DEFAULTS = {
         "norm_window": 7,
         "norm_constant": 1.0,
         "filters": 50,
+        "pooling": "max_min",  # of each filter's responses
         "hidden": 800,
         "dropout": 0.5,
         "stride": 32,
@@ -118,6 +122,8 @@ _DEFAULTS = {
         "schedule": "constant",
         "weight_decay": 0.0,
         "clip_norm": 0.0,  # of the gradient; 0 for no clipping
+        "window_spacing": 32,  # between the places from which windows are cut; at most the window counts
+        "transpose": False,  # whether half of the pairs are transposed
         "damaged_share": 0.0,  # of windows that are drawn where the candidate differs from the intact frame
         "draw_by_difference": False,  # whether those are drawn in proportion to how much they differ
         "lists_per_batch": 8,
@@ -162,6 +168,19 @@ def model_settings(config: ConfigDict) -> ConfigDict:
 def window_of(config: ConfigDict) -> int:
     """Gives the side of the model's window. A user's model has the CNN's, unless it sets its own."""
     return model_settings(config).get("window", _CNN_WINDOW)
+
+
+def flip_positions(flips: Any) -> tuple[float, ...]:
+    """Reads a `flips` setting such as (0.3, 0.6), 0.5 or "0.3,0.6". Any other kind has no positions."""
+    if isinstance(flips, str):
+        flips = flips.strip("()[], ").split(",")
+    try:
+        positions = tuple(map(float, flips if isinstance(flips, Iterable) else [flips]))
+    except (TypeError, ValueError):
+        return ()
+    if not all(0 <= position <= 1 for position in positions):
+        raise InputError(f"flip positions are shares of the packet, from 0 to 1, not {positions}")
+    return positions
 
 
 def described(config: Any) -> dict[str, Any]:

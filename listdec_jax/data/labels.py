@@ -1,9 +1,14 @@
 """Computes a window's target score, under the `label` settings of a config."""
 
+import functools
+from collections.abc import Iterable
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from ml_collections import ConfigDict
 
+from listdec_jax.data.lists import INTACT, CandidateList
 from listdec_jax.ops import fidelity
 from listdec_jax.ops.colour import Planes, yuv_to_rgb
 from listdec_jax.ops.npfa import npfa
@@ -14,18 +19,38 @@ def to_label(value: jax.Array, label: ConfigDict) -> jax.Array:
     return fidelity.psnr_label(value, *label.psnr_range) if label.metric == "psnr" else value
 
 
+@functools.partial(jax.jit, static_argnames=("metric", "patch"))
+def patch_fidelity(planes: Planes, reference: Planes, metric: str, patch: int) -> jax.Array:
+    """Computes the (..., rows, columns) PSNR or SSIM of each patch, from 8-bit planes and their reference."""
+    if metric == "ssim":
+        return fidelity.patch_ssim(planes[0], reference[0], patch)
+    return fidelity.patch_psnr(yuv_to_rgb(planes), yuv_to_rgb(reference), patch)
+
+
 def window_labels(windows: Planes, references: Planes, label: ConfigDict) -> jax.Array:
     """Returns the (N,) labels of N square windows, given their 8-bit planes and those of the originals.
 
     It measures the fidelity of each patch, and aggregates those by NPFA (Zhang et al. 2024, Eq. 1).
     """
     size = windows[0].shape[-1]
-    patch = label.patch or size
-    if label.metric == "psnr":
-        grid = fidelity.patch_psnr(yuv_to_rgb(windows), yuv_to_rgb(references), patch)
-    else:
-        grid = fidelity.patch_ssim(windows[0], references[0], patch)
+    grid = patch_fidelity(windows, references, label.metric, label.patch or size)
     return npfa(to_label(grid, label), size, label.aggregation)[..., 0, 0]
+
+
+def frame_fidelity(candidate_list: CandidateList, members: Iterable[int], label: ConfigDict) -> np.ndarray:
+    """Returns the (members,) values of `label.metric` for whole frames, against `label.reference`."""
+    if label.reference == "original":
+        return candidate_list.column(label.metric)[list(members)].astype(np.float32)
+    intact = candidate_list.frame(INTACT).planes
+    frames = (candidate_list.frame(member).planes for member in members)
+    return np.array([_fidelity(planes, intact, label.metric) for planes in frames], np.float32)
+
+
+@functools.partial(jax.jit, static_argnames="metric")
+def _fidelity(frame: Planes, reference: Planes, metric: str) -> jax.Array:
+    if metric == "ssim":
+        return fidelity.ssim_map(frame[0], reference[0]).mean()
+    return fidelity.psnr_from_mse(fidelity.squared_error(yuv_to_rgb(frame), yuv_to_rgb(reference)).mean())
 
 
 def same_windows(windows: Planes, others: Planes) -> jax.Array:

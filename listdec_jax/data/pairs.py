@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from ml_collections import ConfigDict
 
+from listdec_jax.data.labels import frame_fidelity
 from listdec_jax.data.lists import INTACT, CandidateList
 from listdec_jax.ops.patches import starts
 from listdec_jax.video.grid import PATCH
@@ -32,7 +33,8 @@ def cut_pairs(
     """
     settings = config.train
     original = WindowCutter(candidate_list.original, size, offset)
-    tops, lefts = (starts(side, size, PATCH) for side in original.shape)
+    spacing = min(settings.window_spacing, size)
+    tops, lefts = (starts(side, size, spacing) for side in original.shape)
     eligible = candidate_list.decodable
     if settings.draw_by_difference:
         eligible = np.array(list(damaged_patches_by_member(candidate_list)))
@@ -46,7 +48,7 @@ def cut_pairs(
 
     @functools.cache  # they cost a pass over the frame, and many pairs share a member
     def weights_of(member: int) -> np.ndarray:
-        return difference_weights(cutters[member], cutters[INTACT], size)
+        return difference_weights(cutters[member], cutters[INTACT], size, spacing)
 
     for index in np.flatnonzero(rng.random(count) < settings.damaged_share):
         member = members[index]
@@ -57,16 +59,24 @@ def cut_pairs(
                 row, column = divmod(drawn, len(lefts))
                 places[index] = tops[row], lefts[column]
         elif len(patches := damaged_patches(candidate_list, member)):
-            corner = rng.choice(patches) - rng.integers(size // PATCH, size=2)
-            places[index] = np.clip(corner * PATCH, 0, [tops[-1], lefts[-1]])
+            corner = rng.choice(patches) * PATCH // spacing - rng.integers(size // spacing, size=2)
+            places[index] = np.clip(corner * spacing, 0, [tops[-1], lefts[-1]])
 
     return {
         "candidate": stack([cutters[member](*place) for member, place in zip(members, places)]),
         "intact": stack([cutters[INTACT](*place) for place in places]),
         "original": stack([original(*place) for place in places]),
-        "image_fidelity": candidate_list.column(config.label.metric)[members].astype(np.float32),
+        "image_fidelity": _image_fidelity(candidate_list, members, config.label),
         "seed": rng.integers(1 << 32, size=count, dtype=np.uint32),
     }
+
+
+def _image_fidelity(candidate_list: CandidateList, members: np.ndarray, label: ConfigDict) -> np.ndarray:
+    """Gives the (N,) fidelity of these members' whole frames, if the labels need it, and otherwise zeros."""
+    if label.scope != "image":
+        return np.zeros(len(members), np.float32)
+    distinct, indices = np.unique(members, return_inverse=True)
+    return frame_fidelity(candidate_list, distinct, label)[indices]
 
 
 def stack(windows: list[Window]) -> Window:
@@ -90,12 +100,14 @@ def damaged_patches_by_member(candidate_list: CandidateList) -> dict[int, np.nda
     return patches or {INTACT: np.zeros((1, 2), int)}
 
 
-def difference_weights(candidate: WindowCutter, intact: WindowCutter, size: int) -> np.ndarray:
+def difference_weights(
+    candidate: WindowCutter, intact: WindowCutter, size: int, spacing: int = PATCH
+) -> np.ndarray:
     """Gives each window's (rows, columns) weight in a draw: its RMS difference from the intact one.
 
     A window that hardly differs holds nothing that a network could see, so it is seldom drawn.
     """
-    tops, lefts = (np.array(starts(side, size, PATCH)) for side in intact.shape)
+    tops, lefts = (np.array(starts(side, size, spacing)) for side in intact.shape)
     spans = plane_spans(size)
     squares = sum(
         _window_sums(np.square(ours.astype(np.int32) - theirs), tops // step, lefts // step, span)

@@ -4,7 +4,7 @@ One scorer on `hevc_candidate_lists`:
 
     evaluate      Goes through a set of lists, keeps a record of each, and sums the records up.
     lists         Scores one list, and records what the scorer chooses from it.
-    targets       The score that the training labels give a whole frame.
+    targets       The scores that the training labels give a frame's windows.
     metrics       Accuracy, its interval, and correlations. Add a figure to `summarise` there.
     aggregations  Compares the ways to aggregate patch scores (NPFA).
     fingerprint   Names the folder of the records, so that stale ones are never used.
@@ -17,8 +17,6 @@ Quality metrics on `hevc_corrupted_frames`:
 
 Many methods beside the papers' figures:
 
-    methods       Each method as changes to a config. Add a method here.
     sweep         Which runs a sweep needs.
-    comparison    Our figures beside the published ones.
-    claims        Whether our runs support the papers' claims.
+    papers/       The papers' methods, tests, tables and claims.
 """

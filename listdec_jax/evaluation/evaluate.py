@@ -14,7 +14,7 @@ from listdec_jax import files
 from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.evaluation.aggregations import shares
 from listdec_jax.evaluation.lists import Record
-from listdec_jax.evaluation.metrics import Decision, correlations, summarise
+from listdec_jax.evaluation.metrics import Decision, correlations, summarise, window_r2
 from listdec_jax.progress import progress
 
 
@@ -69,6 +69,7 @@ def _sum_up(records: list[Record]) -> dict[str, Any]:
         },
         "npfa": shares([record["signs"] for record in records]),
         **correlations(of_all_frames("scores"), of_all_frames("targets")),
+        "window_r2": window_r2([record["fit"] for record in records]),
     }
     window_counts = [record["windows"] for record in records]
     if window_counts[0]:

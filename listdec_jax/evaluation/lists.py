@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from listdec_jax.bitstream import annexb
@@ -13,8 +14,8 @@ from listdec_jax.data.lists import CandidateList
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate
 from listdec_jax.evaluation.aggregations import count_signs
-from listdec_jax.evaluation.metrics import Decision, choose
-from listdec_jax.ops.fidelity import ssim_map
+from listdec_jax.evaluation.metrics import Decision, choose, fit_sums
+from listdec_jax.ops.fidelity import psnr_from_mse, ssim_map
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.video.frame import Frame
 
@@ -27,7 +28,7 @@ def judge(
     candidate_list: CandidateList,
     scorer: Scorer,
     with_validation: bool = False,
-    targets: np.ndarray | None = None,
+    labels: np.ndarray | None = None,
 ) -> Record:
     """Scores a list's frames, and records the choice from the whole list and from its short form.
 
@@ -35,20 +36,22 @@ def judge(
       candidate_list: The list, whose member 0 is the intact frame.
       scorer: The scorer to judge.
       with_validation: Whether also to record the choice among the members that pass the decoder's validation.
-      targets: (members,) scores that the training labels give the frames.
+      labels: (members, rows, columns) training labels of the frames' windows, from `target_maps`.
 
     Returns:
       The list's record, with these keys:
         decisions: A `Decision` as JSON for each kind of list: "11", "4", "11, validated" and so on.
-        oracle: The same for choosing by `targets`.
+        oracle: The same for choosing by the frames' mean labels, which are their targets.
         scores, targets, maps: One for each member that decodes.
+        fit: See `metrics.fit_sums`. It is None unless the scorer's windows are those of `labels`.
         lost_pixels: For each wrong frame, whether it has any.
         signs: See `aggregations.count_signs`.
         windows: For a scorer that samples, how many windows it used.
     """
     decodable = candidate_list.decodable
-    if targets is None:
-        targets = np.zeros(len(candidate_list))
+    if labels is None:
+        labels = np.zeros((len(candidate_list), 1, 1))
+    targets = labels.mean((1, 2))
     # The intact frame is stored first, which must not help a scorer that goes by order.
     rng = np.random.default_rng(zlib.crc32(candidate_list.example["intact"]["packet"]))
     scored = _ScoredList(candidate_list, scorer, order=rng.permutation(decodable))
@@ -66,6 +69,7 @@ def judge(
         "scores": scored.scores[decodable].tolist(),
         "targets": targets[decodable].tolist(),
         "maps": [grid.tolist() for grid in scored.maps],
+        "fit": None if scored.windows else fit_sums(np.stack(scored.maps), labels[decodable]),
         # A sampled map has no single windows to count.
         "signs": {} if scored.windows else count_signs(scored.maps),
         "windows": scored.windows,
@@ -137,8 +141,16 @@ def _decide(candidate_list: CandidateList, scores: np.ndarray, members: np.ndarr
         chosen_psnr=float(psnr[chosen]),
         chosen_ssim=1.0 if right else _luma_ssim(candidate_list.frame(chosen), candidate_list.frame(0)),
         clip=candidate_list.example["source"].decode(),
+        yuv_loss=0.0 if right else _yuv_psnr(candidate_list, 0) - _yuv_psnr(candidate_list, chosen),
     )
     return dataclasses.asdict(decision)
+
+
+def _yuv_psnr(candidate_list: CandidateList, member: int) -> float:
+    """Weighs the planes' PSNRs against the original by 6, 1 and 1, as Zhang et al. 2023 do."""
+    planes = zip(candidate_list.frame(member).planes, candidate_list.original.planes)
+    errors = np.array([np.mean((plane - original.astype(np.float32)) ** 2) for plane, original in planes])
+    return float(np.average(psnr_from_mse(jnp.asarray(errors)), weights=(6, 1, 1)))
 
 
 def _luma_ssim(frame: Frame, reference: Frame) -> float:

@@ -22,6 +22,7 @@ class Decision:
     chosen_psnr: float
     chosen_ssim: float  # against the intact frame
     clip: str = ""
+    yuv_loss: float = 0.0  # the YUV PSNR of the intact frame, less that of the chosen one
 
 
 def choose(scores: np.ndarray, equals_intact: np.ndarray, psnr: np.ndarray) -> int:
@@ -52,6 +53,7 @@ def summarise(decisions: Sequence[Decision]) -> dict[str, Any]:
         "s_intact": s_intact,
         "s_system": s_system,
         "s_diff": abs(s_intact - s_system),
+        "s_diff_yuv": abs(float(np.mean([decision.yuv_loss for decision in decisions]))),
         "ssim_choice": float(np.mean([decision.chosen_ssim for decision in decisions])),
         "ssim_wrong": float(np.mean(wrong_ssims)) if wrong_ssims else None,
     }
@@ -88,3 +90,24 @@ def correlations(scores: np.ndarray, targets: np.ndarray) -> dict[str, float | N
         "plcc": float(stats.pearsonr(scores, targets).statistic),
         "r2": float(1 - np.mean((scores - targets) ** 2) / np.var(targets)),
     }
+
+
+def fit_sums(scores: np.ndarray, labels: np.ndarray) -> list[float] | None:
+    """Sums what `window_r2` needs of one list, given its (frames, rows, columns) scores and labels.
+
+    Returns the count of windows, and the sums of their labels, squared labels and squared errors; or None
+    if the two grids differ. A frame's only label counts for each of its windows.
+    """
+    if labels.shape[1:] not in (scores.shape[1:], (1, 1)) or not np.isfinite(scores).all():
+        return None
+    labels = np.broadcast_to(labels, scores.shape).astype(float)
+    return [scores.size, float(labels.sum()), float((labels**2).sum()), float(((scores - labels) ** 2).sum())]
+
+
+def window_r2(fits: Sequence[list[float] | None]) -> float | None:
+    """Computes R² over all windows (Guichemerre et al. 2023, Eq. 5), from each list's `fit_sums`."""
+    if None in fits:
+        return None
+    count, labels, squares, errors = np.sum(np.array(fits), axis=0)
+    spread = squares - labels**2 / count
+    return float(1 - errors / spread) if spread > 0 else None

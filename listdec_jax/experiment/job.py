@@ -16,7 +16,7 @@ from listdec_jax.evaluation.evaluate import evaluate
 from listdec_jax.evaluation.fingerprint import fingerprint
 from listdec_jax.evaluation.lists import Record, judge
 from listdec_jax.evaluation.report import illustrate, render_report
-from listdec_jax.evaluation.targets import frame_targets
+from listdec_jax.evaluation.targets import target_maps
 from listdec_jax.experiment.datasets import evaluation_datasets, training_datasets
 from listdec_jax.plugins import is_users
 from listdec_jax.progress import warn
@@ -155,8 +155,8 @@ def evaluate_sets(config: ConfigDict, workdir: epath.Path) -> tuple[dict[str, An
     window = window_of(config)
 
     def assess(candidate_list: CandidateList) -> Record:
-        targets = frame_targets(candidate_list, config.label, window)
-        return judge(candidate_list, scorer, with_validation=config.eval.validate, targets=targets)
+        labels = target_maps(candidate_list, config.label, window)
+        return judge(candidate_list, scorer, with_validation=config.eval.validate, labels=labels)
 
     digest = scorer_digest(config.eval.scorer or workdir)
     settings = [digest, described(config.eval), described(config.label), window]
@@ -168,7 +168,9 @@ def evaluate_sets(config: ConfigDict, workdir: epath.Path) -> tuple[dict[str, An
         folder = scorers_folder / f"{dataset.name}-{dataset.fingerprint}"
         result = evaluate(dataset.title, lists, assess, folder)
         if not scorer.predicts_labels:
-            result["r2"] = None  # unlike a correlation, it needs scores on the labels' scale
+            result["r2"] = result["window_r2"] = (
+                None  # unlike a correlation, it needs scores on the labels' scale
+            )
         results[dataset.title] = result
         records[dataset.title] = SetRecords(lists, folder)
     return results, records

@@ -8,11 +8,11 @@ from etils import epath
 from listdec_jax import files
 from listdec_jax.config.check import check_config
 from listdec_jax.errors import InputError
-from listdec_jax.evaluation.claims import judge_claims
-from listdec_jax.evaluation.comparison import Result, Row, compare, plot, published_tables
 from listdec_jax.evaluation.evaluate import read_record
-from listdec_jax.evaluation.methods import METHODS
 from listdec_jax.evaluation.metrics import Decision
+from listdec_jax.evaluation.papers.claims import Evidence, judge_claims
+from listdec_jax.evaluation.papers.methods import METHODS, published_windows
+from listdec_jax.evaluation.papers.tables import Result, Row, compare, plot, published_tables
 from listdec_jax.evaluation.sweep import Run, Sweep
 from listdec_jax.experiment import job
 from listdec_jax.plots import figure_png
@@ -24,6 +24,7 @@ from listdec_jax.tables import Table, markdown, to_csv
 class _Outcome(NamedTuple):
     result: Result
     decisions: list[dict[str, dict]]  # of each list, by the number of its candidates
+    lists: str  # the name of the dataset
 
 
 def run_sweep(sweep: Sweep, folder: files.PathLike) -> dict[str, Table]:
@@ -39,9 +40,11 @@ def run_sweep(sweep: Sweep, folder: files.PathLike) -> dict[str, Table]:
     def results_of(row: Row) -> list[Result]:
         return [outcome.result for outcome in outcomes_of(row)]
 
-    def decisions_of(row: Row) -> list[Decision]:
-        lists = (decisions for outcome in outcomes_of(row) for decisions in outcome.decisions)
-        return [Decision(**decisions[row["candidates"]]) for decisions in lists]
+    def evidence_of(row: Row) -> Evidence | None:
+        found = outcomes_of(row)
+        lists = (decisions for outcome in found for decisions in outcome.decisions)
+        decisions = [Decision(**decisions[row["candidates"]]) for decisions in lists]
+        return Evidence(decisions, found[0].lists) if found else None
 
     compared = {title: compare(rows, results_of, sweep.intervals) for title, rows in tables.items()}
     for title, table in compared.items():
@@ -49,7 +52,7 @@ def run_sweep(sweep: Sweep, folder: files.PathLike) -> dict[str, Table]:
         files.write(workdir / "tables" / f"{name}.csv", to_csv(table))
         files.write(workdir / "tables" / f"{name}.png", figure_png(plot(title, tables[title], results_of)))
     files.write(workdir / "tables.md", as_markdown(compared))
-    files.write(workdir / "claims.md", as_markdown({"The papers' claims": judge_claims(decisions_of)}))
+    files.write(workdir / "claims.md", as_markdown({"The papers' claims": judge_claims(evidence_of)}))
     return compared
 
 
@@ -86,4 +89,7 @@ def _run(run: Run, workdir: epath.Path) -> _Outcome:
     results, evidence = job.evaluate_sets(run.config, workdir)
     (result,) = results.values()
     ((lists, records),) = evidence.values()
-    return _Outcome(result, [read_record(records, index)["decisions"] for index in range(len(lists))])
+    published = published_windows(run.method, run.config)
+    result["training_share"] = published and run.config.train.steps * run.config.train.batch_size / published
+    decisions = [read_record(records, index)["decisions"] for index in range(len(lists))]
+    return _Outcome(result, decisions, records.name)

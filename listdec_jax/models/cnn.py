@@ -30,6 +30,7 @@ class CNN(WindowModel):
       filters: The number of the convolution's filters.
       hidden: The width of both hidden layers.
       dropout: The rate of dropout after the first hidden layer.
+      pooling: "max_min", or "max" to keep only each filter's largest response.
 
     References:
       Kang et al., Convolutional Neural Networks for No-Reference Image Quality Assessment, 2014.
@@ -42,6 +43,7 @@ class CNN(WindowModel):
     filters: int = 50
     hidden: int = 800
     dropout: float = 0.5
+    pooling: str = "max_min"
 
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
@@ -60,6 +62,8 @@ class CNN(WindowModel):
         else:
             x = normalise_locally(planes, self.norm_window, self.norm_constant, self.normalisation == "nl")
         x = PooledConv(filters=self.filters, name="conv")(x, training=keys is not None)
+        if self.pooling == "max":
+            x = x[:, : self.filters]
         x = nn.relu(nn.Dense(features=self.hidden, name="hidden1")(x))
         x = dropout(x, self.dropout, keys_for("Dropout_0", keys))
         x = nn.relu(nn.Dense(features=self.hidden, name="hidden2")(x))

@@ -14,6 +14,7 @@ from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params, WindowModel
 from listdec_jax.models.user import STATISTICS
 from listdec_jax.ops.rcpl import rcpl
+from listdec_jax.ops.symmetries import transposed
 
 Metrics = dict[str, Any]  # means over the batch; "loss" is what is minimised
 
@@ -33,6 +34,9 @@ def window_loss(
     The batch holds 8-bit planes. Colour, DCTT and the labels are computed here, inside the compiled step.
     `function` is the loss of a pair, from `loss_function`.
     """
+    if training and config.train.transpose:
+        windows = {name: batch[name] for name in ("candidate", "intact", "original")}
+        batch = batch | jax.tree.map(lambda plane: transposed(plane, batch["seed"]), windows)
     candidate = batch["candidate"]
     intact = batch["intact"]
     label = _labels(batch, config.label)

@@ -17,7 +17,7 @@ from listdec_jax.weights.layouts import Tensors
 from listdec_jax.weights.shapes import check_shapes, is_backbone_only, param_shapes
 from listdec_jax.weights.shipped import SHIPPED
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class DamagedModel(InputError):
@@ -48,7 +48,7 @@ def save_model(
     }
     if over:
         weights, description["backbone"] = without_backbone(weights, over)
-    _use_version_2_if_possible(description)
+    _use_oldest_version(description)
     metadata = None if step is None else {"step": str(step)}
     files.write(root / "weights.safetensors", safetensors.numpy.save(weights, metadata))
     files.write_json(root / "model.json", description)
@@ -132,13 +132,16 @@ def _build_described(architecture: str, settings: dict[str, Any], network: Any, 
 # What follows exists only for old releases.
 
 
-def _use_version_2_if_possible(description: dict[str, Any]) -> None:
-    """Lets release 0.2 open a model that has all its weights and no window offset."""
+def _use_oldest_version(description: dict[str, Any]) -> None:
+    """Writes a model in the oldest format that can hold it, so that earlier releases open it too."""
     settings = description["settings"]
     if not settings.get("window_offset"):
         settings.pop("window_offset", None)
-    if "window_offset" not in settings and "backbone" not in description:
-        description["format_version"] = 2
+    if description["architecture"] == "cnn":
+        if settings["pooling"] != "max_min":
+            return
+        del settings["pooling"]
+    description["format_version"] = 3 if "window_offset" in settings or "backbone" in description else 2
 
 
 def _upgrade_version_1(description: dict[str, Any]) -> None:

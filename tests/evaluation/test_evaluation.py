@@ -15,8 +15,16 @@ from listdec_jax.evaluation.evaluate import evaluate
 from listdec_jax.evaluation.fingerprint import fingerprint
 from listdec_jax.evaluation.iqa import judge_metric
 from listdec_jax.evaluation.lists import judge
-from listdec_jax.evaluation.metrics import Decision, choose, correlations, interval, summarise
-from listdec_jax.evaluation.targets import frame_targets
+from listdec_jax.evaluation.metrics import (
+    Decision,
+    choose,
+    correlations,
+    fit_sums,
+    interval,
+    summarise,
+    window_r2,
+)
+from listdec_jax.evaluation.targets import target_maps
 from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.scoring.base import Scorer
@@ -116,6 +124,34 @@ def test_a_blind_scorer_gets_the_worst_candidate_of_each_list(config):
     assert decisions["4"]["chosen_ssim"] == pytest.approx(expected, abs=1e-4)
 
 
+def test_the_yuv_loss_weighs_the_planes_by_six_one_and_one(config):
+    candidate_list = evaluation_datasets(config, None)[0].lists("test")[0]
+    decision = judge(candidate_list, Constant())["decisions"]["4"]
+
+    def yuv_psnr(member):
+        planes = zip(candidate_list.original.planes, candidate_list.frame(member).planes)
+        y, u, v = (peak_signal_noise_ratio(*pair) for pair in planes)
+        return (6 * y + u + v) / 8
+
+    assert decision["yuv_loss"] == pytest.approx(yuv_psnr(0) - yuv_psnr(decision["chosen"]), abs=1e-3)
+
+
+def test_r2_of_windows_pools_the_lists():
+    scores, labels = np.random.default_rng(0).random((2, 5, 4, 3, 2))
+    expected = 1 - ((scores - labels) ** 2).mean() / labels.var()
+    assert window_r2(list(map(fit_sums, scores, labels))) == pytest.approx(expected)
+    assert window_r2([fit_sums(scores[0], labels[0, :, :2])]) is None
+
+
+def test_a_frames_only_label_can_be_its_ssim_against_the_intact_frame(config):
+    candidate_list = evaluation_datasets(config, None)[0].lists("test")[0]
+    config.label.update(scope="image", metric="ssim", reference="intact")
+    expected = [
+        structural_similarity(candidate_list.frame(m).y, candidate_list.frame(0).y) for m in range(11)
+    ]
+    assert target_maps(candidate_list, config.label, 32).ravel() == pytest.approx(expected, abs=1e-4)
+
+
 def test_validation_rescues_a_blind_scorer_and_order_does_not_help_one(config):
     lists = evaluation_datasets(config, None)[0].lists("test")
     decisions = [
@@ -127,7 +163,7 @@ def test_validation_rescues_a_blind_scorer_and_order_does_not_help_one(config):
 
 def test_the_oracle_goes_by_the_labels_and_lost_pixels_are_counted(config):
     candidate_list = evaluation_datasets(config, None)[0].lists("test")[0]
-    record = judge(candidate_list, Constant(), targets=np.arange(11.0))
+    record = judge(candidate_list, Constant(), labels=np.arange(11.0).reshape(11, 1, 1))
     assert (record["oracle"]["11"]["chosen"], record["oracle"]["4"]["chosen"]) == (10, 9)
     wrong = [
         candidate_list.frame(m)
@@ -136,7 +172,7 @@ def test_the_oracle_goes_by_the_labels_and_lost_pixels_are_counted(config):
     ]
     assert record["lost_pixels"] == [not (f.y[-1, -1] or f.u[-1, -1] or f.v[-1, -1]) for f in wrong]
     config.label.reference = "intact"
-    targets = frame_targets(candidate_list, config.label, 32)
+    targets = target_maps(candidate_list, config.label, 32).mean((1, 2))
     assert targets[0] == 1 and targets[1] < 0.9
 
 

@@ -5,8 +5,10 @@ import shutil
 import numpy as np
 import pytest
 from etils import epath
+from PIL import Image
 
 import listdec_jax as ld
+from listdec_jax.config.load import override
 from listdec_jax.experiment.datasets import evaluation_datasets, training_datasets
 from listdec_jax.training.run_record import claim_workdir
 from tests.support import raw_bytes
@@ -78,3 +80,21 @@ def test_a_run_that_began_on_a_wrong_split_keeps_it(config, clips, tmp_path, cap
 
 def test_an_empty_folder(refused, tmp_path):
     assert "holds no video" in refused("--config=quickstart", f"--config.data.sources={tmp_path}")
+
+
+def test_frames_are_rescaled_and_flipped_at_the_given_positions(config):
+    override(
+        config, {"data.test.sets": "intra_qp37", "data.test.rescale": "96x64", "data.test.flips": "0.3,0.7"}
+    )
+    (dataset,) = evaluation_datasets(config, None)
+    candidate_list = dataset.lists("test")[0]
+    source = next(ld.read_frames(f"{config.data.sources}/{candidate_list.example['source'].decode()}"))
+    by_pillow = np.asarray(Image.fromarray(source.y).resize((96, 64), Image.Resampling.BICUBIC))
+    assert np.abs(candidate_list.original.y - by_pillow.astype(int)).mean() < 3
+    bits = 8 * len(candidate_list.example["intact"]["packet"])
+    assert list(candidate_list.example["candidates"]["flipped_bit"]) == [int(0.3 * bits), int(0.7 * bits)]
+    config.data.test.flips = [0.3, 0.7]
+    assert evaluation_datasets(config, None)[0].fingerprint == dataset.fingerprint
+    config.data.test.flips = "30,70"
+    with pytest.raises(ld.InputError, match="from 0 to 1"):
+        evaluation_datasets(config, None)

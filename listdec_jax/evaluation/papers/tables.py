@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from listdec_jax.tables import Table, number
 
 Row = dict[str, str]
-Result = dict[str, Any]  # of one evaluation on one set, as in results.json
+Result = dict[str, Any]  # of one evaluation on one set, as in results.json, with its "training_share"
 ResultsOf = Callable[[Row], list[Result]]  # one for each seed that was run
 
 
@@ -25,9 +25,10 @@ class _Measure(NamedTuple):
 _MEASURES = {
     "accuracy": _Measure("Accuracy (%)", digits=1, scale=100),
     "s_diff": _Measure("S_diff (dB)", digits=2),
+    "s_diff_yuv": _Measure("S_diff in YUV (dB)", digits=2),
     "ssim_choice": _Measure("SSIM choice", digits=3),
     "ssim_wrong": _Measure("SSIM wrong", digits=3),
-    "r2": _Measure("R2", digits=2),
+    "window_r2": _Measure("R2", digits=2),
 }
 
 
@@ -56,7 +57,7 @@ def compare(rows: list[Row], results_of: ResultsOf, intervals: bool = False) -> 
     if intervals:
         header.append("Right (95% interval)")
 
-    table = [[*header, "Lists x seeds"]]
+    table = [[*header, "Of the published training", "Lists x seeds"]]
     for row in rows:
         results = results_of(row)
         summaries = [result["lists"][row["candidates"]] for result in results]
@@ -65,6 +66,8 @@ def compare(rows: list[Row], results_of: ResultsOf, intervals: bool = False) -> 
             cells += [row[measure], _mean_and_range(_values(row, results, measure), measure)]
         if intervals:
             cells.append("; ".join(map(_count_and_interval, summaries)))
+        share = results[0]["training_share"] if results else None
+        cells.append(f"{100 * share:.3g}%" if share else "")
         cells.append(f"{summaries[0]['lists']} x {len(results)}" if results else "not run")
         table.append(cells)
     return table
