@@ -12,9 +12,8 @@ import torch
 
 from benchmarks.timing import hardware, race
 from listdec_jax import default_config
-from listdec_jax.training.optimiser import make_optimiser
-from listdec_jax.training.step import initial_state, make_train_step, shard
-from listdec_jax.training.task import make_task
+from listdec_jax.training.step import initial_state, make_optimiser, make_train_step, shard
+from listdec_jax.training.tasks import make_task
 
 PAIRS, STEPS = 32, 5
 

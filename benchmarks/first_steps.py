@@ -14,9 +14,8 @@ from benchmarks.timing import hardware
 from listdec_jax.bitstream import annexb
 from listdec_jax.candidates.flips import bits_at, flip
 from listdec_jax.data.pairs import Batch, stack
-from listdec_jax.training.optimiser import make_optimiser
-from listdec_jax.training.step import initial_state, make_train_step, shard
-from listdec_jax.training.task import make_task
+from listdec_jax.training.step import initial_state, make_optimiser, make_train_step, shard
+from listdec_jax.training.tasks import make_task
 from listdec_jax.video.encode import encode
 from listdec_jax.video.windows import WindowCutter
 

@@ -16,7 +16,7 @@ import listdec_jax as ld
 from benchmarks.timing import hardware
 from listdec_jax.data.input_pipeline import batches
 from listdec_jax.data.lists import Lists
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
 from tfds_builders import HevcCandidateLists, Settings
 
 DRAWS = 3

@@ -21,6 +21,7 @@ from listdec_jax.repair.select import previous_picture
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import markdown
 from listdec_jax.video.containers import read_units
+from tfds_builders import Settings
 from tfds_builders.damage import Target
 
 PICTURES = 5
@@ -60,8 +61,8 @@ def measure_picture(
     intact = target.intact
     if not intact:
         return {}
-    by_paper = target.wrong_candidates("paper", FLIPS, rng)
-    at_random = target.wrong_candidates("random", FLIPS, rng)
+    by_paper = target.wrong_candidates(Settings(flips="paper"), rng)
+    at_random = target.wrong_candidates(Settings(flips="random", candidates=FLIPS), rng)
     wrong = [candidate for candidate in by_paper if candidate.frame and candidate.frame != intact]
     harmful = [candidate for candidate in at_random if candidate.frame != intact]
     damaged = [[*target.before, candidate.packet, *target.after] for candidate in wrong + harmful]

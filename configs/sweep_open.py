@@ -13,7 +13,7 @@ from ml_collections import ConfigDict
 from listdec_jax import Sweep, default_config, load_config
 from listdec_jax.config.defaults import PAPER_CROP, PAPER_STARTS
 
-INTER_STEPS = 8000
+INTER_STEPS = 6000
 INTRA_STEPS = 4000
 NUD_STEPS = 8000
 SHORT_RECIPE_STEPS = 2000
@@ -53,7 +53,7 @@ def _cnn() -> ConfigDict:
     config.train.update(steps=INTER_STEPS, schedule="cosine")
     config.train.update(lists_per_batch=32, shuffle_lists=128, steps_per_draw=2000)
     # Validating only at the end gives every method the same number of steps.
-    config.train.update(validation_batches=16, checkpoint_every=INTER_STEPS, checkpoint_minutes=5.0)
+    config.train.update(validation_batches=16, checkpoint_every=NUD_STEPS, checkpoint_minutes=5.0)
     return config
 
 

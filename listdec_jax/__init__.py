@@ -34,6 +34,7 @@ Each package imports only those below it, and opens with a map of its own module
     compiled_code   The cache of compiled scoring steps.
     plugins         Finding and calling a user's own model, loss, damage or metric.
     plots, tables   Pictures and tables for people to read.
+    locks           Lets one process at a time own a folder.
     files           Paths, atomic writes and hashes.
     progress        Progress bars and warnings.
     errors          The error for bad input.

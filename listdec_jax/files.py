@@ -117,6 +117,11 @@ def read_json(path: PathLike) -> Any:
         return None
 
 
+def short_hash(document: Any) -> str:
+    """Hashes anything that JSON can hold to 12 digits, which are few enough for a folder's name."""
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()[:12]
+
+
 def sha256(path: Path) -> str:
     """Hashes a local file. It is read again only if it has changed."""
     status = path.stat()

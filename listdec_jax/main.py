@@ -9,6 +9,7 @@ import importlib
 import json
 import os
 import sys
+import traceback
 from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
@@ -34,6 +35,7 @@ _COMMANDS = {
 }
 _TOP_LEVEL_FLAGS = ("-h", "--help", "--version")
 _OVERRIDE_PREFIX = "--config."
+_DEBUG = "--debug"  # is taken out before parsing, so that it may stand anywhere
 
 _EXIT_BAD_INPUT = 2
 _EXIT_INTERRUPTED = 130  # as a shell reports SIGINT
@@ -56,12 +58,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         _speed_up_the_start()
         argv = sys.argv[1:]
     try:
-        arguments = _parse(list(argv))
+        arguments = _parse([word for word in argv if word != _DEBUG])
         video_on_stdout = arguments.command == "repair" and getattr(arguments, "output", None) == "-"
         json_on_stdout = arguments.json and not video_on_stdout
         with _printing_to_stderr() if json_on_stdout else contextlib.nullcontext():
             document, text = arguments.run(arguments)
     except (InputError, OSError) as error:
+        if _DEBUG in argv:
+            _print_whole_traceback(error)
         print("listdec: error:", " ".join(str(error).splitlines()), file=sys.stderr)
         return _EXIT_BAD_INPUT
     except KeyboardInterrupt:
@@ -74,6 +78,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader, such as `head`, has all that it wants. Python must not flush the rest at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def _print_whole_traceback(error: BaseException) -> None:
+    """Prints an error with all that led to it, which its one-line message leaves out on purpose."""
+    earlier: BaseException | None = error
+    while earlier:
+        earlier.__suppress_context__ = False
+        earlier = earlier.__cause__ or earlier.__context__
+    traceback.print_exception(error)
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
@@ -93,11 +106,16 @@ def _split_off_overrides(words: list[str]) -> tuple[dict[str, str], list[str]]:
     """Separates `--config.KEY=VALUE` and `--config.KEY VALUE` from the words that argparse can parse."""
     overrides = {}
     others = []
-    remaining = iter(words)
-    for word in remaining:
+    remaining = list(words)
+    while remaining:
+        word = remaining.pop(0)
         if word.startswith(_OVERRIDE_PREFIX):
             key, equals, value = word.removeprefix(_OVERRIDE_PREFIX).partition("=")
-            overrides[key] = value if equals else next(remaining, "true")
+            if not equals:
+                # The value of data.beam is itself a flag.
+                has_value = remaining and (key == "data.beam" or not remaining[0].startswith("--"))
+                value = remaining.pop(0) if has_value else "true"
+            overrides[key] = value
         else:
             others.append(word)
     return overrides, others
@@ -125,6 +143,7 @@ def _make_parser(chosen: str | None) -> argparse.ArgumentParser:
             module = importlib.import_module(f"listdec_jax.commands.{module_name}")
             module.add_flags(command)
             command.add_argument("--json", action="store_true", help="print one JSON document")
+            command.add_argument(_DEBUG, action="store_true", help="print an error's whole traceback")
             command.set_defaults(run=module.run)
     return parser
 

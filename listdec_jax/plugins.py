@@ -1,9 +1,10 @@
-"""Finding, calling and naming a component: a model, a loss, a kind of damage or a metric.
+"""Finding, calling and naming a user's component: a model, a loss, a kind of damage or a metric.
 
-A component is given as a built-in name, as the object itself, or as a reference: "FILE.py:NAME" or
-"MODULE:NAME". Built-in components and a user's own go through the same functions.
+A component is given as the object itself, or as a reference: "FILE.py:NAME" or "MODULE:NAME". An error in it
+becomes one line. Our own code is never called through here, so an error in ours keeps its traceback.
 """
 
+import ast
 import contextlib
 import difflib
 import functools
@@ -22,24 +23,24 @@ from listdec_jax.errors import InputError, first_line
 from listdec_jax.files import existing_file
 
 _OUR_FOLDER = f"{Path(__file__).parent}/"
+_OUR_PACKAGES = ("listdec_jax", "tfds_builders")
 _REFERENCE = re.compile(r"(.+\.py|[\w.]+):([A-Za-z_][\w.]*)")
 
 
-def resolve(component: Any, ours: Mapping[str, Any], kind: str) -> Any:
+def resolve(component: Any, kind: str, built_in: Collection[str] = ()) -> Any:
     """Finds the function or class that a component stands for.
 
     Args:
-      component: A key of `ours`, a reference, or the object itself.
-      ours: The built-in components by name. One that is given as a reference is imported only when used.
+      component: A reference, or the object itself.
       kind: What to call the component in an error, such as "loss.function".
+      built_in: The names of our own components of that kind, for that error.
     """
-    found = ours.get(component, component) if isinstance(component, str) else component
-    if not is_users(found):
-        raise InputError(f"{kind} must be one of {', '.join(ours)}, or FILE.py:NAME, not {component!r}")
-    if not isinstance(found, str):
-        return found
-    with blamed_on(found):
-        loaded = _load(found)
+    if not is_users(component):
+        raise InputError(f"{kind} must be one of {', '.join(built_in)}, or FILE.py:NAME, not {component!r}")
+    if not isinstance(component, str):
+        return component
+    with blamed_on(component):
+        loaded = _load(component)
     if not callable(loaded):
         raise InputError(f"{component} is a {type(loaded).__name__}, not a function or class")
     return loaded
@@ -70,10 +71,36 @@ def run_file(path: Path) -> dict[str, Any]:
         sys.path.remove(str(file.parent))
 
 
+def local_files(file: Path) -> list[Path]:
+    """Lists a Python file, and all that it imports from its own folder, directly or not."""
+    found = [file]
+    for path in found:
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                names = [alias.name for alias in node.names]
+            else:
+                names = [node.module or ""] if isinstance(node, ast.ImportFrom) and not node.level else []
+            for name in names:
+                top = name.partition(".")[0]
+                if top not in _OUR_PACKAGES:
+                    local = [*file.parent.glob(f"{top}.py"), *sorted(file.parent.glob(f"{top}/**/*.py"))]
+                    found += [path for path in local if path not in found]
+    return found
+
+
 def call(
     function: Callable[..., Any], offered: Mapping[str, Any], options: Mapping[str, Any] | None = None
 ) -> Any:
-    """Calls a component with the arguments that it asks for, and returns its result.
+    """Calls a component with its `arguments_for`, and returns its result."""
+    arguments = arguments_for(function, offered, options)
+    with blamed_on(function):
+        return function(**arguments)
+
+
+def arguments_for(
+    function: Callable[..., Any], offered: Mapping[str, Any], options: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Picks the arguments that a component asks for, and refuses one that lacks any.
 
     Args:
       function: The component.
@@ -82,7 +109,7 @@ def call(
     """
     name = describe(function)
     options = options or {}
-    parameters = inspect.signature(function).parameters
+    parameters = _parameters(function)
     takes_any_keyword = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
     unknown = [key for key in options if key not in parameters]
     if unknown and not takes_any_keyword:
@@ -95,8 +122,7 @@ def call(
             raise InputError(
                 f"{name} needs {key}, which is neither an option nor one of {', '.join(offered)}"
             )
-    with blamed_on(name):
-        return function(**arguments)
+    return arguments
 
 
 def _is_required(parameter: inspect.Parameter) -> bool:
@@ -105,7 +131,18 @@ def _is_required(parameter: inspect.Parameter) -> bool:
 
 
 def parameters_of(function: Callable[..., Any]) -> Collection[str]:
-    return inspect.signature(function).parameters.keys()
+    try:
+        return _parameters(function).keys()
+    except ValueError:  # some functions that are written in C do not say
+        return ()
+
+
+def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    if not isinstance(function, type):
+        return inspect.signature(function).parameters
+    # A metaclass, such as NNX's, may hide those of `__init__`.
+    _, *after_self = inspect.signature(function.__init__).parameters.items()  # type: ignore[misc]
+    return {} if function.__init__ is object.__init__ else dict(after_self)  # type: ignore[misc]
 
 
 def reference_to(component: Any) -> str:
@@ -135,7 +172,7 @@ def source_of(component: Any) -> str:
 
 
 @contextlib.contextmanager
-def blamed_on(name: str) -> Iterator[None]:
+def blamed_on(component: Any) -> Iterator[None]:
     """Turns any error in the block into a one-line `InputError` that names the component.
 
     The original error stays attached as its cause, so a notebook still shows the whole traceback.
@@ -146,6 +183,7 @@ def blamed_on(name: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {first_line(error)}"
+        name = component if isinstance(component, str) else describe(component)
         raise InputError(f"{name} failed: {cause}{_place_of(error)}") from error
 
 

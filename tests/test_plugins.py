@@ -14,11 +14,12 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
+from listdec_jax.config.load import override
 from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.experiment.job import train
 from listdec_jax.weights.saved import load_model
 from listdec_jax.weights.shipped import SHIPPED
-from tests.support import flipped, stream_of
+from tests.support import flipped, stream_of, write_y4m
 
 PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text()
 
@@ -143,3 +144,25 @@ def test_a_function_is_a_scorer(pictures):
     ]:
         with pytest.raises(ld.InputError, match=cause):
             ld.load_scorer(function).score([intact])
+
+
+def test_damage_takes_options(config):
+    def cut_short(packet, share=1.0):
+        return packet[: int(share * len(packet))]
+
+    config.data.test.update(sets=("intra_qp30",), candidates=1, flips=cut_short)
+    override(config, {"data.test.flip_options.share": "0.5"})
+    example = evaluation_datasets(config, None)[0].lists("test")[0].example
+    assert example["candidates"]["packet"][0] == cut_short(example["intact"]["packet"], 0.5)
+    assert example["qp"] == 30
+    override(config, {"data.test.flip_options.shar": "0.5"})
+    with pytest.raises(ld.InputError, match="no option shar; did you mean share"):
+        evaluation_datasets(config, None)
+
+
+def test_debug_gives_the_whole_traceback(listdec, refused, frames, tmp_path):
+    (tmp_path / "m.py").write_text("def inner():\n    return 1 / 0\ndef metric(rgb):\n    return inner()\n")
+    command = "rank", write_y4m(tmp_path / "a.y4m", frames[:1]), f"--model={tmp_path}/m.py:metric"
+    assert "m.py, line 2" in refused(*command)
+    status, _, err = listdec(*command, "--debug")
+    assert status == 2 and "line 4, in metric" in err and "line 2, in inner" in err

@@ -8,6 +8,7 @@ What decides a dataset's content:
   codings        the TFDS configs, such as `inter_qp37`
   settings       `Settings`, the options beside the config
   sources        finds the clips, and divides them into splits
+  decoded        finds and reads lists that the user has decoded, which take the clips' place
   split_folders  tells a split's folder by its name
   recipe         records all of that, so that a stale build is never reused
   misread        marks the clips that earlier releases read wrongly

@@ -9,18 +9,20 @@ import tensorflow_datasets as tfds
 from etils import epath
 
 from listdec_jax import files
+from listdec_jax.config.defaults import DECODED
 from listdec_jax.corpora.cache import take_from
 from listdec_jax.corpora.catalogue import corpus_clips
 from listdec_jax.errors import InputError
+from listdec_jax.locks import owning
 from listdec_jax.plugins import is_users
-from listdec_jax.progress import progress, warn
-from tfds_builders.codings import all_codings
+from listdec_jax.progress import muted, progress, warn
+from tfds_builders.codings import Coding, all_codings
 from tfds_builders.integrity import DATASET_INFO, find_damage
 from tfds_builders.parallel import Generate, OnCpu, generate_in_parallel
 from tfds_builders.recipe import changes_since, fingerprint, recipe
 from tfds_builders.settings import Settings
 from tfds_builders.simulate import Job
-from tfds_builders.sources import check_clips, chosen_clips, count_clips
+from tfds_builders.sources import check_clips, chosen_clips, count_clips, holds_decoded_lists
 from tfds_builders.tf_data import from_array_record
 from tfds_builders.tfds_settings import shuffling_on_disk
 from tfds_builders.user_damage import Portable
@@ -30,7 +32,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
     """Builds a dataset from clips.
 
     They are those of the config's corpus, or `sources`, or TFDS's manual folder, or else the sample clips.
-    A subclass declares its features in `_info`, and sets `STARTS` and `generate`.
+    A subclass declares its features in `_info`, and sets `STARTS`, and gives its `_generator`.
 
     Args:
       sources: A folder of clips, or a corpus such as "corpus:open".
@@ -40,14 +42,18 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
 
     BUILDER_CONFIGS: ClassVar = all_codings()
     STARTS: ClassVar[int]  # how many frames of each clip a corpus's config damages
-    generate: ClassVar[Generate]  # yields the examples of one clip, in a worker process
 
     def __init__(
         self, *, sources: files.PathLike | None = None, settings: Settings | None = None, **kwargs: Any
     ) -> None:
         self._sources = None if sources is None else str(sources)
         self._settings = settings
-        super().__init__(**kwargs)
+        self._is_checked = False
+        config = kwargs.get("config")
+        if isinstance(config, str) and config not in self.builder_configs:
+            kwargs["config"] = Coding.named(config)  # one of any other QP
+        with muted("absl", "Using custom data configuration"):
+            super().__init__(**kwargs)
         self._original_state |= {"sources": sources, "settings": settings}  # what TFDS pickles
         if not kwargs.get("file_format") and not self.is_prepared():
             self.info.set_file_format("array_record", override=True)  # TFRecord needs TensorFlow
@@ -67,7 +73,16 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
 
     def is_prepared(self) -> bool:
         """Tells whether the dataset is built, without the warning that TFDS gives when it is not."""
+        # Where `tfds.load` or `tfds.data_source` hears "yes", it drops the caller's `manual_dir` unread. So
+        # they always hear "no", and call `download_and_prepare`, which checks a build that is there.
+        if sys._getframe(1).f_code.co_name == "_download_and_prepare_builder":
+            return False
         return (self.data_path / DATASET_INFO).exists()
+
+    def as_data_source(self, *arguments: Any, **options: Any) -> Any:
+        """Opens the dataset for random access, if it is the one that was asked for."""
+        self._check_before_reading()
+        return super().as_data_source(*arguments, **options)
 
     def download_and_prepare(
         self, *, download_config: Any = None, file_format: Any = None, **kwargs: Any
@@ -83,11 +98,19 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
           InputError: If a clip is missing or unreadable, or the folder holds a damaged or different build.
         """
         options = download_config or tfds.download.DownloadConfig()
-        if self.data_path.exists() and not options.download_mode.overwrite_dataset:
-            self._check_reusable(options.manual_dir)
-            return
-        sources, settings = self._sources_and_settings(options.manual_dir)
-        self._gather_clips(sources, settings, options.manual_dir)
+        overwrites = options.download_mode.overwrite_dataset
+        if overwrites or not self.data_path.exists():
+            sources, settings = self._sources_and_settings(options.manual_dir)
+            self._gather_clips(sources, settings, options.manual_dir)
+            with owning(self.data_path.parent, wait=True):
+                if overwrites or not self.data_path.exists():
+                    self._build(sources, settings, options, file_format, **kwargs)
+                    self._is_checked = True
+                    return
+            self.info.read_from_directory(self.data_dir)  # another process has built it meanwhile
+        self._check_reusable(options.manual_dir)
+
+    def _build(self, sources: str, settings: Settings, options: Any, file_format: Any, **kwargs: Any) -> None:
         coding = self.builder_config
         build_id = fingerprint(sources, coding, settings)
         if files.is_remote(self.data_dir):
@@ -123,6 +146,11 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
     def _gather_clips(self, sources: str, settings: Settings, manual_dir: Any) -> None:
         """Makes sure that every clip is on disk and can be read."""
         coding = self.builder_config
+        if holds_decoded_lists(sources) != (coding.name == DECODED):
+            raise InputError(
+                f"{sources or 'the sample clips'}: the config {DECODED} is for folders of decoded lists, "
+                "each with a file named intact, and every other config is for clips"
+            )
         if coding.corpus and manual_dir:
             take_from(manual_dir, corpus_clips(coding.corpus, settings.skip))
         check_clips(sources, coding.qp, coding.intra, settings)
@@ -132,23 +160,31 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
                 f"pass sources=FOLDER, or use the config open_{coding.name}"
             )
 
+    def _check_before_reading(self) -> None:
+        if not self._is_checked and self.is_prepared():
+            self._check_reusable(manual_dir=None)
+
     def _check_reusable(self, manual_dir: Any) -> None:
         """Refuses the existing build if it is damaged, or is not what the caller describes."""
         if damage := find_damage(self.data_path):
             raise InputError(f"{damage}; delete {self.data_dir}, and build it again")
         coding = self.builder_config
         stored = self.info.metadata
-        if coding.corpus and stored.get("skipped"):
+        if stored.get("skipped"):
             warn(f"{self.data_dir} was built without {', '.join(stored['skipped'])}; say so if you cite it")
         manual_dir_is_source = bool(manual_dir) and not coding.corpus
         if self._sources is None and self._settings is None and not manual_dir_is_source:
-            return  # the caller only wants to read
-        sources, settings = self._sources_and_settings(manual_dir)
-        if changed := changes_since(stored, sources, coding, settings):
-            raise InputError(
-                f"{self.data_dir}: was built from other {' and '.join(changed)}; "
-                "choose another data_dir, or delete that folder"
-            )
+            if stored.get("settings") and not coding.corpus:  # the caller only wants to read
+                listed = ", ".join(f"{key}={value}" for key, value in stored["settings"].items())
+                warn(f"{self.data_dir} was built with {listed}, and is read as it is")
+        else:
+            sources, settings = self._sources_and_settings(manual_dir)
+            if changed := changes_since(stored, sources, coding, settings):
+                raise InputError(
+                    f"{self.data_dir}: was built from other {' and '.join(changed)}; "
+                    "choose another data_dir, or delete that folder"
+                )
+        self._is_checked = True
 
     def _build_locally_and_copy(self, build_id: str, options: Any, file_format: Any) -> None:
         """Builds for a bucket, from which ArrayRecord can read but to which it cannot write."""
@@ -157,6 +193,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         self.discard_if_damaged(staging, config)
         local = type(self)(
             config=self.builder_config,
+            version=str(self.version),
             data_dir=staging,
             sources=self._sources,
             settings=self._settings,
@@ -184,6 +221,10 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
             for split, clips in splits.items()
         }
 
+    def _generator(self) -> Generate:
+        """Returns the function that yields the examples of one clip, in a worker process."""
+        raise NotImplementedError
+
     def _split_generators(self, dl_manager: tfds.download.DownloadManager) -> dict[str, Any]:
         return {split: self._generate_examples(split, jobs) for split, jobs in self._jobs.items()}
 
@@ -191,14 +232,15 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         """Returns a split's examples, as an iterator or as a Beam transform."""
         if self._on_beam:
             beam = tfds.core.lazy_imports.apache_beam
-            return beam.Create(jobs) | beam.FlatMap(OnCpu(type(self).generate))
+            return beam.Create(jobs) | beam.FlatMap(OnCpu(self._generator()))
         title = f"building {self.builder_config.name} {split}"
-        return generate_in_parallel(type(self).generate, jobs, self._parts_folder / split, title)
+        return generate_in_parallel(self._generator(), jobs, self._parts_folder / split, title)
 
     def _as_dataset(
         self, split: Any, decoders: Any = None, read_config: Any = None, shuffle_files: bool = False
     ) -> Any:
         """Lets `tfds.load` read the same build as `tfds.data_source`, which TFDS alone cannot."""
+        self._check_before_reading()
         if self.info.file_format != tfds.core.FileFormat.ARRAY_RECORD:
             return super()._as_dataset(split, decoders, read_config, shuffle_files)
         return from_array_record(self, split, decoders, read_config or tfds.ReadConfig(), shuffle_files)

@@ -4,7 +4,8 @@ import dataclasses
 
 import tensorflow_datasets as tfds
 
-from listdec_jax.config.defaults import LIST_SETS, PAPER_CROP
+from listdec_jax.config.check import SET_NAMES
+from listdec_jax.config.defaults import ANY_SET, DECODED, LIST_SETS, PAPER_CROP
 from listdec_jax.corpora.catalogue import CORPORA, PREFIX
 from listdec_jax.errors import InputError
 from tfds_builders.settings import Settings
@@ -23,9 +24,13 @@ class Coding(tfds.core.BuilderConfig):
 
     @classmethod
     def named(cls, name: str) -> "Coding":
-        """Makes the config whose name is KIND_qpQP or CORPUS_KIND_qpQP."""
-        rest, qp = name.rsplit("_qp", 1)
+        """Makes the config whose name is KIND_qpQP, CORPUS_KIND_qpQP or "decoded"."""
+        if name == DECODED:
+            return cls(name=name, description="Lists that you have decoded.", intra=False, qp=-1)
+        rest, _, qp = name.rpartition("_qp")
         corpus, _, kind = rest.rpartition("_")
+        if corpus not in ("", *CORPORA) or not ANY_SET.fullmatch(f"{kind}_qp{qp}"):
+            raise InputError(f"a set is {SET_NAMES}, or {DECODED}, and not {name}")
         origin = f", from {PREFIX}{corpus}" if corpus else ""
         return cls(
             name=name,
@@ -56,6 +61,9 @@ class Coding(tfds.core.BuilderConfig):
 
 
 def all_codings() -> list[Coding]:
-    """Returns the configs for any clips, and then those of each corpus. The first is TFDS's default."""
+    """Returns the configs for any clips, and then those of each corpus. The first is TFDS's default.
+
+    A builder also takes the name of any other QP.
+    """
     corpus_names = [f"{corpus}_{name}" for corpus in CORPORA for name in LIST_SETS]
-    return [Coding.named(name) for name in (*LIST_SETS, *corpus_names)]
+    return [Coding.named(name) for name in (*LIST_SETS, *corpus_names, DECODED)]

@@ -1,10 +1,10 @@
 """Makes the wrong candidates of one picture, under each way of damaging its packet.
 
-`DAMAGE`, at the end, names the ways. Each is a function that takes any of `target`, `packet`, `count` and
-`rng` by name, and returns candidates or damaged packets.
+`DAMAGE`, at the end, names the ways. Each is a function of a `Target`, a count and a random generator, and
+returns candidates or damaged packets.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate
 from listdec_jax.errors import InputError
 from listdec_jax.video.frame import Frame
+from tfds_builders.settings import Settings
 
 _NO_BIT = -1  # as the datasets store it
 _MOST_CHANNEL_ERRORS = 3
@@ -60,12 +61,15 @@ class Target:
         self.after = picture[index + 1 :]
         self.intact = sandbox.decode(picture)
 
-    def wrong_candidates(self, damage: Any, count: int, rng: np.random.Generator) -> list[Candidate]:
+    def wrong_candidates(self, settings: Settings, rng: np.random.Generator) -> list[Candidate]:
         """Makes and decodes wrong packets, in a way that `DAMAGE` names, at positions, or by a function."""
+        damage, count = settings.flips, settings.candidates
         if isinstance(damage, tuple):
             return _at_positions(self, damage)
-        function = plugins.resolve(damage, DAMAGE, "flips")
-        results = damaged_packets(function, self.packet, count, rng, target=self)
+        if plugins.is_users(damage):
+            results = users_packets(damage, self.packet, count, rng, settings.flip_options, target=self)
+        else:
+            results = DAMAGE[damage](self, count, rng)
         return [result if isinstance(result, Candidate) else self._from_packet(result) for result in results]
 
     def flipped(self, bit: int, position: float | None = None, channel_bit: int = _NO_BIT) -> Candidate:
@@ -93,18 +97,24 @@ class Target:
         return None
 
 
-def damaged_packets(
-    function: Callable[..., Any], packet: bytes, count: int, rng: np.random.Generator, **more: Any
+def users_packets(
+    damage: Any,
+    packet: bytes,
+    count: int,
+    rng: np.random.Generator,
+    options: Mapping[str, Any] | None,
+    **more: Any,
 ) -> list[Any]:
-    """Calls a way of damaging, and returns its packets or candidates after checking their type.
+    """Calls a user's way of damaging, and returns its packets or candidates after checking their type.
 
     A function that takes `count` returns the whole list. Any other is called once for each packet.
     """
+    function = plugins.resolve(damage, "flips", DAMAGE)
     offered = {"packet": packet, "rng": rng, "count": count, **more}
     if "count" in plugins.parameters_of(function):
-        results = plugins.call(function, offered)
+        results = plugins.call(function, offered, options)
     else:
-        results = [plugins.call(function, offered) for _ in range(count)]
+        results = [plugins.call(function, offered, options) for _ in range(count)]
     allowed = bytes | bytearray | Candidate
     if not isinstance(results, list) or not all(isinstance(result, allowed) for result in results):
         raise InputError(f"{plugins.describe(function)} must give bytes, or a list of them if it takes count")
@@ -124,7 +134,7 @@ def _at_positions(target: Target, positions: Sequence[float]) -> list[Candidate]
     return [target.flipped(bit, position) for bit, position in zip(bits, positions)]
 
 
-def _paper(target: Target, count: int) -> list[Candidate]:
+def _paper(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
     """Flips one bit at each of the ten positions of Zhang et al. 2024, IV-A, whatever `count` is."""
     return _at_positions(target, flips.PAPER_POSITIONS)
 
@@ -188,7 +198,7 @@ def _resync(target: Target, count: int, rng: np.random.Generator) -> list[Candid
     ]
 
 
-DAMAGE = {
+DAMAGE: dict[str, Callable[[Target, int, np.random.Generator], list[Any]]] = {
     "paper": _paper,
     "random": _random,
     "channel": _channel,

@@ -25,7 +25,12 @@ def origin_features() -> dict[str, Any]:
 
 def origin(job: Job, simulated: SimulatedList) -> dict[str, Any]:
     """Says which frame of which clip a list is made from, and how it was coded."""
-    return {"source": job.clip.name, "frame_number": simulated.frame_number, "qp": job.qp, "intra": job.intra}
+    return {
+        "source": job.clip.name,
+        "frame_number": simulated.frame_number,
+        "qp": job.qp,
+        "intra": simulated.intra,
+    }
 
 
 def label_features() -> dict[str, Any]:

@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 
 from listdec_jax.video.images import inferred_white
-from listdec_jax.video.raw_names import NAMED_SIZES
-from listdec_jax.video.yuv import HEADERLESS_SUFFIXES, raw_layout
+from listdec_jax.video.raw.names import NAMED_SIZES
+from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES, raw_layout
 from tfds_builders.settings import Settings
 
 _SIZE = re.compile(r"\d+x\d+")

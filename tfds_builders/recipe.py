@@ -17,12 +17,11 @@ from listdec_jax.plugins import is_users
 from listdec_jax.video.clip import Clip
 from listdec_jax.video.read import images_in
 from tfds_builders.codings import Coding
+from tfds_builders.decoded import DecodedClip, list_files
 from tfds_builders.misread import correction
 from tfds_builders.settings import Settings
 from tfds_builders.sources import GeneratedClip, chosen_clips, naming_the_skip
 from tfds_builders.user_damage import damage_digest
-
-_FINGERPRINT_DIGITS = 12
 
 
 def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool = False) -> dict[str, Any]:
@@ -44,8 +43,7 @@ def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool
 
 def fingerprint(sources: str, coding: Coding, settings: Settings, first_release: bool = False) -> str:
     """Returns a short hash of the recipe, which is fit to name a folder."""
-    text = json.dumps(recipe(sources, coding, settings, first_release), sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:_FINGERPRINT_DIGITS]
+    return files.short_hash(recipe(sources, coding, settings, first_release))
 
 
 def changes_since(stored: Mapping[str, Any], sources: str, coding: Coding, settings: Settings) -> list[str]:
@@ -61,7 +59,7 @@ def _recorded_settings(settings: Settings) -> dict[str, Any]:
     for key in ("skip", "old_split"):  # the list of clips shows these
         recorded.pop(key, None)
     if is_users(settings.flips):
-        recorded["flips"] = damage_digest(settings.flips)
+        recorded["flips"] = damage_digest(settings.flips, settings.flip_options)
     return recorded
 
 
@@ -69,6 +67,11 @@ def _clip_digest(clip: Clip, settings: Settings, first_release: bool) -> str:
     """Identifies a clip by its content, so that a copy counts as the same."""
     if isinstance(clip, GeneratedClip):
         return "generated"
+    if isinstance(clip, DecodedClip):
+        paths = [path for folder in clip.lists for path in list_files(folder)]
+        return files.short_hash(
+            [(path.relative_to(clip.path).as_posix(), files.sha256(path)) for path in paths]
+        )
     if isinstance(clip, CorpusClip):
         return clip.sha256 or files.sha256(clip.path)
     paths = images_in(clip.path) if clip.path.is_dir() else [clip.path]

@@ -1,6 +1,8 @@
 """Defines `Settings`: all that decides a dataset's content, besides its config and its clips."""
 
+import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +10,10 @@ from listdec_jax.config.defaults import FLIP_MODES, flip_positions
 from listdec_jax.errors import InputError
 from listdec_jax.plugins import is_users
 from listdec_jax.video.frame import parse_size
-from listdec_jax.video.raw_names import named_format
+from listdec_jax.video.raw.names import named_format
 
 SPLITS = ("train", "validation", "test")
-_MOST_CANDIDATES = 100
+MOST_CANDIDATES = 100
 _MOST_GENERATED = 10_000
 
 
@@ -38,6 +40,7 @@ class Settings:
       pixel_format: FFmpeg's name for that of raw YUV, such as "nv12", if the file names do not give it.
       old_split: Whether a folder is split as releases 0.1 and 0.2 split it. Only their runs need this.
       rescale: WIDTHxHEIGHT to which every frame is scaled, before any crop.
+      flip_options: Further arguments of a user's function for `flips`.
 
     Raises:
       InputError: If a value is malformed or out of range, or two do not go together.
@@ -60,6 +63,7 @@ class Settings:
     pixel_format: str = ""
     old_split: bool = False
     rescale: str = ""
+    flip_options: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for name in ("size", "crop", "view_size", "rescale"):
@@ -77,6 +81,15 @@ class Settings:
                 f"flips must be one of {', '.join(FLIP_MODES)}, positions such as (0.3, 0.6), "
                 f"or FILE.py:NAME, not {self.flips!r}"
             )
+        object.__setattr__(self, "flip_options", dict(self.flip_options) if self.flip_options else None)
+        if self.flip_options and not is_users(self.flips):
+            raise InputError(
+                f"flip_options are for a function of your own, and not for the flips {self.flips}"
+            )
+        try:
+            json.dumps(self.flip_options)
+        except TypeError as error:
+            raise InputError(f"flip_options are recorded as JSON: {error}") from None
         if isinstance(self.skip, str):
             raise InputError(f"skip takes a list of names, such as [{self.skip!r}]")
         if self.fresh_starts and self.views:
@@ -85,7 +98,7 @@ class Settings:
             raise InputError("resync flips need views, and the codec hevc")
         if not 0 <= self.generated <= _MOST_GENERATED:
             raise InputError(f"generated must be from 0 to {_MOST_GENERATED:,} clips, not {self.generated}")
-        if not 1 <= (len(positions) or self.candidates) <= _MOST_CANDIDATES or self.lists_per_clip < 1:
+        if not 1 <= (len(positions) or self.candidates) <= MOST_CANDIDATES or self.lists_per_clip < 1:
             raise InputError(
-                f"a list takes 1 to {_MOST_CANDIDATES} wrong candidates, and a clip gives at least one list"
+                f"a list takes 1 to {MOST_CANDIDATES} wrong candidates, and a clip gives at least one list"
             )

@@ -4,6 +4,7 @@ import itertools
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from listdec_jax.video.generated import generate_video
 from listdec_jax.video.read import RAW_SUFFIXES, ignore
 from listdec_jax.video.views import random_view
 from tfds_builders.damage import Candidate, Target
+from tfds_builders.decoded import DecodedClip, read_list
 from tfds_builders.settings import Settings
 from tfds_builders.sources import GeneratedClip
 
@@ -52,6 +54,7 @@ class SimulatedList:
     """Holds one picture's intact and wrong candidates, from which each dataset makes its examples."""
 
     frame_number: int  # in decoding order
+    intra: bool
     original: Frame  # before encoding
     previous: Frame | None
     intact: Candidate
@@ -70,6 +73,9 @@ class _Stream(NamedTuple):
 
 def simulate(job: Job) -> Iterator[SimulatedList]:
     """Yields the lists of one clip. They depend on the job alone, and not on the other clips."""
+    if isinstance(job.clip, DecodedClip):
+        yield from (_read_decoded(job, number, folder) for number, folder in enumerate(job.clip.lists))
+        return
     rng = np.random.default_rng([job.settings.seed, zlib.crc32(job.clip.name.encode()), job.intra, job.qp])
     streams = [_read_bitstream(job, rng)] if job.clip.bitstream else _encode_clip(job, rng)
     codec = detect_codec(streams[0].pictures[0])
@@ -77,6 +83,26 @@ def simulate(job: Job) -> Iterator[SimulatedList]:
         for stream in streams:
             sandbox.reset()
             yield from _damage_stream(job, stream, sandbox, rng)
+
+
+def _read_decoded(job: Job, number: int, folder: Path) -> SimulatedList:
+    """Reads a list that the user has decoded, and which therefore has no packets."""
+
+    def fitted(frame: Frame) -> Frame:
+        return _crop(frame, job.settings).even()
+
+    intact, wrong, original, previous = read_list(folder, job.settings)
+    return SimulatedList(
+        frame_number=number,
+        intra=previous is None,
+        original=fitted(original or intact),
+        previous=previous and fitted(previous),
+        intact=Candidate(b"", fitted(intact)),
+        candidates=[Candidate(b"", frame and fitted(frame)) for frame in wrong],
+        channel_bit=-1,
+        stream_before=b"",
+        stream_after=b"",
+    )
 
 
 def _damage_stream(
@@ -102,11 +128,12 @@ def _damage_picture(
         path = job.clip.bitstream or job.clip.path
         height, width = original.shape
         raise InputError(f"{path}: does not decode to its original's size, {width}x{height}")
-    candidates = target.wrong_candidates(job.settings.flips, job.settings.candidates, rng)
+    candidates = target.wrong_candidates(job.settings, rng)
     if not candidates:
         return None
     return SimulatedList(
         frame_number=number,
+        intra=job.intra,
         original=original,
         previous=sandbox.previous(picture),
         intact=Candidate(target.packet, target.intact),

@@ -14,6 +14,7 @@ from listdec_jax.errors import InputError
 from listdec_jax.video.clip import Clip, warn_once
 from listdec_jax.video.generated import KINDS
 from listdec_jax.video.images import IMAGE_SUFFIXES
+from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES
 from listdec_jax.video.read import (
     BITSTREAM_SUFFIXES,
     RAW_SUFFIXES,
@@ -22,7 +23,7 @@ from listdec_jax.video.read import (
     visible_entries,
 )
 from listdec_jax.video.samples import sample_clip
-from listdec_jax.video.yuv import HEADERLESS_SUFFIXES
+from tfds_builders.decoded import DecodedClip, clips_of, files_by_role, list_folders
 from tfds_builders.settings import SPLITS, Settings
 from tfds_builders.split_folders import split_folders
 
@@ -54,7 +55,7 @@ class GeneratedClip(Clip):
 def chosen_clips(sources: str, qp: int, settings: Settings) -> dict[str, list[Clip]]:
     """Returns the clips of each split that a build with these settings holds. Empty splits are left out."""
     found = find_clips(sources, qp, settings.seed, settings.skip, settings.old_split)
-    if found.get("train"):
+    if found.get("train") and not isinstance(found["train"][0], DecodedClip):
         found["train"] += _generated_clips(settings.generated)
     return {split: found[split] for split in settings.splits if found.get(split)}
 
@@ -62,6 +63,12 @@ def chosen_clips(sources: str, qp: int, settings: Settings) -> dict[str, list[Cl
 def is_users_folder(sources: str) -> bool:
     """Tells whether `sources` names a folder, and neither the samples nor a corpus."""
     return sources not in ("", SAMPLES) and not is_corpus(sources)
+
+
+def holds_decoded_lists(sources: str) -> bool:
+    """Tells whether `sources` is a folder of lists that the user has decoded, and not of clips."""
+    root = Path(sources).expanduser()
+    return is_users_folder(sources) and root.is_dir() and any(list_folders(root))
 
 
 def find_clips(
@@ -100,6 +107,9 @@ def check_clips(sources: str, qp: int, intra: bool, settings: Settings) -> None:
     if is_corpus(sources):
         download([clip for clips in splits.values() for clip in clips if isinstance(clip, CorpusClip)])
         return
+    if holds_decoded_lists(sources):
+        _check_decoded_lists(sources, splits)
+        return
     for split, clips in splits.items():
         has_two_frames = False
         for clip in clips:
@@ -114,6 +124,16 @@ def check_clips(sources: str, qp: int, intra: bool, settings: Settings) -> None:
             raise InputError(f"{sources}: inter lists need clips of two frames; the {split} split has none")
 
 
+def _check_decoded_lists(sources: str, splits: dict[str, list[Clip]]) -> None:
+    clips = [clip for clips in splits.values() for clip in clips if isinstance(clip, DecodedClip)]
+    roles = [files_by_role(folder) for clip in clips for folder in clip.lists]
+    if lacking := sum(not paths["original"] for paths in roles):
+        warn_once(
+            f"{sources}: {lacking} of {len(roles)} lists have no original, so their labels and PSNRs are "
+            "taken against the intact frame, and S_diff is left out"
+        )
+
+
 @contextlib.contextmanager
 def naming_the_skip(clip: Clip) -> Iterator[None]:
     """Adds to the refusal of a clip how to do without it."""
@@ -126,7 +146,7 @@ def naming_the_skip(clip: Clip) -> Iterator[None]:
 def count_clips(sources: str, qp: int, settings: Settings) -> dict[str, int]:
     """Returns how many clips each split has, and warns of files in a folder that belong to none."""
     splits = find_clips(sources, qp, settings.seed, settings.skip, settings.old_split)
-    if is_users_folder(sources):
+    if is_users_folder(sources) and not holds_decoded_lists(sources):
         root = Path(sources).expanduser().absolute()
         used = {clip.path for clips in splits.values() for clip in clips}
         used |= {image for path in used if path.is_dir() for image in images_in(path)}
@@ -210,12 +230,25 @@ def _hold_out(clips: list[Clip], share: float, seed: int) -> tuple[list[Clip], l
 def _clips_in(
     folder: Path, root: Path, qp: int, skip: Collection[str], suffixes: Collection[str] = VIDEO_SUFFIXES
 ) -> list[Clip]:
-    """Lists the videos under a folder, and names them by their paths within `root`.
+    """Lists the videos or the decoded lists under a folder, and names them by their paths within `root`.
 
     In a folder that has only still images, each image is a clip.
     """
     found = list(_videos_under(folder, suffixes)) or images_in(folder)
     paths = [path for path in found if not _is_skipped(path, root, skip)]
+    if lists := set(list_folders(root)):
+        if strays := [path for path in paths if lists.isdisjoint([path, *path.parents])]:
+            raise InputError(
+                f"{root}: it holds decoded lists ({_some_of(sorted(lists), root)}), but also clips or "
+                f"folders without an intact frame ({_some_of(strays, root)}); move those, or name them in data.skip"
+            )
+        if folder in lists:
+            raise InputError(
+                f"{folder}: a split's folder cannot be a list; give each list a folder within it"
+            )
+        return clips_of(
+            [path for path in list_folders(folder) if not _is_skipped(path, root, skip)], folder, root
+        )
     bitstreams = _bitstreams_of_originals(paths)
     return [
         Clip(path.relative_to(root).as_posix(), path, bitstream=bitstreams.get((path, qp)))

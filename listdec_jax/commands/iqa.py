@@ -16,10 +16,10 @@ def add_flags(parser: ArgumentParser) -> None:
         "--sources",
         default="",
         metavar="CLIPS",
-        help="to build from: a folder of clips or images, or corpus:NAME (default: the samples)",
+        help="to build from: a folder of clips, images or lists, or corpus:NAME (default: the samples)",
     )
-    data.add_argument("--dataset", metavar="DIR", help="a built one, such as .../intra_qp37/1.0.0")
-    add("--set", default="intra_qp37", help="to build (default: intra_qp37)")
+    data.add_argument("--dataset", metavar="DIR", help="a built one, such as .../intra_qp37/1.1.0")
+    add("--set", default="intra_qp37", help="to build: intra_qpQP or inter_qpQP (default: intra_qp37)")
     add("--crop", default="", metavar="WIDTHxHEIGHT", help="to build: keeps at most that much of a frame")
     add("--frames", type=int, default=1, metavar="N", help="to build: frames of each clip (default: 1)")
     add("--split", default="test", choices=("train", "validation", "test", "all"))

@@ -12,7 +12,7 @@ from listdec_jax.progress import warn
 from listdec_jax.repair.select import load_candidates
 from listdec_jax.scoring.base import Scorer, check_same_size
 from listdec_jax.video.images import IMAGE_SUFFIXES, encode_png
-from listdec_jax.video.yuv import HEADERLESS_SUFFIXES
+from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES
 
 
 def add_flags(parser: ArgumentParser) -> None:

@@ -1,13 +1,14 @@
 """The values that each config key may take."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 from ml_collections import ConfigDict
 
 from listdec_jax.config.defaults import (
+    ANY_SET,
     FLIP_MODES,
-    LIST_SETS,
     MODELS,
     OPEN_SECTIONS,
     PRECISIONS,
@@ -20,9 +21,7 @@ from listdec_jax.errors import InputError
 from listdec_jax.plugins import is_users
 from listdec_jax.video.grid import PATCH
 
-_CHOICES: dict[str, tuple[Any, ...]] = {
-    "data.train.sets": LIST_SETS,
-    "data.test.sets": LIST_SETS,
+_CHOICES: dict[str, Collection[Any]] = {
     "data.train.flips": FLIP_MODES,
     "data.test.flips": FLIP_MODES,
     "data.train.codec": ("hevc", "h264"),
@@ -67,6 +66,7 @@ _MAY_BE_ZERO = (
 )
 _COMPONENTS = ("model", "data.train.flips", "data.test.flips")
 _CHECKED_WHERE_USED = (*OPEN_SECTIONS, "data.also", "data.test.also", "data.skip", "train.freeze")
+SET_NAMES = "intra_qpQP or inter_qpQP, with a QP from 0 to 51"
 _FRACTIONS = ("alpha", "dropout", "damaged_share")
 
 
@@ -96,7 +96,7 @@ def _check_combinations(config: ConfigDict) -> None:
     bounds = config.label.psnr_range
     if len(bounds) != 2 or bounds[0] >= bounds[1]:
         raise InputError(f"config key label.psnr_range must be a low and a high PSNR, not {bounds}")
-    if config.model in MODELS and config.model_options:
+    if config.model_options and model_settings(config) is not config.model_options:
         raise InputError(
             f"model_options are for a model of your own; {config.model} has its keys in {config.model}"
         )
@@ -105,6 +105,8 @@ def _check_combinations(config: ConfigDict) -> None:
         raise InputError(f"the model's window must be a multiple of {PATCH}, not {window}")
     if model_settings(config).get("window_offset", 0) not in range(0, window // 2, 2):
         raise InputError("the model's window_offset must be even, and less than half its window")
+    if model_settings(config).get("previous_margin", 0) not in range(0, window + 1, 2):
+        raise InputError("the model's previous_margin must be even, and at most its window")
     if config.label.patch > window:
         raise InputError(f"config key label.patch must fit in the model's window, {window}")
     for key in ("cnn.stride", "maniqa.stride", "train.window_spacing"):
@@ -126,6 +128,8 @@ def _check_maniqa(sizes: ConfigDict) -> None:
 
 def _unmet_demand(key: str, value: Any) -> str | None:
     """Says what the value should have been, or gives None if it is fine."""
+    if key.endswith(".sets"):
+        return None if ANY_SET.fullmatch(str(value)) else SET_NAMES
     if key in _CHOICES:
         choices = ", ".join(map(str, _CHOICES[key]))
         if key.endswith(".flips"):

@@ -1,6 +1,7 @@
 """Every setting of an experiment, with its default. Defaults follow Zhang et al. 2024."""
 
 import json
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,8 +11,16 @@ from listdec_jax import plugins
 from listdec_jax.errors import InputError
 
 LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intra", "inter"))
+ANY_SET = re.compile(r"(intra|inter)_qp(\d|[1-4]\d|5[01])|decoded")
+DECODED = "decoded"  # the set of the lists that a user has decoded
 FLIP_MODES = ("paper", "random", "channel", "several", "late", "survivors", "resync")
-MODELS = ("cnn", "maniqa", "compact", "comparer")
+# The built-in networks. Their names are stored in `model.json`.
+MODELS = {
+    "cnn": "listdec_jax.models.cnn:CNN",
+    "maniqa": "listdec_jax.models.maniqa:MANIQA",
+    "compact": "listdec_jax.models.compact:Compact",
+    "comparer": "listdec_jax.models.comparer:Comparer",
+}
 PRECISIONS = ("float32", "bfloat16")  # of scoring
 PAPER_CROP = "1920x1024"
 PAPER_STARTS = 4  # of each clip, in our version of the paper's test
@@ -25,13 +34,15 @@ _OF_ANY_TYPE = (
     "data.also",
     "data.test.also",
 )
-OPEN_SECTIONS = ("model_options.", "loss.options.")  # any key may be added there
+# Any key may be added to these.
+OPEN_SECTIONS = ("model_options.", "loss.options.", "data.train.flip_options.", "data.test.flip_options.")
 
 _CNN_WINDOW = 64
 _LISTS = {
     "sets": ("intra_qp37", "inter_qp37"),
     "rescale": "",  # WIDTHxHEIGHT to which every frame is scaled, before any crop
     "flips": "paper",  # where the wrong bits go: one of FLIP_MODES, or positions such as (0.3, 0.6)
+    "flip_options": {},  # of a user's function for `flips`
     "candidates": 10,  # beside the intact frame
     "lists_per_clip": 1,
     "fresh_starts": False,  # whether each list of a clip is encoded from an I frame of its own
@@ -42,7 +53,7 @@ _LISTS = {
 _DEFAULTS = {
     "seed": 0,
     "data": {
-        "sources": "",  # a folder of clips, or a corpus such as "corpus:open"; empty for the sample clips
+        "sources": "",  # a folder of clips or decoded lists, or "corpus:open"; empty for the sample clips
         "dir": "",  # where datasets are kept; empty for WORKDIR/data
         "size": "",  # of raw YUV, if not in the file names
         "pixel_format": "",  # likewise, by FFmpeg's name, such as "nv12"
@@ -155,14 +166,14 @@ def default_config() -> ConfigDict:
       A locked config: setting a key that does not exist is an error, except among a component's options.
     """
     config = ConfigDict(_with_open_types(_DEFAULTS)).lock()
-    config.model_options.unlock()
-    config.loss.options.unlock()
+    for section in OPEN_SECTIONS:
+        config[section.removesuffix(".")].unlock()
     return config
 
 
 def model_settings(config: ConfigDict) -> ConfigDict:
     """Gives the section that holds the sizes of the chosen model."""
-    return config[config.model] if config.model in MODELS else config.model_options
+    return config[config.model] if config.model in MODELS and config.model in config else config.model_options
 
 
 def window_of(config: ConfigDict) -> int:

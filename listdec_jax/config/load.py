@@ -42,7 +42,7 @@ def run_config_file(name: PathLike) -> Any:
     try:
         return run_file(path)["get_config"](*variant)
     except Exception as error:
-        raise InputError(f"{path}: get_config() failed: {type(error).__name__}: {error}") from None
+        raise InputError(f"{path}: get_config() failed: {type(error).__name__}: {error}") from error
 
 
 def _bundled_config(name: str) -> Path:

@@ -17,7 +17,7 @@ from listdec_jax.corpora import transfer
 from listdec_jax.corpora.catalogue import FIRST_FRAMES, CorpusClip
 from listdec_jax.errors import InputError
 from listdec_jax.progress import progress
-from listdec_jax.video.raw import Y4M_START_BYTES, is_whole_y4m, y4m_length
+from listdec_jax.video.raw.y4m import Y4M_START_BYTES, is_whole_y4m, y4m_length
 
 CONNECTIONS = 4  # clips that are fetched at the same time
 _FAILURES_TO_GIVE_UP = 5  # so many dead addresses are more likely a dead connection

@@ -5,11 +5,11 @@ In the order in which a batch is made:
   pairs           cuts pairs of windows out of a list, for the models that score a window
   damaged_pairs   cuts pairs of crops around the damage, for the compact net and the comparer
   input_pipeline  shuffles those pairs into each host's batches
-  labels          computes a window's target score, inside the training step
+  labels          measures the fidelity from which a window's label is made
 
 For judging image quality metrics:
   images          reads `hevc_corrupted_frames`
 
-To feed a model in a new way, write an `input_pipeline.PairCutter`, and choose it in `training/task.py`.
+To feed a model in a new way, write an `input_pipeline.PairCutter`, and choose it in `training/tasks`.
 The datasets are built by `tfds_builders`.
 """

@@ -1,4 +1,4 @@
-"""Computes a window's target score, under the `label` settings of a config."""
+"""Measures the fidelity from which a window's label is made, under the `label` settings of a config."""
 
 import functools
 from collections.abc import Iterable
@@ -11,7 +11,6 @@ from ml_collections import ConfigDict
 from listdec_jax.data.lists import INTACT, CandidateList
 from listdec_jax.ops import fidelity
 from listdec_jax.ops.colour import Planes, yuv_to_rgb
-from listdec_jax.ops.npfa import npfa
 
 
 def to_label(value: jax.Array, label: ConfigDict) -> jax.Array:
@@ -25,16 +24,6 @@ def patch_fidelity(planes: Planes, reference: Planes, metric: str, patch: int) -
     if metric == "ssim":
         return fidelity.patch_ssim(planes[0], reference[0], patch)
     return fidelity.patch_psnr(yuv_to_rgb(planes), yuv_to_rgb(reference), patch)
-
-
-def window_labels(windows: Planes, references: Planes, label: ConfigDict) -> jax.Array:
-    """Returns the (N,) labels of N square windows, given their 8-bit planes and those of the originals.
-
-    It measures the fidelity of each patch, and aggregates those by NPFA (Zhang et al. 2024, Eq. 1).
-    """
-    size = windows[0].shape[-1]
-    grid = patch_fidelity(windows, references, label.metric, label.patch or size)
-    return npfa(to_label(grid, label), size, label.aggregation)[..., 0, 0]
 
 
 def frame_fidelity(candidate_list: CandidateList, members: Iterable[int], label: ConfigDict) -> np.ndarray:

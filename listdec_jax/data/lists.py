@@ -71,10 +71,23 @@ class CandidateList:
         """Returns the frame as it was before encoding."""
         return _decode_frame(self.example["original"])
 
+    @property
+    def has_original(self) -> bool:
+        """Tells whether the original is known. A decoded list may have the intact frame in its place."""
+        intact = self.example["intact"]
+        return bool(intact["packet"]) or any(
+            self.example["original"][name] != intact[name] for name in _PLANES
+        )
+
     @functools.cached_property
     def previous(self) -> Frame | None:
         """Returns the decoded frame before this one, if there is one."""
         return _decode_frame(self.example["previous"]) if self.example["has_previous"] else None
+
+    @property
+    def shown_previous(self) -> Frame | None:
+        """Returns the previous frame as a scorer gets it. An intra frame owes it nothing, and gets None."""
+        return None if self.example["intra"] else self.previous
 
     @property
     def short_members(self) -> np.ndarray:

@@ -9,10 +9,12 @@ from ml_collections import ConfigDict
 from listdec_jax.data.labels import frame_fidelity
 from listdec_jax.data.lists import INTACT, CandidateList
 from listdec_jax.ops.patches import starts
+from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import PATCH
 from listdec_jax.video.windows import Window, WindowCutter, plane_spans
 
-Batch = dict[str, Any]  # "candidate", "intact", "original": planes; "image_fidelity" and "seed": (N,)
+# "candidate", "intact", "original", "previous": planes; "image_fidelity", "seed", "has_previous": (N,)
+Batch = dict[str, Any]
 
 _PLAIN_DAMAGE = 20.0  # an RMS difference in grey levels; a larger one is no more worth learning from
 _LOST_WEIGHT = 0.05  # of a window that is wholly lost: they are many, and all alike
@@ -25,11 +27,13 @@ def cut_pairs(
     size: int,
     offset: int,
     config: ConfigDict,
+    previous_margin: int | None = None,
 ) -> Batch:
     """Cuts `count` pairs of `size` x `size` windows, as stacked 8-bit planes.
 
     A pair lies anywhere in the frame, or with the probability `train.damaged_share` where its candidate
-    differs from the intact frame. Colour and labels are left to the training step.
+    differs from the intact frame. Colour and labels are left to the training step. The previous frame's
+    windows are cut only if `previous_margin` is given.
     """
     settings = config.train
     original = WindowCutter(candidate_list.original, size, offset)
@@ -62,13 +66,21 @@ def cut_pairs(
             corner = rng.choice(patches) * PATCH // spacing - rng.integers(size // spacing, size=2)
             places[index] = np.clip(corner * spacing, 0, [tops[-1], lefts[-1]])
 
-    return {
+    batch: Batch = {
         "candidate": stack([cutters[member](*place) for member, place in zip(members, places)]),
         "intact": stack([cutters[INTACT](*place) for place in places]),
         "original": stack([original(*place) for place in places]),
         "image_fidelity": _image_fidelity(candidate_list, members, config.label),
         "seed": rng.integers(1 << 32, size=count, dtype=np.uint32),
     }
+    if previous_margin is not None:
+        shown = candidate_list.shown_previous
+        previous = WindowCutter(
+            shown or Frame.blank(*candidate_list.original.shape), size, offset, previous_margin
+        )
+        batch["previous"] = stack([previous(*place) for place in places])
+        batch["has_previous"] = np.full(count, shown is not None)
+    return batch
 
 
 def _image_fidelity(candidate_list: CandidateList, members: np.ndarray, label: ConfigDict) -> np.ndarray:

@@ -78,9 +78,17 @@ def _sum_up(records: list[Record]) -> dict[str, Any]:
 
 
 def _summaries(decisions_of_lists: list[dict[str, Record]]) -> dict[str, Any]:
-    """Summarises the decisions for each kind of list, such as "11" or "4"."""
+    """Summarises the decisions for each kind of list, such as "11" or "4".
+
+    If the lists differ in length, the kind "all" has the decision on each whole list.
+    """
     by_kind = collections.defaultdict(list)
     for decisions in decisions_of_lists:
         for kind, decision in decisions.items():
             by_kind[kind].append(Decision(**decision))
+    wholes = [next(iter(decisions.items())) for decisions in decisions_of_lists]
+    if len({kind for kind, _ in wholes}) > 1:
+        by_kind = collections.defaultdict(
+            list, {"all": [Decision(**whole) for _, whole in wholes], **by_kind}
+        )
     return {kind: summarise(decisions) for kind, decisions in by_kind.items()}

@@ -15,9 +15,10 @@ from listdec_jax.progress import progress
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import Table, number
 
-Record = dict[str, Any]  # an image's `_FEATURES`, and its "score"
+Record = dict[str, Any]  # an image's `_FEATURES`, its "score", and whether that was "with_previous"
 
 _FEATURES = ("source", "frame_number", "qp", "intra", "damaged", "flip_position", "psnr", "ssim")
+_ALSO_SEEN = {"full_reference": "the original (full-reference)", "sees_previous": "the previous frame"}
 
 
 def score_images(
@@ -45,8 +46,10 @@ def _score_image(scorer: Scorer, example: dict[str, Any]) -> Record:
     """Makes an image's record. If the scorer fails, the error also names the image."""
     record = {name: np.asarray(example[name]).item() for name in _FEATURES}
     record["source"] = record["source"].decode()
+    previous = example["previous"] if scorer.sees_previous and example.get("has_previous") else None
+    record["with_previous"] = previous is not None
     try:
-        return record | {"score": scorer.score_against(example["image"], example["reference"])}
+        return record | {"score": scorer.score_against(example["image"], example["reference"], previous)}
     except InputError as error:
         where = f"on frame {record['frame_number']} of {record['source']}"
         raise InputError(f"{error}, {where}") from error.__cause__
@@ -77,6 +80,7 @@ def judge_metric(records: list[Record]) -> dict[str, Any]:
     with_psnr = correlations(scores, psnr)
     return {
         "images": len(records),
+        "sees_previous": any(record.get("with_previous") for record in records),
         "srocc": with_psnr["srocc"],
         "plcc": with_psnr["plcc"],
         "pairs": _accuracy(pairs),
@@ -104,10 +108,14 @@ def metrics_table(results: dict[str, Any]) -> Table:
             number(result["plcc"], 3),
             cell(result["ranking"]),
             cell(result["pairs"]),
+            " and ".join(text for key, text in _ALSO_SEEN.items() if result[key]),
         ]
         for name, result in results.items()
     ]
-    return [["Method", "SROCC", "PLCC", "Undamaged frame first", "Undamaged above one damaged"], *rows]
+    return [
+        ["Method", "SROCC", "PLCC", "Undamaged frame first", "Undamaged above one damaged", "Also sees"],
+        *rows,
+    ]
 
 
 def scores_table(records: Mapping[str, list[Record]]) -> Table:

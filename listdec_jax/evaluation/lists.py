@@ -53,7 +53,8 @@ def judge(
         labels = np.zeros((len(candidate_list), 1, 1))
     targets = labels.mean((1, 2))
     # The intact frame is stored first, which must not help a scorer that goes by order.
-    rng = np.random.default_rng(zlib.crc32(candidate_list.example["intact"]["packet"]))
+    intact = candidate_list.example["intact"]
+    rng = np.random.default_rng(zlib.crc32(intact["packet"] or intact["y"]))
     scored = _ScoredList(candidate_list, scorer, order=rng.permutation(decodable))
 
     decisions = _decide_whole_and_short(candidate_list, scored.scores_among)
@@ -92,7 +93,7 @@ class _ScoredList:
         self._list = candidate_list
         self._scorer = scorer
         self._order = order
-        self._previous = None if candidate_list.example["intra"] else candidate_list.previous
+        self._previous = candidate_list.shown_previous if scorer.sees_previous else None
 
         count_before = scorer.window_count
         shuffled_maps = scorer.score_maps(self._frames(order), self._previous)
@@ -141,6 +142,7 @@ def _decide(candidate_list: CandidateList, scores: np.ndarray, members: np.ndarr
         chosen_psnr=float(psnr[chosen]),
         chosen_ssim=1.0 if right else _luma_ssim(candidate_list.frame(chosen), candidate_list.frame(0)),
         clip=candidate_list.example["source"].decode(),
+        has_original=candidate_list.has_original,
         yuv_loss=0.0 if right else _yuv_psnr(candidate_list, 0) - _yuv_psnr(candidate_list, chosen),
     )
     return dataclasses.asdict(decision)

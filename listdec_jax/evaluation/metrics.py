@@ -23,6 +23,7 @@ class Decision:
     chosen_ssim: float  # against the intact frame
     clip: str = ""
     yuv_loss: float = 0.0  # the YUV PSNR of the intact frame, less that of the chosen one
+    has_original: bool = True  # if not, the PSNRs are against the intact frame
 
 
 def choose(scores: np.ndarray, equals_intact: np.ndarray, psnr: np.ndarray) -> int:
@@ -38,11 +39,18 @@ def choose(scores: np.ndarray, equals_intact: np.ndarray, psnr: np.ndarray) -> i
 def summarise(decisions: Sequence[Decision]) -> dict[str, Any]:
     """Computes the accuracy with its 95% interval, the mean PSNRs, and the SSIM of the choices.
 
-    S_intact, S_system and their difference S_diff are those of Zhang et al. 2024, Eq. 7.
+    S_intact, S_system and their difference S_diff are those of Zhang et al. 2024, Eq. 7. They are None
+    if any list lacks its original.
     """
     right = sum(decision.right for decision in decisions)
     psnrs = [(decision.intact_psnr, decision.chosen_psnr) for decision in decisions]
     s_intact, s_system = np.mean(psnrs, axis=0).tolist()
+    decibels = {
+        "s_intact": s_intact,
+        "s_system": s_system,
+        "s_diff": abs(s_intact - s_system),
+        "s_diff_yuv": abs(float(np.mean([decision.yuv_loss for decision in decisions]))),
+    }
     wrong_ssims = [decision.chosen_ssim for decision in decisions if not decision.right]
     return {
         "lists": len(decisions),
@@ -50,10 +58,7 @@ def summarise(decisions: Sequence[Decision]) -> dict[str, Any]:
         "right": right,
         "accuracy": right / len(decisions),
         "interval": interval([(decision.clip, decision.right) for decision in decisions]),
-        "s_intact": s_intact,
-        "s_system": s_system,
-        "s_diff": abs(s_intact - s_system),
-        "s_diff_yuv": abs(float(np.mean([decision.yuv_loss for decision in decisions]))),
+        **(decibels if all(decision.has_original for decision in decisions) else dict.fromkeys(decibels)),
         "ssim_choice": float(np.mean([decision.chosen_ssim for decision in decisions])),
         "ssim_wrong": float(np.mean(wrong_ssims)) if wrong_ssims else None,
     }

@@ -17,7 +17,7 @@ from listdec_jax.evaluation.lists import Record
 from listdec_jax.evaluation.tables import all_tables
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.plots import figure_png, heat_maps
-from listdec_jax.training.saving import History
+from listdec_jax.training.workdir.saving import History
 
 # These keep the page small, since it holds every picture.
 _WRONG_DECISIONS_SHOWN = 3

@@ -17,16 +17,17 @@ from ml_collections import ConfigDict
 
 from listdec_jax import files
 from listdec_jax.config.check import check_config
+from listdec_jax.config.defaults import DECODED
 from listdec_jax.config.load import override
 from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
 from listdec_jax.progress import warn
-from listdec_jax.training.run_record import datasets_trained_on
+from listdec_jax.training.workdir.run_record import datasets_trained_on
 from listdec_jax.video.clip import warn_once
 from tfds_builders import HevcCandidateLists, Settings
 from tfds_builders.codings import Coding
 from tfds_builders.recipe import fingerprint
-from tfds_builders.sources import SAMPLES, check_clips, chosen_clips, is_users_folder
+from tfds_builders.sources import SAMPLES, check_clips, chosen_clips, holds_decoded_lists, is_users_folder
 from tfds_builders.tfds_settings import quietly
 
 _TRAINING_SPLITS = ("train", "validation")
@@ -95,6 +96,8 @@ def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
 
 def evaluation_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
     """Lists the datasets of `data.test`, and then those of `data.test.also`. Nothing is built yet."""
+    if config.eval.validate and holds_decoded_lists(config.data.sources):
+        raise InputError("eval.validate needs bitstreams, which decoded lists lack; set it to false")
     splits = (config.eval.split,)
     old_split = _began_on_old_split(config, workdir)
     datasets = _datasets_of(config, workdir, config.data.test, splits, old_split)
@@ -179,7 +182,7 @@ def _datasets_of(
     settings = dataclasses.replace(_builder_settings(data, section, splits), old_split=old_split)
     root = files.resolve(data.dir) if data.dir else workdir / "data"
     datasets = []
-    for name in section.sets:
+    for name in sets_for(data.sources, section.sets):
         coding = Coding.named(name)
         key = fingerprint(data.sources, coding, settings)
         # For release 0.1: a dataset that it built is used where it lies.
@@ -209,9 +212,15 @@ def _datasets_of(
     return datasets
 
 
+def sets_for(sources: str, sets: Sequence[str]) -> Sequence[str]:
+    """Returns the sets to build. Decoded lists make one set, since their QP and kind are unknown."""
+    return [DECODED] if holds_decoded_lists(sources) else sets
+
+
 def _builder_settings(data: ConfigDict, section: ConfigDict, splits: tuple[str, ...]) -> Settings:
     """Joins the keys of `data` that all datasets share with those of one section, such as `data.test`."""
     options = {key: value for key, value in section.items() if key not in ("sets", "also")}
+    options["flip_options"] = section.flip_options.to_dict()
     options["crop"] = options.get("crop") or data.crop
     return Settings(
         size=data.size,

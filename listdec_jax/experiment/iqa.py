@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from listdec_jax import files
-from listdec_jax.config.defaults import LIST_SETS
+from listdec_jax.config.check import SET_NAMES
+from listdec_jax.config.defaults import ANY_SET
 from listdec_jax.data.images import open_images
-from listdec_jax.errors import InputError, check_choice
+from listdec_jax.errors import InputError
 from listdec_jax.evaluation.fingerprint import fingerprint
 from listdec_jax.evaluation.iqa import judge_metric, metrics_table, score_images, scores_table
-from listdec_jax.experiment.datasets import named_sources
+from listdec_jax.experiment.datasets import named_sources, sets_for
 from listdec_jax.progress import warn
 from listdec_jax.scoring.load import ScorerLike, load_scorer, scorer_digest
 from listdec_jax.tables import markdown, to_csv
@@ -72,13 +73,17 @@ def compare_metrics(
     damage = find_damage(folder) if has_shards else None
     if damage:
         raise InputError(f"{damage}; delete {dataset}, and build it again")
-    images = open_images(dataset, split)
 
-    metrics = _with_baselines(metrics or {})
+    own = metrics or {}
+    metrics = _with_baselines(own)
     scorers = {
         title: load_scorer(metric, network=network, trust=trust, download=download)
         for title, metric in metrics.items()
     }
+    images = open_images(dataset, split)
+    asking = [title for title in own if scorers[title].sees_previous]
+    if asking and "previous" not in images[0] and not images[0]["intra"]:
+        warn(f"{dataset} is of version 1.0.0, which has no previous frames, so {asking[0]} gets none")
     # The dataset's JSON files stand for its content, which would be slow to hash.
     content = [split, *(path.read_bytes() for path in files.matching(folder, "*.json"))]
     record_folders = {
@@ -87,7 +92,10 @@ def compare_metrics(
     }
     records = score_images(images, scorers, record_folders)
 
-    methods = {title: judge_metric(of_method) for title, of_method in records.items()}
+    methods = {
+        title: judge_metric(of_method) | {"full_reference": scorers[title].needs_reference}
+        for title, of_method in records.items()
+    }
     results = {"format_version": FORMAT_VERSION, "dataset": str(dataset), "split": split, "methods": methods}
     files.write(root / "scores.csv", to_csv(scores_table(records)))
     files.write_json(root / "results.json", results)
@@ -105,7 +113,9 @@ def _with_baselines(metrics: Mapping[str, ScorerLike]) -> dict[str, ScorerLike]:
 
 def build_frames(sources: str, name: str, settings: Settings, workdir: files.PathLike) -> str:
     """Builds the set `name` of `hevc_corrupted_frames` in the workdir, and returns its folder."""
-    check_choice("--set", name, LIST_SETS)
+    (name,) = sets_for(sources, [name])
+    if not ANY_SET.fullmatch(name):
+        raise InputError(f"--set must be {SET_NAMES}, not {name}")
     coding = Coding.named(name)
     if not chosen_clips(sources, coding.qp, settings):
         split = settings.splits[0]
@@ -113,7 +123,13 @@ def build_frames(sources: str, name: str, settings: Settings, workdir: files.Pat
     data_dir = files.resolve(workdir) / "data" / recipe.fingerprint(sources, coding, settings)
     HevcCorruptedFrames.discard_if_damaged(data_dir, name)
     sources = named_sources(sources, HevcCorruptedFrames.folder_in(data_dir, name))
-    builder = HevcCorruptedFrames(config=name, data_dir=data_dir, sources=sources, settings=settings)
+    builder = HevcCorruptedFrames(
+        config=name,
+        version=str(HevcCorruptedFrames.VERSION),
+        data_dir=data_dir,
+        sources=sources,
+        settings=settings,
+    )
     with quietly():
         builder.download_and_prepare()
     return str(builder.data_dir)

@@ -24,9 +24,9 @@ from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import load_scorer, scorer_digest, scorer_title
 from listdec_jax.training import loop
 from listdec_jax.training.freezing import trained_part
-from listdec_jax.training.recovery import read_history
-from listdec_jax.training.run_record import claim_workdir, read_record
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
+from listdec_jax.training.workdir.recovery import read_history
+from listdec_jax.training.workdir.run_record import claim_workdir, read_record
 from listdec_jax.weights.pretrained import pretrained_part
 from listdec_jax.weights.saved import DamagedModel
 

@@ -7,6 +7,7 @@
     compact.py         the compact net, which maps the damage in a whole frame
     comparer.py        the comparer, which tells which of two candidates is the wrong one
     user.py            a wrapper that makes any Flax module a `Model`
+    flax_apis.py       what that wrapper needs to treat Linen and NNX alike
 
     layers.py          dense, convolution and dropout layers
     transformer.py     attention, the MLP and the scan over layers
@@ -17,8 +18,8 @@
 To add a layer, put it beside the network that uses it, or in layers.py if several do. Give each submodule
 a `name=`: the names are the keys of saved weights.
 
-To add a network, subclass `WindowModel` in a new file. Then list it in `ARCHITECTURES`
-(weights/architectures.py), and give it a section, and a place in `MODELS`, in config/defaults.py.
+To add a network, subclass `WindowModel` in a new file. Then give it a name in `MODELS`, in
+config/defaults.py. `model_options` sets its fields, unless the config has a section of that name.
 """
 
 from listdec_jax.models.cnn import CNN

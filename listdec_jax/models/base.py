@@ -1,19 +1,27 @@
 """The interface between a network and the code that trains it, scores with it and loads its weights."""
 
 import dataclasses
-from typing import Any, ClassVar, Literal, Self
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from listdec_jax.ops.colour import Planes, yuv_to_rgb
+from listdec_jax.ops.colour import Planes, dctt, yuv_to_rgb
 
 Params = dict[str, Any]
 InputKind = Literal["window", "frame", "pair"]
 
 # Flax's own two fields, and three that are chosen anew for each device.
 _UNSAVED_FIELDS = ("parent", "name", "dtype", "remat", "fused_attention")
+
+
+class Previous(NamedTuple):
+    """What a window network sees of the previous frame, if it asks for it."""
+
+    pixels: jax.Array  # (N, S, S, C) uint8, where S is the window and its margin on both sides
+    exists: jax.Array  # (N,) booleans, which are false for an intra frame
 
 
 class Model(nn.Module):
@@ -23,7 +31,7 @@ class Model(nn.Module):
 
     Attributes:
       input_kind: What the network looks at. This selects its scorer (scoring/load.py), and its batches
-        and loss (training/task.py). A "window" network gives one score for a window. A "frame" network
+        and loss (training/tasks). A "window" network gives one score for a window. A "frame" network
         gives a damage logit for each block of a frame. A "pair" network compares two frames block by block.
       has_backbone: Whether its parameters hold a ViT under "vit", for which pretrained weights can be fitted.
       is_backbone: Whether it is itself that ViT. Only `ViT` is, and it cannot score.
@@ -59,13 +67,15 @@ class WindowModel(Model):
     """A network that gives one score for each square window of a frame.
 
     It is called with (N, window, window, C) uint8 pixels, and returns (N,) scores. In training it also
-    gets (N,) random keys.
+    gets (N,) random keys. A subclass that sets `previous_margin` gets a `Previous` as well.
 
     Attributes:
       dctt: Whether lost pixels are replaced by the DCTT pattern (Zhang et al. 2024).
       window: The side of a window, in pixels.
       stride: The distance between the windows of a frame that is scored.
       window_offset: The pixels by which the windows lie up and left of the codec's grid.
+      previous_margin: The pixels by which the previous frame's window is larger on each side. None if the
+        network does not look at that frame.
     """
 
     dctt: bool = True
@@ -73,6 +83,7 @@ class WindowModel(Model):
     stride: int = 32
     # Keyword-only, so that the fields of subclasses keep their places.
     window_offset: int = dataclasses.field(default=0, kw_only=True)
+    previous_margin: int | None = dataclasses.field(default=None, kw_only=True)
 
     input_kind: ClassVar[InputKind] = "window"
     # The windows that each device scores at once.
@@ -81,15 +92,60 @@ class WindowModel(Model):
 
     @nn.nowrap
     def from_planes(self, planes: Planes) -> jax.Array:
-        """Converts Y, U and V planes to the pixels that the network takes."""
-        return yuv_to_rgb(planes, "dctt" if self.dctt else "plain")
+        """Converts Y, U and V planes to the network's channels, without DCTT."""
+        return yuv_to_rgb(planes)
 
     @nn.nowrap
     def from_rgb(self, rgb: jax.Array) -> jax.Array:
-        """Converts (..., 3) uint8 RGB to the pixels that the network takes."""
+        """Converts (..., 3) uint8 RGB to the network's channels. Pixels that have those stay as they are."""
         return rgb
 
     @nn.nowrap
+    def pixels_of(self, image: Sequence[Any]) -> jax.Array:
+        """Gives the pixels that the network scores, for three planes or for one RGB array."""
+        if len(image) == 1:
+            return self.from_rgb(image[0])
+        y, u, v = image
+        pixels = self.from_planes((y, u, v))
+        return dctt((y, u, v), pixels) if self.dctt else pixels
+
+    @nn.nowrap
+    def score_versions(
+        self,
+        params: Params,
+        versions: Sequence[jax.Array],
+        previous: Previous | None = None,
+        keys: jax.Array | None = None,
+    ) -> tuple[jax.Array, Params]:
+        """Scores V versions of the same N windows, such as the candidates' and the intact frames'.
+
+        Args:
+          params: The parameters.
+          versions: The pixels of each version. All go through the network in one batch.
+          previous: What all versions share of the previous frame.
+          keys: In training, (N,) random keys. The versions of a window get one dropout mask.
+
+        Returns:
+          (V, N) scores, and the parameters that changed on the way, such as BatchNorm's averages.
+        """
+        keys, previous = jax.tree.map(lambda one: jnp.concatenate([one] * len(versions)), (keys, previous))
+        further = [previous] if previous else []
+        scores = self.apply({"params": params}, jnp.concatenate(versions), keys, *further)
+        return scores.reshape(len(versions), -1), {}
+
+    @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:
-        pixels = self.from_rgb(jnp.zeros((1, self.window, self.window, 3), jnp.uint8))
-        return dict(self.lazy_init(key, jax.ShapeDtypeStruct(pixels.shape, pixels.dtype))["params"])
+        pixels, previous = jax.eval_shape(self.blank_input)
+        further = [previous] if previous else []
+        return dict(self.lazy_init(key, pixels, None, *further)["params"])
+
+    @nn.nowrap
+    def blank_input(self) -> tuple[jax.Array, Previous | None]:
+        """Makes a batch of one black window, from which the shapes of the parameters follow."""
+
+        def black(side: int) -> jax.Array:
+            return self.from_rgb(jnp.zeros((1, side, side, 3), jnp.uint8))
+
+        if self.previous_margin is None:
+            return black(self.window), None
+        return black(self.window), Previous(black(self.window + 2 * self.previous_margin), jnp.ones(1, bool))

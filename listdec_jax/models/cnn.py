@@ -12,7 +12,7 @@ from einops import rearrange
 
 from listdec_jax.models.base import WindowModel
 from listdec_jax.models.layers import Keys, dropout, keys_for
-from listdec_jax.ops.colour import Planes, dctt_pattern, lost_mask, rgb_to_luma, yuv_to_rgb
+from listdec_jax.ops.colour import Planes, lost_mask, rgb_to_luma, yuv_to_rgb
 from listdec_jax.ops.normalise import normalise_locally, normalise_patch
 
 KERNEL_SIZE = 7
@@ -71,18 +71,16 @@ class CNN(WindowModel):
 
     @nn.nowrap
     def from_planes(self, planes: Planes) -> jax.Array:
-        if self.channels == "rgb":
-            if self.dctt:
-                return yuv_to_rgb(planes, "dctt")
-            return yuv_to_rgb(planes, "black" if self.normalisation == "nl" else "plain")
-        luma = planes[0]
-        if self.dctt:
-            luma = jnp.where(lost_mask(planes), dctt_pattern(*luma.shape[-2:])[..., 0], luma)
-        return luma[..., None]
+        if self.channels == "y":
+            return planes[0][..., None]
+        rgb = yuv_to_rgb(planes)
+        # NL tells a lost area from a flat one by its zeros (Zhang et al. 2023, Eq. 1).
+        return jnp.where(lost_mask(planes)[..., None], 0, rgb) if self.normalisation == "nl" else rgb
 
     @nn.nowrap
     def from_rgb(self, rgb: jax.Array) -> jax.Array:
-        return rgb if self.channels == "rgb" else rgb_to_luma(rgb)[..., None]
+        needs_luma = self.channels == "y" and rgb.shape[-1] == 3
+        return rgb_to_luma(rgb)[..., None] if needs_luma else rgb
 
 
 class PooledConv(nn.Module):

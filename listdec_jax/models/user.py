@@ -1,7 +1,7 @@
 """A wrapper that lets a user's own Flax module be trained, saved and scored as a window network."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import flax.linen as nn
@@ -10,11 +10,12 @@ import jax.numpy as jnp
 
 from listdec_jax import plugins
 from listdec_jax.errors import InputError
-from listdec_jax.models.base import WindowModel
-from listdec_jax.models.layers import Keys
+from listdec_jax.models.base import Params, Previous, WindowModel
+from listdec_jax.models.flax_apis import Variables, adapter_for
 
-STATISTICS = "statistics"  # the collection in which a training step finds BatchNorm's new averages
-WINDOW_FIELDS = ("dctt", "window", "stride", "window_offset")  # the settings that go to the wrapper
+# The settings that go to the wrapper, and not to the module.
+WINDOW_FIELDS = ("dctt", "window", "stride", "window_offset", "previous_margin")
+_VERSIONS = "versions"  # vmap's name for the axis of a window's versions
 
 
 class UserNetwork(WindowModel):
@@ -24,7 +25,7 @@ class UserNetwork(WindowModel):
     any other.
 
     Attributes:
-      network: The module's class.
+      network: The module's class, of Linen or NNX.
       options: Its fields.
     """
 
@@ -32,27 +33,66 @@ class UserNetwork(WindowModel):
     options: Mapping[str, Any] | None = None
 
     @nn.compact
-    def __call__(self, pixels: jax.Array, keys: Keys = None) -> jax.Array:
-        network = plugins.call(self.network, {"window": self.window, "parent": None}, self.options)
-        name = plugins.describe(self.network)
-        blank = jnp.zeros((1, *pixels.shape[1:]))
-        mode = _mode_arguments(network, training=keys is not None)
-        with plugins.blamed_on(name):
-            init = functools.partial(network.init, **_mode_arguments(network, training=False))
-            variables = self.param("variables", init, blank)
-            untrained = {
-                collection: jax.lax.stop_gradient(values)
-                for collection, values in variables.items()
-                if collection != "params"
-            }
-            rngs = {} if keys is None else {"dropout": keys[0]}
-            scores, updated = network.apply(
-                variables | untrained, pixels / 255, rngs=rngs, mutable=list(untrained), **mode
+    def __call__(self, pixels: jax.Array, keys: None = None, previous: Previous | None = None) -> jax.Array:
+        """Scores (N, window, window, 3) uint8 windows. Training calls `score_versions` instead."""
+        variables = self.param("variables", self._initial_variables)
+        scores, _ = self._run(variables, None, pixels, previous)
+        return scores
+
+    @nn.nowrap
+    def score_versions(
+        self,
+        params: Params,
+        versions: Sequence[jax.Array],
+        previous: Previous | None = None,
+        keys: jax.Array | None = None,
+    ) -> tuple[jax.Array, Params]:
+        run = functools.partial(self._run, params["variables"])
+        key = None if keys is None else keys[0]
+        if key is not None and _is_random(lambda key: run(key, versions[0], previous)[0], key):
+            # Under vmap, all versions draw the same random numbers, whichever layer asks for them.
+            run_version = functools.partial(run, key, previous=previous, axis=_VERSIONS)
+            scores, updated = jax.vmap(run_version, axis_name=_VERSIONS)(jnp.stack(versions))
+            updated = jax.tree.map(lambda of_versions: of_versions[0], updated)
+        else:
+            previous = jax.tree.map(lambda one: jnp.concatenate([one] * len(versions)), previous)
+            scores, updated = run(key, jnp.concatenate(versions), previous)
+        return scores.reshape(len(versions), -1), {"variables": updated}
+
+    @nn.nowrap
+    def _initial_variables(self, key: jax.Array) -> Variables:
+        rgb, offered = _arguments(*self.blank_input(), training=False)
+        with plugins.blamed_on(self.network):
+            return self._adapter().init(key, rgb, offered)
+
+    @nn.nowrap
+    def _run(
+        self,
+        variables: Variables,
+        key: jax.Array | None,
+        pixels: jax.Array,
+        previous: Previous | None,
+        axis: str | None = None,
+    ) -> tuple[jax.Array, Variables]:
+        """Returns (N,) scores, and the variables that no gradient trains. A `key` turns training on."""
+        rgb, offered = _arguments(pixels, previous, training=key is not None)
+        untrained = {name: jax.lax.stop_gradient(variables[name]) for name in variables if name != "params"}
+        with plugins.blamed_on(self.network):
+            scores, updated = self._adapter().apply(variables | untrained, key, rgb, offered, axis)
+        shape = getattr(scores, "shape", type(scores).__name__)
+        if shape not in ((len(pixels),), (len(pixels), 1)):
+            raise InputError(
+                f"{plugins.describe(self.network)} must give one score a window, (N,) or (N, 1); "
+                f"for {pixels.shape} it gave {shape}"
             )
-        _check_scores(name, scores, pixels)
-        if not self.is_initializing():
-            self.sow(STATISTICS, "variables", updated, reduce_fn=lambda _, new: new, init_fn=dict)
-        return scores.reshape(-1).astype(jnp.float32)
+        return scores.reshape(-1).astype(jnp.float32), updated
+
+    @nn.nowrap
+    def _adapter(self) -> Any:
+        def build(**offered: Any) -> Any:
+            return plugins.call(self.network, {"window": self.window, **offered}, self.options)
+
+        return adapter_for(self.network)(build)
 
     @nn.nowrap
     def saved_class(self) -> type:
@@ -63,16 +103,23 @@ class UserNetwork(WindowModel):
         return {name: getattr(self, name) for name in WINDOW_FIELDS} | dict(self.options or {})
 
 
-def _mode_arguments(network: nn.Module, training: bool) -> dict[str, bool]:
-    """Returns the arguments that tell the module whether it is training, under the names that it takes."""
-    usual = {"train": training, "training": training, "deterministic": not training}
-    return {name: value for name, value in usual.items() if name in plugins.parameters_of(network)}
+def _arguments(
+    pixels: jax.Array, previous: Previous | None, training: bool
+) -> tuple[jax.Array, dict[str, Any]]:
+    """Returns a module's first argument, and all the others that it may name."""
+    offered: dict[str, Any] = {"train": training, "training": training, "deterministic": not training}
+    if previous:
+        offered["previous"] = jnp.where(previous.exists[:, None, None, None], previous.pixels / 255, 0)
+        offered["has_previous"] = previous.exists
+    return pixels / 255, offered
 
 
-def _check_scores(name: str, scores: Any, pixels: jax.Array) -> None:
-    """Refuses an output that is not one score for each window."""
-    shape = getattr(scores, "shape", type(scores).__name__)
-    if shape not in ((len(pixels),), (len(pixels), 1)):
-        raise InputError(
-            f"{name} must give one score a window, (N,) or (N, 1); for {pixels.shape} it gave {shape}"
-        )
+def _is_random(function: Any, key: jax.Array) -> bool:
+    """Tells whether the result of `function(key)` depends on the key, without running it."""
+    try:
+        jax.eval_shape(jax.vmap(function, out_axes=None), key[None])
+    except InputError:
+        raise
+    except ValueError:  # vmap refuses to leave out the axis of a result that varies along it
+        return True
+    return False

@@ -4,7 +4,6 @@ A decoder without concealment leaves lost pixels at Y = U = V = 0, which convert
 paints them with a pattern that no natural image has, so that a network can tell them from a flat area.
 """
 
-import functools
 from typing import Any
 
 import jax
@@ -41,24 +40,28 @@ def to_rgb(image: Frame | np.ndarray) -> np.ndarray:
 
 
 @jax.jit
-def dctt(planes: Planes) -> jax.Array:
+def dctt(planes: Planes, pixels: jax.Array | None = None) -> jax.Array:
     """Converts to RGB with the discriminant colour texture transformation (Zhang et al. 2024, Eq. 5).
 
     Args:
         planes: Y (..., H, W), U and V (..., H/2, W/2), all uint8.
+        pixels: The (..., H, W, C) image of those planes, if it is not their RGB. A single channel gets the
+            pattern's first.
 
     Returns:
-        The (..., H, W, 3) uint8 image, with a checkered pattern wherever Y = U = V = 0.
+        The (..., H, W, C) uint8 image, with a checkered pattern wherever Y = U = V = 0.
     """
-    return yuv_to_rgb(planes, "dctt")
+    if pixels is None:
+        pixels = yuv_to_rgb(planes)
+    *_, height, width, channels = pixels.shape
+    return jnp.where(lost_mask(planes)[..., None], dctt_pattern(height, width)[..., :channels], pixels)
 
 
-@functools.partial(jax.jit, static_argnames="lost")
-def yuv_to_rgb(planes: Planes, lost: str = "plain") -> jax.Array:
+@jax.jit
+def yuv_to_rgb(planes: Planes) -> jax.Array:
     """Converts planes to (..., H, W, 3) uint8 RGB, by BT.601 in limited range with bilinear chroma.
 
-    `lost` says what lost pixels become: "plain" converts them like any other, which makes them green;
-    "black" makes them black; "dctt" gives them the DCTT pattern.
+    Lost pixels are converted like any other, which makes them green.
     """
     y = planes[0]
     luma = (y.astype(jnp.float32) - _BLACK) * (255 / _LUMA_RANGE)
@@ -67,11 +70,7 @@ def yuv_to_rgb(planes: Planes, lost: str = "plain") -> jax.Array:
     green = luma - 0.344136 * u - 0.714136 * v
     blue = luma + 1.772 * u
     channels = [jnp.clip(jnp.round(channel), 0, 255).astype(jnp.uint8) for channel in (red, green, blue)]
-    rgb = jnp.stack(channels, -1)
-    if lost == "plain":
-        return rgb
-    filling = dctt_pattern(*y.shape[-2:]) if lost == "dctt" else jnp.uint8(0)
-    return jnp.where(lost_mask(planes)[..., None], filling, rgb)
+    return jnp.stack(channels, -1)
 
 
 def dctt_pattern(height: int, width: int) -> jax.Array:

@@ -4,9 +4,8 @@
 """
 
 import collections
-import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,12 +19,14 @@ from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate as validate_candidates
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike, existing_file
+from listdec_jax.progress import warn
 from listdec_jax.scoring.base import Image, Scorer
 from listdec_jax.scoring.load import ScorerLike, as_scorer
 from listdec_jax.video.containers import probe, read_units
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import IMAGE_SUFFIXES, read_image
-from listdec_jax.video.read import BITSTREAM_SUFFIXES, RAW_SUFFIXES, read_frames
+from listdec_jax.video.read import BITSTREAM_SUFFIXES, RAW_SUFFIXES
+from listdec_jax.video.versions import frames_at
 
 _SCORED_AT_ONCE = 16  # this bounds the memory that decoded pictures take
 
@@ -118,7 +119,7 @@ def previous_picture(sandbox: Sandbox, access_unit: annexb.Picture, picture: Fra
 def load_candidates(
     paths: list[Path], index: int | None, size: str, validate: bool, pixel_format: str = ""
 ) -> tuple[dict[int, Image], Image | None]:
-    """Reads one picture from each file.
+    """Reads one picture from each file. A file that does not decode is ruled out, with a warning.
 
     Args:
       paths: The candidates' files.
@@ -133,29 +134,37 @@ def load_candidates(
     """
     if index is not None and index < 0:
         raise InputError(f"the frame must be 0 or more, not {index}")
-    pictures: dict[int, Image] = {
-        place: read_image(path) for place, path in enumerate(paths) if path.suffix.lower() in IMAGE_SUFFIXES
-    }
-    video_places = [place for place in range(len(paths)) if place not in pictures]
-    videos = [paths[place] for place in video_places]
-    if not videos:
-        return pictures, None
+    for path in paths:
+        if not path.is_file():
+            existing_file(path)  # which refuses a mistyped name, whereas an empty file is only ruled out
+    faults: dict[int, InputError] = {}
 
-    previous: Image | None
-    if all(map(_is_coded, videos)):
-        streams = [_read_stream(path) for path in videos]
-        if index is None:
-            index = _first_difference(streams)
-        decoded, previous = _decode_candidates(streams, index, validate)
-        pictures |= {video_places[number]: picture for number, picture in decoded.items()}
-    else:
-        readers = [read_frames(path, size, pixel_format) for path in videos]
-        current, previous = _pictures_at(videos, readers, index)
-        # A decoder may have dropped earlier frames, and only a reader that reaches the end warns of that.
-        for path, reader in zip(videos, readers):
-            if path.suffix.lower() not in RAW_SUFFIXES:
-                collections.deque(reader, maxlen=0)
-        pictures |= dict(zip(video_places, current))
+    def read_each(places: Iterable[int], read: Callable[[Path], Any]) -> dict[int, Any]:
+        found = {}
+        for place in places:
+            try:
+                found[place] = read(paths[place])
+            except InputError as error:
+                faults[place] = error
+        return found
+
+    stills = [place for place, path in enumerate(paths) if path.suffix.lower() in IMAGE_SUFFIXES]
+    pictures: dict[int, Image] = read_each(stills, read_image)
+    is_coded = read_each((place for place in range(len(paths)) if place not in stills), _is_coded)
+    previous = None
+    if not all(is_coded.values()):
+        videos = {place: paths[place] for place in is_coded}
+        frames, previous, _ = frames_at(videos, index, size, pixel_format, faults)
+        pictures |= frames
+    elif streams := read_each(is_coded, _read_stream):
+        contents = list(streams.values())
+        index = _first_difference(contents) if index is None else index
+        decoded, previous = _decode_candidates(contents, index, validate)
+        pictures |= {list(streams)[number]: picture for number, picture in decoded.items()}
+    if not pictures:
+        raise faults[min(faults)]
+    for place in sorted(faults):
+        warn(f"{faults[place]}; that candidate is ruled out")
     return dict(sorted(pictures.items())), previous
 
 
@@ -186,29 +195,6 @@ def _first_difference(streams: list[bytes]) -> int:
     ]
     # A damaged header there can glue two access units together, so the highest count is the true one.
     return max(counts) - 1
-
-
-def _pictures_at(
-    paths: list[Path], videos: list[Iterator[Frame]], index: int | None
-) -> tuple[tuple[Image, ...], Image | None]:
-    """Returns each video's picture at `index`, and the picture before it if they share one.
-
-    Without an index, it is the first picture in which they differ, or else their very first.
-    """
-    first = None
-    previous = None
-    for number, pictures in enumerate(itertools.zip_longest(*videos)):
-        if None in pictures:
-            break
-        first = first or pictures
-        all_equal = all(picture == pictures[0] for picture in pictures)
-        if number == index or (index is None and not all_equal):
-            return pictures, previous
-        previous = pictures[0] if all_equal else None
-    if index is not None or not first:
-        too_short = paths[pictures.index(None)] if None in pictures else paths[0]
-        raise InputError(f"{too_short}: has no frame {index}")
-    return first, None
 
 
 # Candidates that come as Annex B streams.

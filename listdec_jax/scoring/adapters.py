@@ -17,19 +17,26 @@ from listdec_jax.monitor.features import Observer
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.scoring.base import Image, Scorer, as_frame
 
+_OF_PREVIOUS = ("previous", "has_previous")
+
 
 class FunctionScorer(Scorer):
     """Calls `function(image)`, or `function(image, reference)` if it needs two arguments. Higher is better.
 
-    The function gets its own (H, W, 3) uint8 arrays, in which lost regions are green.
+    The function gets its own (H, W, 3) uint8 arrays, in which lost regions are green. One that
+    names `previous` also gets the previous frame, or None, and one that names `has_previous` is told which.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self.needs_reference = _required_arguments(function) == 2
+        # A PyTorch module hides its arguments behind `__call__`.
+        signature_of = getattr(function, "forward", function)
+        self._asks_for = [name for name in _OF_PREVIOUS if name in plugins.parameters_of(signature_of)]
+        self.sees_previous = bool(self._asks_for)
+        self.needs_reference = _required_images(signature_of) == 2
 
-    def score_against(self, image: Image, reference: Image) -> float:
-        return self._score(image, reference) if self.needs_reference else self._score(image)
+    def score_against(self, image: Image, reference: Image, previous: Image | None = None) -> float:
+        return self._score([image, reference] if self.needs_reference else [image], previous)
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         if self.needs_reference:
@@ -37,15 +44,17 @@ class FunctionScorer(Scorer):
                 f"{plugins.describe(self.function)} needs a reference image, which a receiver does not "
                 "have; only `listdec iqa` and compare_metrics take such a metric"
             )
-        return [np.full((1, 1), self._score(frame)) for frame in frames]
+        return [np.full((1, 1), self._score([frame], previous)) for frame in frames]
 
-    def _score(self, *images: Image) -> float:
+    def _score(self, images: list[Image], previous: Image | None) -> float:
         """Calls the function, and refuses any result but one finite number."""
         name = plugins.describe(self.function)
         arrays = [np.array(to_rgb(image)) for image in images]
+        before = np.array(to_rgb(previous)) if self.sees_previous and previous is not None else None
+        offered = {"previous": before, "has_previous": before is not None}
         # Standard output may carry a JSON document or a video.
         with plugins.blamed_on(name), contextlib.redirect_stdout(sys.stderr):
-            result = self.function(*arrays)
+            result = _call(self.function, arrays, {name: offered[name] for name in self._asks_for})
         shape = tuple(getattr(result, "shape", ()))
         is_single = math.prod(shape) == 1
         score = result.item() if is_single and hasattr(result, "item") else result
@@ -55,13 +64,23 @@ class FunctionScorer(Scorer):
         return float(score)
 
 
-def _required_arguments(function: Callable[..., Any]) -> int:
-    """Counts the positional parameters that have no default."""
+def _required_images(function: Callable[..., Any]) -> int:
+    """Counts the positional parameters that have no default, other than those for the previous frame."""
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:  # some functions that are written in C do not say
         return 1
-    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+    required = [p.name for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    return len(set(required) - set(_OF_PREVIOUS))
+
+
+def _call(function: Callable[..., Any], images: list[np.ndarray], of_previous: dict[str, Any]) -> Any:
+    """Gives the images to the first parameters that are not for the previous frame, wherever those stand."""
+    if not of_previous:
+        return function(*images)
+    names = plugins.parameters_of(getattr(function, "forward", function))
+    others = [name for name in names if name not in of_previous]
+    return function(**dict(zip(others, images)), **of_previous)
 
 
 class ChannelDistortion(Scorer):

@@ -20,6 +20,7 @@ class Scorer(abc.ABC):
     Attributes:
       compares: Whether a frame's score depends on the other frames of its list.
       needs_reference: Whether it is a full-reference metric, for which only `score_against` works.
+      sees_previous: Whether it may look at the previous frame. If not, that frame need not be decoded.
       has_stride: Whether it scores windows that a stride spaces.
       predicts_labels: Whether its scores are on the scale of the training labels.
       window_count: For a scorer that samples its windows, their count over all its calls so far.
@@ -27,6 +28,7 @@ class Scorer(abc.ABC):
 
     compares = False
     needs_reference = False
+    sees_previous = True
     has_stride = False
     predicts_labels = False
     window_count: "WindowCount | None" = None
@@ -62,9 +64,9 @@ class Scorer(abc.ABC):
         check_same_size(by_name | {"the previous frame": previous})
         return self._maps(images, previous) if images else []
 
-    def score_against(self, image: Image, reference: Image) -> float:
+    def score_against(self, image: Image, reference: Image, previous: Image | None = None) -> float:
         """Scores one image whose original is known. Only a full-reference metric looks at the original."""
-        return float(self.score([image])[0])
+        return float(self.score([image], previous)[0])
 
     def with_sampling(self) -> "Scorer":
         """Returns a scorer that estimates this one's scores from a sample of the windows, if there is one."""

@@ -35,6 +35,8 @@ _MOMENT_RATIOS = special.gamma(2 / _SHAPES) ** 2 / (special.gamma(1 / _SHAPES) *
 class _ClassicMetric(Scorer):
     """A metric that falls as quality rises, so that the score is its negative."""
 
+    sees_previous = False
+
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         images = (at_least(to_rgb(frame), _SMALLEST_SIDE, _SMALLEST_SIDE) for frame in frames)
         with warnings.catch_warnings(action="ignore"):

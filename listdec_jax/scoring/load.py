@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import pkgutil
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -133,7 +134,9 @@ def _load_network(folder: files.PathLike, stride: int | None, precision: str, **
 
 def _load_without_weights(name: ScorerLike) -> Scorer:
     """Builds a `Scorer` class, or wraps a function."""
-    found = plugins.resolve(name, _WITHOUT_WEIGHTS, "the scorer")
+    if isinstance(name, str) and name in _WITHOUT_WEIGHTS:
+        return pkgutil.resolve_name(_WITHOUT_WEIGHTS[name])()
+    found = plugins.resolve(name, "the scorer", _BUILT_IN_NAMES)
     if isinstance(found, type) and issubclass(found, Scorer):
         return found()
     from listdec_jax.scoring.adapters import FunctionScorer

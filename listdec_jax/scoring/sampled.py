@@ -39,10 +39,11 @@ class SampledScorer(Scorer):
 
     def __init__(self, exact: "WindowScorer") -> None:
         self.exact = exact
+        self.sees_previous = exact.sees_previous
         self.window_count = WindowCount()
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
-        given = self.exact.grids(frames)
+        given = self.exact.grids(frames, previous)
         names = [digest(grid.planes) for grid in given]
         # The pixels alone fix the candidates' order and the sample, and equal frames become one candidate.
         distinct = sorted(set(names))

@@ -9,14 +9,21 @@ import numpy as np
 
 from listdec_jax.compiled_code import identity_of
 from listdec_jax.errors import InputError
-from listdec_jax.models.base import Params, WindowModel
-from listdec_jax.ops.colour import yuv_to_rgb
+from listdec_jax.models.base import Params, Previous, WindowModel
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer
 from listdec_jax.scoring.batching import BatchRunner, Network
 from listdec_jax.scoring.sampled import SampledScorer
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.windows import Window, WindowCutter, at_least, cut_window, plane_spans, with_border
+from listdec_jax.video.windows import (
+    Window,
+    WindowCutter,
+    at_least,
+    cut_window,
+    plane_spans,
+    with_border,
+    with_margin,
+)
 
 
 class WindowScorer(Scorer):
@@ -29,6 +36,7 @@ class WindowScorer(Scorer):
         self, model: WindowModel, params: Params, stride: int | None = None, precision: str = "float32"
     ) -> None:
         self.model = model
+        self.sees_previous = model.previous_margin is not None
         self.stride = stride or default_stride(model)
         if self.stride % 2 or not 0 < self.stride <= model.window:
             raise InputError(f"the stride must be even and at most the window, {model.window}, not {stride}")
@@ -42,25 +50,25 @@ class WindowScorer(Scorer):
         )
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
-        grids = self.grids(frames)
+        grids = self.grids(frames, previous)
         scores = self.runner.run_distinct(window for grid in grids for window in grid)
         return list(scores.reshape(len(grids), *grids[0].shape))
 
-    def grids(self, frames: list[Image]) -> list["WindowGrid"]:
-        """Gives each frame's windows. In a list that holds any RGB image, all are converted to RGB."""
-        if not all(isinstance(frame, Frame) for frame in frames):
-            frames = [self._as_rgb(frame) for frame in frames]
-        return [
-            WindowGrid(frame, self.model.window, self.stride, self.model.window_offset) for frame in frames
-        ]
+    def grids(self, frames: list[Image], previous: Image | None = None) -> list["WindowGrid"]:
+        """Gives each frame's windows, each with the previous frame's if the network sees that."""
+        model = self.model
+        placing = model.window, self.stride, model.window_offset
+        if len({isinstance(frame, Frame) for frame in frames}) > 1:  # a batch holds windows of one form
+            as_planes = (frame.planes if isinstance(frame, Frame) else [frame] for frame in frames)
+            frames = [np.asarray(model.pixels_of(planes)) for planes in as_planes]
+        before = None
+        if model.previous_margin is not None:
+            shown = Frame.blank(*frames[0].shape[:2]) if previous is None else previous
+            before = WindowGrid(shown, *placing, margin=model.previous_margin), previous is not None
+        return [WindowGrid(frame, *placing, previous=before) for frame in frames]
 
     def with_sampling(self) -> Scorer:
         return SampledScorer(self)
-
-    def _as_rgb(self, image: Image) -> np.ndarray:
-        if not isinstance(image, Frame):
-            return image
-        return np.asarray(yuv_to_rgb(image.planes, "dctt" if self.model.dctt else "plain"))
 
 
 def default_stride(model: WindowModel) -> int:
@@ -69,12 +77,16 @@ def default_stride(model: WindowModel) -> int:
 
 
 def window_network(model: WindowModel, device: Any, precision: str) -> Network:
-    """Adapts a window network to batches that hold either Y, U and V planes, or one RGB array."""
+    """Adapts a window network to batches of a `WindowGrid`'s windows."""
     model = model.for_scoring(device, precision)
 
     def network(params: Params, batch: Window) -> jax.Array:
-        pixels = model.from_planes(batch) if len(batch) == 3 else model.from_rgb(batch[0])
-        return model.apply({"params": params}, pixels)
+        own_planes = 1 if batch[0].ndim == 4 else 3  # RGB, or Y, U and V
+        previous = None
+        if model.previous_margin is not None:
+            previous = Previous(model.pixels_of(batch[own_planes:-1]), exists=batch[-1].astype(bool))
+        scores, _ = model.score_versions(params, [model.pixels_of(batch[:own_planes])], previous)
+        return scores[0]
 
     return network
 
@@ -88,18 +100,34 @@ class WindowGrid:
     """The windows that cover an image. Each is cut only when it is asked for.
 
     A window's *position* is its index when they are counted row by row.
+
+    Args:
+      image: The frame, or an RGB array.
+      size, offset, margin: As for a `WindowCutter`.
+      stride: The distance between the windows.
+      previous: The previous frame's grid, and whether that frame exists. Each window then ends with the
+        previous one's planes and that flag, so two are equal only if their previous ones are too.
     """
 
-    def __init__(self, image: Image, size: int, stride: int, offset: int = 0) -> None:
-        self._size = size
+    def __init__(
+        self,
+        image: Image,
+        size: int,
+        stride: int,
+        offset: int = 0,
+        margin: int = 0,
+        previous: tuple["WindowGrid", bool] | None = None,
+    ) -> None:
+        self._size = size + 2 * margin
+        self._previous = previous
         self.planes: tuple[np.ndarray, ...]
         if isinstance(image, Frame):
-            self.planes = WindowCutter(image, size, offset).planes
+            self.planes = WindowCutter(image, size, offset, margin).planes
         else:
-            self.planes = (at_least(with_border(image, offset), size, size),)
+            self.planes = (with_margin(at_least(with_border(image, offset), size, size), margin),)
         height, width = self.planes[0].shape[:2]
-        self._tops = np.array(starts(height, size, stride))
-        self._lefts = np.array(starts(width, size, stride))
+        self._tops = np.array(starts(height, self._size, stride))
+        self._lefts = np.array(starts(width, self._size, stride))
         self.shape = len(self._tops), len(self._lefts)
 
     def __len__(self) -> int:
@@ -107,7 +135,11 @@ class WindowGrid:
 
     def __getitem__(self, position: int) -> Window:
         row, column = divmod(position, self.shape[1])
-        return cut_window(self.planes, int(self._tops[row]), int(self._lefts[column]), self._size)
+        window = cut_window(self.planes, int(self._tops[row]), int(self._lefts[column]), self._size)
+        if not self._previous:
+            return window
+        grid, exists = self._previous
+        return *window, *grid[position], np.array(exists, np.uint8)
 
     def __iter__(self) -> Iterator[Window]:
         return map(self.__getitem__, range(len(self)))

@@ -1,7 +1,6 @@
 """The training loop. It resumes by itself from the workdir's newest whole checkpoint."""
 
 import collections
-import contextlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,28 +11,29 @@ import optax
 from etils import epath
 from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
+from tensorboardX import SummaryWriter
 
 from listdec_jax.data.input_pipeline import batches, validation_batches
 from listdec_jax.data.lists import Lists
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.progress import progress, warn
-from listdec_jax.training import legacy, recovery
-from listdec_jax.training.loss_scale import loss_scale
-from listdec_jax.training.losses import Metrics
-from listdec_jax.training.optimiser import cosine_schedule, make_optimiser
-from listdec_jax.training.saving import History, Saver
-from listdec_jax.training.scalars import Scalars
 from listdec_jax.training.step import (
+    Metrics,
     State,
+    cosine_schedule,
     initial_state,
+    loss_scale,
+    make_optimiser,
     make_train_step,
     make_validation_step,
     replicate,
     shard,
 )
-from listdec_jax.training.task import Task
+from listdec_jax.training.tasks import Task
 from listdec_jax.training.watchdog import Watchdog
+from listdec_jax.training.workdir import legacy, recovery
+from listdec_jax.training.workdir.saving import History, Saver
 
 
 def train(
@@ -95,7 +95,7 @@ def _take_steps(
     since_last_entry: list[dict[str, float]] = []
 
     with (
-        contextlib.closing(Scalars(workdir)) as scalars,
+        SummaryWriter(str(workdir / "tensorboard"), write_to_disk=jax.process_index() == 0) as tensorboard,
         progress(None, "training", "step", initial=done, total=settings.steps) as bar,
     ):
         for step, batch in zip(range(done + 1, settings.steps + 1), stream):
@@ -121,7 +121,8 @@ def _take_steps(
             if validates:
                 entry |= _validate(validation_step, state["params"], held_out)
             watchdog.check_finite(step, entry)
-            scalars.write(step, entry)
+            for name, value in entry.items():
+                tensorboard.add_scalar(name, value, step)
             history.append({"step": step, **entry})
             if validates or saver.is_due():
                 saver.save(state, history)

@@ -1,4 +1,7 @@
-"""The pure training and validation steps, which run on every device under `jax.pmap`."""
+"""The pure training and validation steps, which run on every device under `jax.pmap`, and their optimiser.
+
+What is learned is in tasks/.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -8,18 +11,45 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from ml_collections import ConfigDict
 
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
-from listdec_jax.models.user import STATISTICS
 from listdec_jax.training.freezing import trained_part, with_trained_part
-from listdec_jax.training.loss_scale import adjusted, loss_scale
-from listdec_jax.training.losses import Metrics
 
 State = dict[str, Any]  # "params", "optimiser" and, in float16, "loss_scale"
+Metrics = dict[str, Any]  # means over the batch; "loss" is what is minimised
 Loss = Callable[[Params, Batch, bool], Metrics]  # the flag is true in training
+LossScale = dict[str, Any]  # the "factor", and "steady_steps": the steps since it last changed
 
+STATISTICS = (
+    "statistics"  # among a loss's metrics: parameters that it sets itself, such as BatchNorm's averages
+)
 _AXIS = "batch"  # pmap's name for the axis of devices
+
+# Without dynamic loss scaling (Micikevicius et al. 2018), small gradients vanish in float16.
+_FIRST_FACTOR = 2.0**15  # the largest power of two that float16 holds
+_LARGEST_FACTOR = 2.0**24  # lifts a gradient as small as float16's smallest number to 1
+_STEPS_TO_DOUBLE = 1000  # so that trying a larger factor wastes at most one step in this many
+
+
+def make_optimiser(train: ConfigDict) -> optax.GradientTransformation:
+    """Makes Adam or Muon. Adam adds its weight decay to the gradient, as in PyTorch."""
+    peak = train.learning_rate
+    rate = cosine_schedule(peak, train.steps) if train.schedule == "cosine" else peak
+    clip = optax.clip_by_global_norm(train.clip_norm) if train.clip_norm else optax.identity()
+    if train.optimiser == "muon":  # scaled so that Adam's rates suit it; its decay is AdamW's
+        return optax.chain(
+            clip, optax.contrib.muon(rate, weight_decay=train.weight_decay, consistent_rms=0.2)
+        )
+    return optax.chain(clip, optax.add_decayed_weights(train.weight_decay), optax.adam(rate))
+
+
+def cosine_schedule(peak: float, steps: int) -> optax.Schedule:
+    """Rises from a hundredth of `peak` in the first thirtieth of the steps, then falls to 0."""
+    return optax.warmup_cosine_decay_schedule(
+        init_value=peak / 100, peak_value=peak, warmup_steps=steps // 30, decay_steps=steps
+    )
 
 
 def make_train_step(
@@ -57,8 +87,7 @@ def make_train_step(
 
         updates, optimiser_state = optimiser.update(gradient, state["optimiser"], trained)
         params = with_trained_part(state["params"], optax.apply_updates(trained, updates))
-        for name, averages in metrics.pop(STATISTICS, {}).items():
-            params[name] = params[name] | averages
+        params = with_trained_part(params, metrics.pop(STATISTICS, {}))
 
         # A gradient that is not finite would ruin the weights for good, so its step is skipped.
         finite = jnp.isfinite(norm)
@@ -68,7 +97,7 @@ def make_train_step(
         }
         metrics |= {"gradient_norm": norm, "skipped": ~finite}
         if scale:
-            next_state["loss_scale"] = adjusted(scale, finite)
+            next_state["loss_scale"] = _adjusted(scale, finite)
             metrics["loss_scale"] = factor
         return next_state, metrics
 
@@ -118,6 +147,22 @@ def initial_state(
     if scales_loss:
         state["loss_scale"] = loss_scale()
     return state
+
+
+def loss_scale(factor: float = _FIRST_FACTOR, steady_steps: int = 0) -> LossScale:
+    """Makes the loss scale's part of a training state."""
+    return {"factor": np.float32(factor), "steady_steps": np.int32(steady_steps)}
+
+
+def _adjusted(scale: LossScale, finite: jax.Array) -> LossScale:
+    """Returns the next step's scale: halved after an overflow, and doubled after many steps without one."""
+    steady_steps = jnp.where(finite, scale["steady_steps"] + 1, 0)
+    growth = jnp.where(steady_steps == _STEPS_TO_DOUBLE, 2.0, 1.0)
+    change = jnp.where(finite, growth, 0.5)
+    return {
+        "factor": jnp.clip(scale["factor"] * change, 1, _LARGEST_FACTOR),
+        "steady_steps": steady_steps % _STEPS_TO_DOUBLE,
+    }
 
 
 def replicate(state: State) -> State:

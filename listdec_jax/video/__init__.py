@@ -8,20 +8,15 @@ Frames:
   differences  finding the blocks in which two frames differ
 
 Reading:
-  read         `read_frames`, which picks one of the next four readers by a file's ending
-  yuv          raw video without a header
-  raw          Y4M
+  read         `read_frames`, which picks one of the next three readers by a file's ending
+  raw/         uncompressed video: Y4M, and YUV without a header
   images       still images, and PNG in memory
+  sample_range which value is white, in an image of floats or 32-bit integers
   containers   everything that FFmpeg reads
   player       the settings with which FFmpeg opens a file and decodes it
+  versions     several versions of one video, side by side
   clip         `Clip`, a named source video
   samples      the clips that come with the install
-
-What those readers must work out:
-  pixel_formats  `PixelFormat`, and unpacking a raw frame with FFmpeg
-  raw_names      the size and the pixel format that a file's name states
-  raw_checks     whether the data bears that out
-  sample_range   which value is white, among floats and 32-bit integers
 
 Encoding and writing:
   encode       frames to HEVC or H.264

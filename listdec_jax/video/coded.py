@@ -19,9 +19,9 @@ from listdec_jax.video.convert import to_packet
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import IMAGE_SUFFIXES
-from listdec_jax.video.raw import y4m_rate
+from listdec_jax.video.raw.y4m import y4m_rate
+from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES
 from listdec_jax.video.read import BITSTREAM_SUFFIXES, read_timed
-from listdec_jax.video.yuv import HEADERLESS_SUFFIXES
 
 DEFAULT_QP = 32
 _SENT_AS_THEY_ARE = {*BITSTREAM_SUFFIXES, ".mp4", ".m4v", ".mov"}

@@ -11,9 +11,9 @@ from listdec_jax.video.containers import read_container
 from listdec_jax.video.convert import from_rgb
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import IMAGE_SUFFIXES, read_image
-from listdec_jax.video.raw import read_y4m
-from listdec_jax.video.raw_names import named_format
-from listdec_jax.video.yuv import HEADERLESS_SUFFIXES, read_yuv
+from listdec_jax.video.raw.names import named_format
+from listdec_jax.video.raw.y4m import read_y4m
+from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES, read_yuv
 
 BITSTREAM_SUFFIXES = {".265", ".h265", ".hevc", ".264", ".h264", ".avc", ".jsv", ".bin", ".bit"}
 RAW_SUFFIXES = {*HEADERLESS_SUFFIXES, ".y4m"}

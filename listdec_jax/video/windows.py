@@ -13,14 +13,15 @@ class WindowCutter:
     """Cuts square windows of side `size` out of one frame, padded to even sides of at least one window.
 
     An `offset` mirrors that many pixels on to every side, which moves all windows off the codec's grid
-    and still leaves no edge unseen.
+    and still leaves no edge unseen. A `margin` enlarges each window on every side, in its place.
+    Beyond the frame's edge it repeats that edge, as a codec's motion compensation does.
 
     Attributes:
-      shape: The height and the width after padding.
+      shape: The height and the width after padding, without the margin.
       planes: The padded planes. The chroma has its margin around it.
     """
 
-    def __init__(self, frame: Frame, size: int, offset: int = 0) -> None:
+    def __init__(self, frame: Frame, size: int, offset: int = 0, margin: int = 0) -> None:
         frame = Frame(
             y=with_border(frame.y, offset),
             u=with_border(frame.u, offset // 2),
@@ -28,12 +29,12 @@ class WindowCutter:
         )
         height, width = (max(_round_up(side, 2), size) for side in frame.shape)
         u, v = (
-            np.pad(at_least(plane, height // 2, width // 2), _CHROMA_MARGIN, "edge")
+            np.pad(at_least(plane, height // 2, width // 2), _CHROMA_MARGIN + margin // 2, "edge")
             for plane in (frame.u, frame.v)
         )
-        self._size = size
+        self._size = size + 2 * margin
         self.shape = height, width
-        self.planes = at_least(frame.y, height, width), u, v
+        self.planes = with_margin(at_least(frame.y, height, width), margin), u, v
 
     def __call__(self, top: int, left: int) -> Window:
         """Returns the window at this corner: luma (S, S), and chroma (S/2 + 2, S/2 + 2) with its margin."""
@@ -81,6 +82,12 @@ def with_border(image: np.ndarray, width: int) -> np.ndarray:
     if not width:
         return image
     return _mirror(image, (width, width), (width, width))
+
+
+def with_margin(image: np.ndarray, width: int) -> np.ndarray:
+    """Repeats the edge of an (H, W, ...) image `width` times on every side."""
+    other_axes = [(0, 0)] * (image.ndim - 2)
+    return np.pad(image, [(width, width), (width, width), *other_axes], "edge") if width else image
 
 
 def _mirror(image: np.ndarray, rows: tuple[int, int], columns: tuple[int, int]) -> np.ndarray:

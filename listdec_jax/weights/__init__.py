@@ -3,7 +3,8 @@
 Our own models:
 
     saved.py           writes and reads a model folder
-    architectures.py   builds a model from its name and settings; a new network is listed here
+    architectures.py   builds a model from its name and settings
+    user_code.py       keeps the code of a user's model in its folder
     difference.py      leaves out of a folder the tensors that equal a public backbone's
     shapes.py          checks weights against the shapes that a model needs
     shipped.py         names the trained models that come with the package, which are in trained/

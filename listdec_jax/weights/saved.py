@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 import safetensors.numpy
+from etils import epath
 from flax import traverse_util
 
 from listdec_jax import files
+from listdec_jax.config.defaults import MODELS
 from listdec_jax.errors import InputError, check_format
 from listdec_jax.models.base import Model, Params
-from listdec_jax.weights.architectures import ARCHITECTURES, build_model, description_of
+from listdec_jax.weights.architectures import build_model, built_in_name
 from listdec_jax.weights.difference import backbone_tensors, without_backbone
 from listdec_jax.weights.layouts import Tensors
 from listdec_jax.weights.shapes import check_shapes, is_backbone_only, param_shapes
 from listdec_jax.weights.shipped import SHIPPED
+from listdec_jax.weights.user_code import find_class, save_class
 
 FORMAT_VERSION = 4
 
@@ -38,13 +41,12 @@ def save_model(
     """
     root = files.resolve(folder)
     leaves = traverse_util.flatten_dict(params, sep="/")
-    weights = {name: np.ascontiguousarray(leaf) for name, leaf in leaves.items()}
-    architecture, settings = description_of(model)
+    weights = {name: np.asarray(leaf, order="C") for name, leaf in leaves.items()}
     description = {
         "format_version": FORMAT_VERSION,
-        "architecture": architecture,
+        "architecture": built_in_name(model) or save_class(root, model.saved_class()),
         "backbone_only": is_backbone_only(params),
-        "settings": settings,
+        "settings": model.saved_settings(),
     }
     if over:
         weights, description["backbone"] = without_backbone(weights, over)
@@ -82,15 +84,19 @@ def load_model(
             raise ValueError(
                 "it is only a backbone, which can start a training (train.init) but cannot score"
             )
-        _upgrade_version_1(description)
-        model = _build_described(description["architecture"], description["settings"], network, trust)
+        _upgrade(description)
+        model = _build_described(root, description, network, trust)
         if "backbone" in description:
             weights |= backbone_tensors(description["backbone"], download)
         # Our tests check the shipped models, and to trace a network would slow every start.
         if Path(root) not in SHIPPED.values():
-            check_shapes(weights, param_shapes(model, backbone_only))
+            shapes = param_shapes(model, backbone_only)
+            for name in weights.keys() & shapes.keys():
+                if (weights[name].shape, shapes[name]) == ((1,), ()):  # as release 0.3 saved a scalar
+                    weights[name] = weights[name].reshape(())
+            check_shapes(weights, shapes)
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder}: not a usable model: {error}") from None
+        raise InputError(f"{folder}: not a usable model: {error}") from error
     return model, traverse_util.unflatten_dict(weights, sep="/")
 
 
@@ -117,34 +123,43 @@ def _read_files(folder: files.PathLike) -> tuple[dict[str, Any], Tensors]:
     return description, weights
 
 
-def _build_described(architecture: str, settings: dict[str, Any], network: Any, trust: bool) -> Model:
+def _build_described(root: epath.Path, description: dict[str, Any], network: Any, trust: bool) -> Model:
     """Builds the model that a folder describes. A user's model needs its class as `network`, or `trust`."""
-    if architecture in ARCHITECTURES:
-        return build_model(architecture, settings)
+    architecture = description["architecture"]
+    if architecture in MODELS:
+        return build_model(architecture, description["settings"])
     if not (network or trust):
         raise ValueError(
             f"it needs the code {architecture}; name that class with --network (network= in Python), "
             "or let that file run with --trust (trust=True)"
         )
-    return build_model(network or architecture, settings)
+    return build_model(network or find_class(root, architecture), description["settings"])
 
 
 # What follows exists only for old releases.
 
+# The settings that came after version 2: the version that brought each, and its value in earlier ones.
+_LATER_SETTINGS = {"window_offset": (3, 0), "previous_margin": (4, None), "pooling": (4, "max_min")}
+
 
 def _use_oldest_version(description: dict[str, Any]) -> None:
-    """Writes a model in the oldest format that can hold it, so that earlier releases open it too."""
+    """Writes a built-in model in the oldest format that can hold it, so that earlier releases open it too."""
+    if description["architecture"] not in MODELS:
+        return
     settings = description["settings"]
-    if not settings.get("window_offset"):
-        settings.pop("window_offset", None)
-    if description["architecture"] == "cnn":
-        if settings["pooling"] != "max_min":
-            return
-        del settings["pooling"]
-    description["format_version"] = 3 if "window_offset" in settings or "backbone" in description else 2
+    versions = [3 if "backbone" in description else 2]
+    for name, (version, earlier_value) in _LATER_SETTINGS.items():
+        if settings.get(name, earlier_value) == earlier_value:
+            settings.pop(name, None)
+        else:
+            versions.append(version)
+    description["format_version"] = max(versions)
 
 
-def _upgrade_version_1(description: dict[str, Any]) -> None:
-    """Keeps the scores of a CNN of format version 1, whose windows did not overlap."""
-    if description["format_version"] == 1 and description["architecture"] == "cnn":
-        description["settings"]["stride"] = description["settings"]["window"]
+def _upgrade(description: dict[str, Any]) -> None:
+    """Keeps the scores of a model of an earlier format."""
+    version, settings = description["format_version"], description["settings"]
+    if version == 1 and description["architecture"] == "cnn":
+        settings["stride"] = settings["window"]  # its windows did not overlap
+    if version < 4 and description["architecture"] not in MODELS:
+        settings["previous_margin"] = None  # even if it names `previous`, it was trained without

@@ -2,12 +2,15 @@
 
 import json
 
+import av
 import numpy as np
 import pytest
 from PIL import Image
 
 import listdec_jax as ld
 from listdec_jax.ops.colour import to_rgb
+from listdec_jax.video.convert import to_av
+from listdec_jax.video.images import encode_png
 from tests.support import flipped, raw_bytes, stream_of
 
 
@@ -58,6 +61,35 @@ def test_bitstreams_are_validated_unless_told_otherwise(rank, workdir, pictures,
     assert scores(rank(*paths)) == scores(rank(*paths, "--frame=7")) == [None, pytest.approx(expected[1])]
 
 
+@pytest.mark.parametrize(
+    "name", ["cut.png", "empty.png", "text.265", "empty.yuv", "short_176x144.yuv", "text.ivf"]
+)
+def test_a_candidate_that_does_not_decode_is_ruled_out(listdec, frames, pictures, tmp_path, name):
+    bad = tmp_path / name
+    good = tmp_path / f"good_176x144{'.yuv' if bad.suffix == '.ivf' else bad.suffix}"
+    content = {".png": encode_png(to_rgb(frames[0])), ".265": stream_of(pictures[:1])}
+    good.write_bytes(content.get(bad.suffix, raw_bytes(frames[0])))
+    bad.write_bytes({"cut": good.read_bytes()[:200], "sho": bytes(200), "tex": b"hello"}.get(name[:3], b""))
+    status, out, err = listdec("rank", bad, good, "--model=first", "--json")
+    assert (status, scores(json.loads(out))) == (0, [None, 0]) and f"{bad}" in err and "ruled out" in err
+
+
+def test_the_next_frame_does_not_stand_in_for_one_that_the_decoder_rejects(listdec, frames, tmp_path):
+    for name in ("broken.ivf", "whole.ivf"):
+        with av.open(str(tmp_path / name), "w") as container:
+            stream = container.add_stream(
+                "libvpx-vp9", 25, {"g": "1", "lag-in-frames": "0"}, width=176, height=144
+            )
+            for number, picture in enumerate(map(to_av, frames[:4])):
+                picture.pts = number
+                for packet in stream.encode(picture):
+                    if (name, number) == ("broken.ivf", 2):
+                        packet.update(bytes(packet.size))
+                    container.mux(packet)
+    out = listdec("rank", tmp_path / "broken.ivf", tmp_path / "whole.ivf", "--model=first", "--json")[1]
+    assert scores(json.loads(out)) == [None, 0]
+
+
 def test_bad_input_is_named(refused, workdir, pictures, tmp_path):
     a, b, stream, text = (tmp_path / name for name in ("a.png", "b.png", "c.265", "d.265"))
     Image.new("RGB", (40, 40)).save(a)
@@ -66,7 +98,7 @@ def test_bad_input_is_named(refused, workdir, pictures, tmp_path):
     text.write_text("hello")
     assert f"{b} is 40x50, but {a} is 40x40" in refused("rank", a, b, "--model", workdir)
     assert "x.png: no such file" in refused("rank", a, "x.png", "--model", workdir)
-    assert "d.265: not an HEVC" in refused("rank", stream, text, "--model", workdir)
+    assert "d.265: not an HEVC" in refused("rank", text, text, "--model", workdir)
     assert "picture 99" in refused("rank", stream, "--frame=99", "--model", workdir)
     assert "nowhere: neither" in refused("rank", a, "--model", "nowhere")
 

@@ -8,7 +8,7 @@ import pytest
 
 import listdec_jax as ld
 from listdec_jax.data.input_pipeline import batches
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
 from tests.support import training_lists
 
 

@@ -10,7 +10,7 @@ from PIL import Image
 import listdec_jax as ld
 from listdec_jax.config.load import override
 from listdec_jax.experiment.datasets import evaluation_datasets, training_datasets
-from listdec_jax.training.run_record import claim_workdir
+from listdec_jax.training.workdir.run_record import claim_workdir
 from tests.support import raw_bytes
 
 

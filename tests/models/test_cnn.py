@@ -5,7 +5,7 @@ from scipy import signal
 
 import listdec_jax as ld
 from listdec_jax.models import cnn
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
 from listdec_jax.weights.shapes import param_shapes
 
 
@@ -41,4 +41,4 @@ def test_the_fast_first_layer_is_a_pooled_convolution():
 )
 def test_what_each_variant_sees_of_a_lost_region(settings, lost_pixels):
     model = make_task(ld.load_config("quickstart", settings)).model
-    assert model.from_planes(ld.Frame.blank(4, 4).planes)[0, :2].tolist() == lost_pixels
+    assert model.pixels_of(ld.Frame.blank(4, 4).planes)[0, :2].tolist() == lost_pixels

@@ -7,7 +7,7 @@ from safetensors.numpy import save_file
 import listdec_jax as ld
 from listdec_jax.config.load import override
 from listdec_jax.models.maniqa import MANIQA, Head
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
 from listdec_jax.weights.saved import load_model
 from listdec_jax.weights.shapes import param_shapes
 from tests.weights.published import reference

@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage import color, metrics
 
 from listdec_jax.ops import fidelity
-from listdec_jax.ops.colour import yuv_to_rgb
+from listdec_jax.ops.colour import dctt, yuv_to_rgb
 from listdec_jax.ops.normalise import normalise_locally, normalise_patch
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.ops.patches import starts
@@ -44,22 +44,21 @@ def test_colour_against_scikit_image():
 
 
 def test_dctt_is_equation_5_and_only_where_all_planes_are_zero():
-    assert yuv_to_rgb(flat(0, 0, 0), "dctt").tolist() == [
+    assert dctt(flat(0, 0, 0)).tolist() == [
         [[255, 255, 255], [0, 255, 0]],
         [[0, 0, 255], [255, 0, 0]],
     ]
-    assert not yuv_to_rgb(flat(0, 0, 0), "black").any()
     for yuv in ((1, 0, 0), (0, 1, 0), (0, 0, 1)):
-        assert np.array_equal(yuv_to_rgb(flat(*yuv), "dctt"), yuv_to_rgb(flat(*yuv)))
+        assert np.array_equal(dctt(flat(*yuv)), yuv_to_rgb(flat(*yuv)))
 
 
 def test_a_window_converts_as_its_frame_does():
     frame = random_frame(np.random.default_rng(0), 20, 24)
     for plane in frame.planes:
         plane[len(plane) // 2 :] = 0
-    whole = yuv_to_rgb(frame.planes, "dctt")
+    whole = dctt(frame.planes)
     for top, left in ((0, 0), (6, 4), (12, 16)):
-        window = yuv_to_rgb(WindowCutter(frame, 8)(top, left), "dctt")
+        window = dctt(WindowCutter(frame, 8)(top, left))
         assert np.array_equal(window, whole[top : top + 8, left : left + 8])
 
 

@@ -5,10 +5,10 @@ import pytest
 
 import listdec_jax as ld
 from listdec_jax.experiment.datasets import training_datasets
-from listdec_jax.ops.colour import yuv_to_rgb
+from listdec_jax.ops.colour import dctt, yuv_to_rgb
 from listdec_jax.scoring.batching import digest, find_distinct
 from listdec_jax.scoring.windows import WindowGrid, WindowScorer
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
 from listdec_jax.weights.saved import load_model, save_model
 from tests.support import finished, random_frame
 
@@ -26,7 +26,7 @@ def test_the_score_is_the_naive_mean_over_windows(workdir, frames, stride):
     lost = ld.Frame(*(np.where(np.arange(len(p))[:, None] < len(p) // 2, p, 0) for p in intact.planes))
     candidates, expected = [intact, lost, with_noise_in_the_corner(intact), intact], []
     for frame in candidates:
-        rgb = np.asarray(yuv_to_rgb(frame.planes, "dctt"))
+        rgb = np.asarray(dctt(frame.planes))
         tops, lefts = ({*range(0, side - 32, stride), side - 32} for side in frame.shape)
         windows = np.stack([rgb[top : top + 32, left : left + 32] for top in tops for left in lefts])
         expected.append(model.apply({"params": params}, windows).mean())

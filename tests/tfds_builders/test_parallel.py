@@ -7,7 +7,8 @@ from etils.epath import gpath
 from listdec_jax.video.clip import Clip
 from listdec_jax.video.samples import sample_clip
 from tests.support import finished
-from tfds_builders import HevcCandidateLists, Settings
+from tfds_builders import Settings
+from tfds_builders.hevc_candidate_lists.examples import examples
 from tfds_builders.parallel import OnCpu, generate_in_parallel
 from tfds_builders.simulate import Job
 
@@ -15,7 +16,7 @@ from tfds_builders.simulate import Job
 def test_a_worker_leaves_the_accelerator_alone(python, tmp_path):
     """The worker is told to use a GPU that is not there, and so would fail if it reached for one."""
     job = Job(Clip("clip", sample_clip("carphone_pristine")), True, 37, Settings(crop="64x64"))
-    (tmp_path / "task").write_bytes(pickle.dumps((OnCpu(HevcCandidateLists.generate), job)))
+    (tmp_path / "task").write_bytes(pickle.dumps((OnCpu(examples), job)))
     script = (
         "import pickle, sys; work, job = pickle.load(open(sys.argv[1], 'rb')); print(len(list(work(job))))"
     )

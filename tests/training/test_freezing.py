@@ -8,7 +8,7 @@ import pytest
 import listdec_jax as ld
 from listdec_jax.experiment.job import train
 from listdec_jax.training.step import initial_state
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
 from listdec_jax.weights.saved import load_model
 
 

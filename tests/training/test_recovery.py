@@ -10,8 +10,8 @@ import pytest
 from etils import epath
 
 from listdec_jax.experiment.job import train, train_and_evaluate
-from listdec_jax.training import recovery
-from listdec_jax.training.checkpoints import Checkpoints
+from listdec_jax.training.workdir import recovery
+from listdec_jax.training.workdir.checkpoints import Checkpoints
 from listdec_jax.weights.saved import load_model, save_model, training_step_of
 from tests.support import flags, tiny_config
 

@@ -4,11 +4,11 @@ import json
 import threading
 
 import pytest
+from tensorboardX import SummaryWriter
 from tensorboardX.proto.event_pb2 import Event
 
 from listdec_jax.experiment.job import train
-from listdec_jax.training.checkpoints import Checkpoints
-from listdec_jax.training.scalars import Scalars
+from listdec_jax.training.workdir.checkpoints import Checkpoints
 from tests.support import flags, history, training_losses
 
 
@@ -28,19 +28,19 @@ def test_saves_follow_the_clock_and_do_not_hold_up_the_steps(config, workdir, tm
     saved = []
     stepped_on = threading.Event()
     save = Checkpoints.save
-    write = Scalars.write
+    write = SummaryWriter.add_scalar
 
     def slow_save(folder, step, *rest, **options):
         saved.append((step, stepped_on.wait(60)))
         save(folder, step, *rest, **options)
 
-    def watched_write(scalars, step, values):
+    def watched_write(writer, name, value, step):
         if step > 2:
             stepped_on.set()
-        write(scalars, step, values)
+        write(writer, name, value, step)
 
     monkeypatch.setattr(Checkpoints, "save", slow_save)
-    monkeypatch.setattr(Scalars, "write", watched_write)
+    monkeypatch.setattr(SummaryWriter, "add_scalar", watched_write)
     config.train.update(checkpoint_every=1000, checkpoint_minutes=1e-9, keep_best=False)
     train(config, tmp_path)
     assert saved == [(2, True), (4, True), (6, True)]

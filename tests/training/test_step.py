@@ -6,9 +6,8 @@ import optax
 import pytest
 
 from listdec_jax.data.input_pipeline import batches
-from listdec_jax.training.loss_scale import loss_scale
-from listdec_jax.training.step import initial_state, make_train_step, shard
-from listdec_jax.training.task import make_task
+from listdec_jax.training.step import initial_state, loss_scale, make_train_step, shard
+from listdec_jax.training.tasks import make_task
 from tests.support import finished, training_lists
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import listdec_jax as ld
 from listdec_jax.video.convert import from_rgb, to_av
-from listdec_jax.video.pixel_formats import is_readable
+from listdec_jax.video.raw.pixel_formats import is_readable
 from tests.support import raw_bytes
 from tests.video.reading import read
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import listdec_jax as ld
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
 from listdec_jax.weights.saved import load_model, save_model
 
 

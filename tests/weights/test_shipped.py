@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
 from listdec_jax.weights.saved import load_model
 from listdec_jax.weights.shipped import SHIPPED
 from tests.support import flipped, stream_of

@@ -9,6 +9,7 @@ from listdec_jax.config.defaults import PAPER_STARTS
 from tfds_builders.base import DamagedVideoBuilder
 from tfds_builders.features import label_features, origin_features
 from tfds_builders.hevc_candidate_lists.examples import examples
+from tfds_builders.parallel import Generate
 
 
 class HevcCandidateLists(DamagedVideoBuilder):
@@ -17,7 +18,9 @@ class HevcCandidateLists(DamagedVideoBuilder):
     VERSION = tfds.core.Version("1.0.0")
     RELEASE_NOTES: ClassVar = {"1.0.0": "First release."}
     STARTS = PAPER_STARTS
-    generate = examples
+
+    def _generator(self) -> Generate:
+        return examples
 
     def _info(self) -> tfds.core.DatasetInfo:
         def planes() -> dict[str, Any]:

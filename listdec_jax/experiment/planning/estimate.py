@@ -11,7 +11,7 @@ from listdec_jax.corpora.catalogue import CorpusClip
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.chips import chip_of
 from listdec_jax.experiment.planning.flops import count_flops
-from listdec_jax.training.task import make_task
+from listdec_jax.training.tasks import make_task
 from listdec_jax.video.clip import Clip
 from tfds_builders.sources import find_clips
 

@@ -11,13 +11,12 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
 from listdec_jax.data.input_pipeline import check_batch
-from listdec_jax.models.base import Model, Params
+from listdec_jax.models.base import Model, Params, WindowModel
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring import pairwise, tiles, windows
 from listdec_jax.scoring.batching import Network, scoring_step
-from listdec_jax.training.optimiser import make_optimiser
-from listdec_jax.training.step import initial_state, make_train_step, shard
-from listdec_jax.training.task import make_task
+from listdec_jax.training.step import initial_state, make_optimiser, make_train_step, shard
+from listdec_jax.training.tasks import make_task
 from listdec_jax.video.windows import plane_spans
 
 
@@ -88,7 +87,7 @@ class _ScoringWork(NamedTuple):
 
     network: Network
     per_device: int  # the inputs in a batch
-    planes: list[tuple[int, int]]  # the shape of each plane of one input
+    planes: Sequence[tuple[int, ...]]  # the shape of each plane of one input
 
 
 def _scoring_work(model: Model, device: Any, precision: str) -> _ScoringWork:
@@ -97,7 +96,7 @@ def _scoring_work(model: Model, device: Any, precision: str) -> _ScoringWork:
             return _ScoringWork(
                 network=windows.window_network(model, device, precision),
                 per_device=windows.window_batch(model, device),
-                planes=[(span, span) for _, span in plane_spans(model.window)],
+                planes=_window_shapes(model),
             )
         case "frame":
             return _ScoringWork(
@@ -111,6 +110,17 @@ def _scoring_work(model: Model, device: Any, precision: str) -> _ScoringWork:
                 per_device=pairwise.VIEWS_PER_BATCH,
                 planes=3 * _yuv_shapes(model.window, model.window),  # two candidates and the frame before
             )
+
+
+def _window_shapes(model: WindowModel) -> list[tuple[int, ...]]:
+    """Gives the shapes of the arrays in one window of a `WindowGrid`."""
+
+    def planes(side: int) -> list[tuple[int, ...]]:
+        return [(span, span) for _, span in plane_spans(side)]
+
+    if model.previous_margin is None:
+        return planes(model.window)
+    return [*planes(model.window), *planes(model.window + 2 * model.previous_margin), ()]
 
 
 def _yuv_shapes(height: int, width: int) -> list[tuple[int, int]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from listdec_jax.errors import InputError
-from listdec_jax.video.pixel_formats import PixelFormat, is_readable
+from listdec_jax.video.raw.pixel_formats import PixelFormat, is_readable
 
 HOW_TO_NAME_A_FORMAT = (
     "put it in the file's name, or give it as --pixel-format (data.pixel_format in a config)"

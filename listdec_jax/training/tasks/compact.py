@@ -5,20 +5,24 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from ml_collections import ConfigDict
 
-from listdec_jax import plugins
+from listdec_jax.data.damaged_pairs import cut_damaged_pairs
 from listdec_jax.data.labels import same_windows
+from listdec_jax.data.lists import CandidateList
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.models.compact import Compact, damage
 from listdec_jax.ops.colour import Planes
 from listdec_jax.ops.patches import patch_means
 from listdec_jax.ops.symmetries import augmented
-from listdec_jax.training.losses import Metrics, mean_loss
+from listdec_jax.training.step import Metrics
+from listdec_jax.training.tasks.user_loss import user_losses
 from listdec_jax.video.grid import BLOCK
 
+LOSSES = ("blocks",)  # the name that `loss.function` takes for this file's own loss
 _VISIBLE_MSE = 16.0  # a block with this error against the intact frame is half damaged
 _BLOCK_SIDES = (BLOCK, BLOCK // 2, BLOCK // 2)  # in the Y, U and V planes of 4:2:0 video
 
@@ -27,18 +31,25 @@ _NORM_OFFSET = 0.3  # keeps the noise between two nearly equal maps from being s
 _EPSILON = 1e-6  # keeps the gradient of a square root finite at 0
 
 
-def damage_loss(
+def cut(
+    model: Compact, config: ConfigDict, candidate_list: CandidateList, rng: np.random.Generator, count: int
+) -> Batch:
+    """Cuts N pairs of crops around the damage."""
+    return cut_damaged_pairs(candidate_list, rng, count, model.window)
+
+
+def loss(
     model: Compact,
-    function: Callable[..., Any],
     config: ConfigDict,
+    user_loss: Callable[..., Any] | None,
     params: Params,
     batch: Batch,
     training: bool,
 ) -> Metrics:
     """Maps the damage in a batch of N pairs, and returns the loss with the other metrics to log.
 
-    `function` is the loss of a pair, from `block_loss_function`. Beside the usual arguments it may take
-    `lead`, the (N,) margin by which the intact frame wins, and `blocks`, the (N,) mean cross-entropy.
+    Beside the usual arguments, a user's loss may take `lead`, the (N,) margin by which the intact frame
+    wins, and `blocks`, the (N,) mean cross-entropy.
     """
     candidate, intact, previous = frames_of(batch, training)
     candidate_logits = model.apply({"params": params}, candidate, previous, training)
@@ -49,15 +60,23 @@ def damage_loss(
     # The intact frame's targets are all 0, for which the cross-entropy equals the damage itself.
     of_candidate = optax.sigmoid_binary_cross_entropy(candidate_logits, _block_targets(candidate, intact))
     cross_entropy = (of_candidate + damage(intact_logits)).mean((1, 2))
-    offered = {
-        "score": -damage(candidate_logits).mean((1, 2)),
-        "intact_score": -damage(intact_logits).mean((1, 2)),
-        "same": same,
-        "lead": lead,
-        "blocks": cross_entropy,
-    }
+    if user_loss:
+        score, intact_score = (-damage(logits).mean((1, 2)) for logits in (candidate_logits, intact_logits))
+        losses = user_losses(
+            user_loss,
+            config.loss,
+            score=score,
+            intact_score=intact_score,
+            same=same,
+            lead=lead,
+            blocks=cross_entropy,
+        )
+    else:
+        # The cross-entropy teaches where damage is, and the logistic loss which frame has more.
+        alpha = config.loss.alpha
+        losses = alpha * cross_entropy + (1 - alpha) * jax.nn.softplus(-lead) * ~same
     return {
-        "loss": mean_loss(function, offered, config.loss),
+        "loss": losses.mean(),
         "regression": cross_entropy.mean(),
         "misranked": (~same & (lead <= 0)).mean(),
     }
@@ -89,15 +108,3 @@ def _block_targets(candidate: Planes, intact: Planes) -> jax.Array:
         for plane, intact_plane, side in zip(candidate, intact, _BLOCK_SIDES)
     )
     return jnp.asarray(mse / (mse + _VISIBLE_MSE))
-
-
-def block_loss_function(settings: ConfigDict) -> Callable[..., jax.Array]:
-    """Finds the loss of a pair that the `loss` settings name for the compact net."""
-    return plugins.resolve(settings.function or "blocks", {"blocks": _ranking_and_blocks}, "loss.function")
-
-
-def _ranking_and_blocks(
-    lead: jax.Array, blocks: jax.Array, same: jax.Array, settings: ConfigDict
-) -> jax.Array:
-    """Mixes the blocks' cross-entropy, which teaches where damage is, with a logistic ranking loss."""
-    return settings.alpha * blocks + (1 - settings.alpha) * jax.nn.softplus(-lead) * ~same

@@ -12,9 +12,9 @@ from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
 
 from listdec_jax import files
-from listdec_jax.training.checkpoints import Checkpoints
+from listdec_jax.models.base import Model
 from listdec_jax.training.step import State
-from listdec_jax.weights.architectures import Model
+from listdec_jax.training.workdir.checkpoints import Checkpoints
 from listdec_jax.weights.saved import save_model
 
 History = list[dict[str, float]]  # each entry has a "step", and means such as "train/loss"

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.pixel_formats import PixelFormat
+from listdec_jax.video.raw.pixel_formats import PixelFormat
 
 _SAMPLES = 1 << 16  # that a comparison looks at
 _CLEARLY = 2  # a difference that is this many times smaller than another is no accident

@@ -13,7 +13,7 @@ import numpy as np
 from listdec_jax.errors import InputError
 from listdec_jax.video.convert import from_planes
 from listdec_jax.video.frame import Frame, parse_size
-from listdec_jax.video.pixel_formats import CHROMA_STEPS
+from listdec_jax.video.raw.pixel_formats import CHROMA_STEPS
 
 Y4M_START_BYTES = 4096  # more than any header line, and the line that opens the first frame
 _LONGEST_Y4M_LINE = 4096

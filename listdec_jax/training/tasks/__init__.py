@@ -1,4 +1,13 @@
-"""Turns a config into what is trained: a network, the way its batches are cut, and its loss."""
+"""Turns a config into what is trained: a network, the way its batches are cut, and its loss.
+
+Each kind of network has a file with its `cut` and its `loss`:
+
+    window     The paper's method, for the CNN, MANIQA and a user's own network. Start here.
+    compact    The compact net, which maps the damage in a frame.
+    comparer   The comparer, which tells which of two frames is the damaged one.
+
+    user_loss  Lets a user's function replace any of those losses.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -9,18 +18,18 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from listdec_jax.config.defaults import model_settings
-from listdec_jax.data.damaged_pairs import cut_damaged_pairs, towards_the_onset
 from listdec_jax.data.input_pipeline import PairCutter
 from listdec_jax.data.lists import CandidateList
-from listdec_jax.data.pairs import Batch, cut_pairs
+from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Model, Params
 from listdec_jax.models.precision import for_device
-from listdec_jax.training.block_loss import block_loss_function, damage_loss
-from listdec_jax.training.losses import loss_function, window_loss
-from listdec_jax.training.pair_loss import pair_loss, pair_loss_function
 from listdec_jax.training.step import Loss
+from listdec_jax.training.tasks import compact, comparer, window
+from listdec_jax.training.tasks.user_loss import find_user_loss
 from listdec_jax.weights.architectures import build_model
 from listdec_jax.weights.pretrained import load_pretrained
+
+_BY_INPUT_KIND: dict[str, Any] = {"window": window, "frame": compact, "pair": comparer}
 
 
 @dataclass(frozen=True)
@@ -74,14 +83,9 @@ def make_task(config: ConfigDict, device: Any = None, **inherited: Any) -> Task:
     """
     model = build_model(config.model, model_settings(config).to_dict() | inherited, config.dctt)
     model = for_device(model, device or jax.local_devices()[0])
-    match model.input_kind:
-        case "window":
-            cut = functools.partial(cut_pairs, size=model.window, offset=model.window_offset, config=config)
-            loss = functools.partial(window_loss, model, loss_function(config.loss), config)
-        case "frame":
-            cut = functools.partial(cut_damaged_pairs, size=model.window)
-            loss = functools.partial(damage_loss, model, block_loss_function(config.loss), config)
-        case "pair":
-            cut = functools.partial(cut_damaged_pairs, size=model.window, place=towards_the_onset)
-            loss = functools.partial(pair_loss, model, pair_loss_function(config.loss), config)
-    return Task(model=model, cut_pairs=cut, loss=loss)
+    kind = _BY_INPUT_KIND[model.input_kind]
+    return Task(
+        model=model,
+        cut_pairs=functools.partial(kind.cut, model, config),
+        loss=functools.partial(kind.loss, model, config, find_user_loss(config.loss, kind.LOSSES)),
+    )

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from listdec_jax.errors import InputError
-from listdec_jax.video import raw_checks
 from listdec_jax.video.frame import Frame, parse_size
-from listdec_jax.video.pixel_formats import PixelFormat
-from listdec_jax.video.raw_names import HOW_TO_NAME_A_FORMAT, formats_in_name, named_format, size_in_name
+from listdec_jax.video.raw import checks
+from listdec_jax.video.raw.names import HOW_TO_NAME_A_FORMAT, formats_in_name, named_format, size_in_name
+from listdec_jax.video.raw.pixel_formats import PixelFormat
 
 FORMAT_SUFFIXES = {".nv12", ".nv21", ".i420", ".yv12", ".yuyv", ".yuy2", ".uyvy", ".p010", ".gray"}
 HEADERLESS_SUFFIXES = {".yuv", ".raw", ".rgb", *FORMAT_SUFFIXES}
@@ -44,7 +44,7 @@ def read_yuv(path: Path, size: str, pixel_format: str, warn: Callable[[str], Non
             if not count:
                 raise InputError(f"{path}: truncated, or not {layout}: {sizes}")
             first = layout.unpack(file.read(frame_bytes))
-            if raw_checks.has_other_size(path, first, frame_bytes, layout.pixel_format.dtype):
+            if checks.has_other_size(path, first, frame_bytes, layout.pixel_format.dtype):
                 raise InputError(f"{path}: not {layout}: {sizes}; give its true size and pixel format")
             warn(f"{path} is cut short, if it is {layout}: {count} of its {count + 1} frames can be read")
             file.seek(0)
@@ -66,7 +66,7 @@ def raw_layout(path: Path, size: str = "", pixel_format: str = "") -> RawLayout:
     layout, plainer = (RawLayout(width, height, named) for named in formats_in_name(path))
     if layout != plainer and _suits_better(path, plainer, layout):
         layout = plainer
-    if fault := raw_checks.depth_fault(path, layout.pixel_format, layout.frame_bytes):
+    if fault := checks.depth_fault(path, layout.pixel_format, layout.frame_bytes):
         raise InputError(
             f"{path}: not {layout.pixel_format}, since {fault}; for its true format, {HOW_TO_NAME_A_FORMAT}"
         )
@@ -76,10 +76,10 @@ def raw_layout(path: Path, size: str = "", pixel_format: str = "") -> RawLayout:
 def _suits_better(path: Path, plainer: RawLayout, stated: RawLayout) -> bool:
     """Tells whether the data shows that a word such as "gray" or "400" in the name is not its format."""
     if stated.pixel_format.bits > 8 and plainer.pixel_format.bits == 8:
-        return not raw_checks.looks_16_bit(path, plainer.frame_bytes)
+        return not checks.looks_16_bit(path, plainer.frame_bytes)
     dtype = plainer.pixel_format.dtype
-    if raw_checks.repeats_better(path, stated.frame_bytes, plainer.frame_bytes, dtype):
+    if checks.repeats_better(path, stated.frame_bytes, plainer.frame_bytes, dtype):
         return False
     length = path.stat().st_size
     alone_fits = length % plainer.frame_bytes == 0 and length % stated.frame_bytes != 0
-    return alone_fits or raw_checks.repeats_better(path, plainer.frame_bytes, stated.frame_bytes, dtype)
+    return alone_fits or checks.repeats_better(path, plainer.frame_bytes, stated.frame_bytes, dtype)

@@ -13,8 +13,8 @@ from listdec_jax.config.defaults import OPEN_SECTIONS, default_config, described
 from listdec_jax.errors import InputError, check_format
 from listdec_jax.plugins import describe, is_users
 from listdec_jax.progress import warn
-from listdec_jax.training import legacy
-from listdec_jax.training.checkpoints import Checkpoints
+from listdec_jax.training.workdir import legacy
+from listdec_jax.training.workdir.checkpoints import Checkpoints
 
 FORMAT_VERSION = 1
 _DATA = "training data"  # the key, among the settings, of the datasets' names

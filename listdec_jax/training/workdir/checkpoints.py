@@ -20,7 +20,7 @@ from etils import epath
 from listdec_jax import files
 from listdec_jax.errors import check_format, first_line
 from listdec_jax.progress import muted
-from listdec_jax.training import legacy
+from listdec_jax.training.workdir import legacy
 
 FORMAT_VERSION = 1
 Notes = dict[str, Any]  # what `saving.Saver` stores beside the arrays, such as the history

@@ -10,13 +10,12 @@ from etils import epath
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.models.base import Params
+from listdec_jax.models.base import Model, Params
 from listdec_jax.progress import warn
-from listdec_jax.training import legacy
-from listdec_jax.training.checkpoints import Checkpoints, DamagedCheckpoint, Notes
-from listdec_jax.training.saving import History, validation_losses
 from listdec_jax.training.step import State
-from listdec_jax.weights.architectures import Model
+from listdec_jax.training.workdir import legacy
+from listdec_jax.training.workdir.checkpoints import Checkpoints, DamagedCheckpoint, Notes
+from listdec_jax.training.workdir.saving import History, validation_losses
 from listdec_jax.weights.saved import load_model, save_model
 
 
@@ -99,7 +98,7 @@ def mend_model(workdir: epath.Path, model: Model, resumed: Resumed, finished: bo
 def _is_usable(folder: epath.Path, model: Model) -> bool:
     """Tells whether the saved model in `folder` loads."""
     try:
-        load_model(folder, network=getattr(model, "network", type(model)))
+        load_model(folder, network=model.saved_class())
     except InputError:
         return False
     return True
