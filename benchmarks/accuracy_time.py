@@ -21,7 +21,7 @@ from benchmarks.lists import frames_of, protocol_lists
 from benchmarks.timing import hardware
 from listdec_jax.config.defaults import PAPER_STARTS
 from listdec_jax.data.lists import CandidateList
-from listdec_jax.evaluation.metrics import choose, interval
+from listdec_jax.evaluation.metrics import by_clip, choose, interval
 from listdec_jax.plots import save_figure
 from listdec_jax.progress import progress
 
@@ -73,7 +73,7 @@ def measure(name: str, lists: list[CandidateList]) -> Point:
         outcomes.append(
             (candidate_list.example["source"].decode(), bool(is_intact[choose(scores, is_intact, psnr)]))
         )
-    low, high = interval(outcomes)
+    low, high = interval(by_clip(outcomes))
     return Point(
         statistics.mean(seconds), 100 * statistics.mean(right for _, right in outcomes), 100 * low, 100 * high
     )

@@ -17,14 +17,17 @@ from benchmarks.lists import frames_of, is_full_size, protocol_lists
 from benchmarks.timing import hardware
 from listdec_jax.evaluation.evaluate import read_record
 from listdec_jax.evaluation.lists import Record
-from listdec_jax.experiment.job import evaluate_sets
 
 
 def records(workdir: str, scorer: str, sampled: bool) -> list[Record]:
     config = ld.load_config("paper_protocol", {"data.test.also": "", "eval.scorer": scorer})
     config.eval.sampled = sampled
-    _, evidence = evaluate_sets(config, epath.Path(workdir).absolute())
-    return [read_record(folder, index) for lists, folder in evidence.values() for index in range(len(lists))]
+    sets = ld.train_and_evaluate(config, workdir)["sets"].values()
+    return [
+        read_record(epath.Path(workdir, tested["records"]), index)
+        for tested in sets
+        for index in range(tested["lists"]["4"]["lists"])
+    ]
 
 
 def main(workdir: str = "runs/paper_protocol", name: str = "paper-cnn") -> None:

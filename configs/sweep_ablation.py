@@ -2,7 +2,7 @@
 
     listdec sweep --config=sweep_ablation --config.data.sources=corpus:open
 
-Small crops hardly ever lose a pixel, and so cannot show what DCTT and NL do. docs/papers.md has the table.
+Small crops hardly ever lose a pixel, and so cannot show what DCTT and NL do.
 """
 
 from listdec_jax import Sweep, default_config

@@ -42,7 +42,7 @@ def get_config() -> Sweep:
         ("maniqa_alpha0.2 maniqa_alpha1.0", maniqa),
     ]
     methods = {name: changes for names, changes in groups for name in names.split()}
-    return Sweep(_cnn(), methods, seeds=(0,), intervals=True, intra={"train.steps": INTRA_STEPS})
+    return Sweep(_cnn(), methods, seeds=(0,), intervals=True, intra={"train.steps": INTRA_STEPS}, papers=True)
 
 
 def _cnn() -> ConfigDict:

@@ -16,10 +16,11 @@ def get_config(pretrained_maniqa: str = "") -> Sweep:
     base = default_config()
     base.data.update(crop=PAPER_CROP, centre=True)
     base.train.update(batch_size=BATCH, steps_per_draw=512, checkpoint_every=5000, validation_batches=256)
-    methods = {name: _schedule(name) for name in METHODS if name != "maniqa_pretrained"}
+    # The CNN at an alpha of 1 is `cnn_dctt`.
+    methods = {name: _schedule(name) for name in METHODS if name not in ("maniqa_pretrained", "cnn_alpha1.0")}
     if pretrained_maniqa:
         methods["maniqa_pretrained"] = {"eval.scorer": pretrained_maniqa}
-    return Sweep(base, methods, seeds=(0,))
+    return Sweep(base, methods, seeds=(0,), papers=True)
 
 
 def _schedule(name: str) -> Changes:

@@ -32,7 +32,9 @@ Each package imports only those below it, and opens with a map of its own module
 
     config          The settings of an experiment.
     compiled_code   The cache of compiled scoring steps.
+    code_digest     Hashing what code does, without its comments.
     plugins         Finding and calling a user's own model, loss, damage or metric.
+    local_modules   The files that such code imports from its own folder.
     plots, tables   Pictures and tables for people to read.
     locks           Lets one process at a time own a folder.
     files           Paths, atomic writes and hashes.

@@ -5,6 +5,8 @@ from .config.defaults import default_config as default_config
 from .config.load import load_config as load_config
 from .decoding.decoder import decode_frame as decode_frame
 from .errors import InputError as InputError
+from .evaluation.compare.methods import compare as compare
+from .evaluation.explain import explain as explain
 from .evaluation.sweep import Sweep as Sweep
 from .experiment.iqa import compare_metrics as compare_metrics
 from .experiment.job import train_and_evaluate as train_and_evaluate

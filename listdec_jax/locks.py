@@ -31,7 +31,7 @@ def owning(folder: files.PathLike, wait: bool = False) -> Iterator[None]:
     if files.is_remote(folder) or claim in _owned:
         yield
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
+    is_new = not path.parent.exists()
     with _locked(path, wait) as file:
         file.truncate(0)
         print(f"process {os.getpid()} on {socket.gethostname()}", file=file, flush=True)
@@ -41,11 +41,15 @@ def owning(folder: files.PathLike, wait: bool = False) -> Iterator[None]:
         finally:
             _owned.remove(claim)
             path.unlink(missing_ok=True)
+            if is_new:
+                with contextlib.suppress(OSError):
+                    path.parent.rmdir()  # if the block has failed before writing anything
 
 
 def _locked(path: Path, wait: bool) -> IO[str]:
     """Opens and locks a file."""
     while True:
+        path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("a+")
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -14,8 +14,8 @@ from listdec_jax.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIGURE_FORMATS = ("png", "pdf", "svg", "eps", "ps", "jpg", "jpeg", "tif", "tiff", "webp")
-_DPI = 100
+FIGURE_FORMATS = ("png", "pdf", "svg", "eps", "ps", "jpg", "jpeg", "tif", "tiff", "webp")
+DPI = 100
 
 
 def heat_maps(grids: list[np.ndarray], height: int, width: int) -> list[np.ndarray]:
@@ -36,8 +36,8 @@ def heat_maps(grids: list[np.ndarray], height: int, width: int) -> list[np.ndarr
 def figure_format(path: files.PathLike) -> str:
     """Returns the format that a file's ending names, or "png" if it has none. Refuses any other ending."""
     ending = Path(path).suffix.lower().removeprefix(".") or "png"
-    if ending not in _FIGURE_FORMATS:
-        raise InputError(f"{path}: a picture's name must end in .{', .'.join(_FIGURE_FORMATS)}")
+    if ending not in FIGURE_FORMATS:
+        raise InputError(f"{path}: a picture's name must end in .{', .'.join(FIGURE_FORMATS)}")
     return ending
 
 
@@ -48,12 +48,12 @@ def save_figure(path: files.PathLike, figure: "Figure") -> None:
         files.write(path, figure_png(figure))
         return
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_format, dpi=_DPI)
+    figure.savefig(buffer, format=file_format, dpi=DPI)
     files.write(path, buffer.getvalue())
 
 
 def figure_png(figure: "Figure") -> bytes:
     """Renders a figure as a PNG file that does not name Matplotlib's version."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=DPI, metadata={"Software": None})
     return buffer.getvalue()

@@ -4,7 +4,6 @@ A component is given as the object itself, or as a reference: "FILE.py:NAME" or 
 becomes one line. Our own code is never called through here, so an error in ours keeps its traceback.
 """
 
-import ast
 import contextlib
 import difflib
 import functools
@@ -12,18 +11,16 @@ import importlib
 import inspect
 import re
 import runpy
-import sys
-import sysconfig
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from listdec_jax import local_modules
 from listdec_jax.errors import InputError, first_line
 from listdec_jax.files import existing_file
 
 _OUR_FOLDER = f"{Path(__file__).parent}/"
-_OUR_PACKAGES = ("listdec_jax", "tfds_builders")
 _REFERENCE = re.compile(r"(.+\.py|[\w.]+):([A-Za-z_][\w.]*)")
 
 
@@ -64,28 +61,9 @@ def _load(reference: str) -> Any:
 def run_file(path: Path) -> dict[str, Any]:
     """Runs a Python file and returns its globals. Like a script, it may import the files beside it."""
     file = existing_file(path.expanduser()).absolute()
-    sys.path.insert(0, str(file.parent))
-    try:
+    local_modules.forget_if_edited(file.parent)
+    with local_modules.importing_from(file.parent):
         return runpy.run_path(str(file), run_name=str(file))
-    finally:
-        sys.path.remove(str(file.parent))
-
-
-def local_files(file: Path) -> list[Path]:
-    """Lists a Python file, and all that it imports from its own folder, directly or not."""
-    found = [file]
-    for path in found:
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                names = [alias.name for alias in node.names]
-            else:
-                names = [node.module or ""] if isinstance(node, ast.ImportFrom) and not node.level else []
-            for name in names:
-                top = name.partition(".")[0]
-                if top not in _OUR_PACKAGES:
-                    local = [*file.parent.glob(f"{top}.py"), *sorted(file.parent.glob(f"{top}/**/*.py"))]
-                    found += [path for path in local if path not in found]
-    return found
 
 
 def call(
@@ -152,7 +130,7 @@ def reference_to(component: Any) -> str:
     if isinstance(component, functools.partial):
         return reference_to(component.func)
     named = component if hasattr(component, "__qualname__") else type(component)
-    module = sys.modules.get(named.__module__)
+    module = local_modules.module_of(named)
     is_outside_a_package = module is not None and not module.__package__
     script = getattr(module, "__file__", None) if is_outside_a_package else None
     return f"{script or named.__module__}:{named.__qualname__}"
@@ -173,12 +151,16 @@ def source_of(component: Any) -> str:
 
 @contextlib.contextmanager
 def blamed_on(component: Any) -> Iterator[None]:
-    """Turns any error in the block into a one-line `InputError` that names the component.
+    """Runs a block of a component's code, and turns any error into a one-line `InputError` that names it.
 
-    The original error stays attached as its cause, so a notebook still shows the whole traceback.
+    The original error stays attached as its cause, so a notebook still shows the whole traceback. The code
+    may import the files beside its own.
     """
+    file = Path(reference_to(component).rpartition(":")[0]).expanduser()
+    is_a_file = file.suffix == ".py" and not local_modules.is_installed(str(file))
     try:
-        yield
+        with local_modules.importing_from(file.absolute().parent) if is_a_file else contextlib.nullcontext():
+            yield
     except InputError:
         raise
     except Exception as error:
@@ -195,13 +177,12 @@ def _place_of(error: Exception) -> str:
     not_ours = [entry for entry in stack if not entry.filename.startswith(("<frozen", _OUR_FOLDER))]
     if not not_ours:
         return ""
-    libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
-    users = [entry for entry in not_ours if not entry.filename.startswith(libraries)]
+    users = [entry for entry in not_ours if not local_modules.is_installed(entry.filename)]
     innermost = (users or not_ours)[-1]
     return f" ({innermost.filename}, line {innermost.lineno})"
 
 
-def suggestion(name: str, known: Collection[str]) -> str:
+def suggestion(name: str, known: Collection[str], likeness: float = 0.6) -> str:
     """Returns "; did you mean ...?" for the end of a message, or "" if no known name is close."""
-    close = difflib.get_close_matches(name, known, n=1)
+    close = difflib.get_close_matches(name, known, n=1, cutoff=likeness)
     return f"; did you mean {close[0]}?" if close else ""

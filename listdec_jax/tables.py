@@ -1,4 +1,4 @@
-"""Writing tables as Markdown and CSV."""
+"""Writing tables as Markdown, CSV and LaTeX."""
 
 import csv
 import io
@@ -11,6 +11,16 @@ Table = Sequence[Sequence[Any]]  # the first row is the header
 # Text that a spreadsheet would run. A leading minus counts too, unless the cell is a negative figure,
 # alone or with its interval: "-1.5" or "-1.5 (-2.0 to -1.0)".
 _FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+( \([-\d. to]+\))?$)")
+_LATEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+}
+_WIDEST_UNWRAPPED = 24  # letters of a LaTeX column
 
 
 def markdown(table: Table) -> str:
@@ -30,6 +40,35 @@ def to_csv(table: Table) -> str:
 
 def _escaped(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def latex(table: Table, caption: str) -> str:
+    """Formats a table for `\\input` in a LaTeX document. It needs no package."""
+    # The braces keep a row that begins with "[" or "*" from being read as an option of the line break.
+    header, *rows = ("{}" + " & ".join(_in_latex(str(cell)) for cell in row) + r" \\" for row in table)
+    widths = [max(len(str(cell)) for cell in column[1:]) for column in zip(*table)]
+    columns = "".join(r"p{0.3\linewidth}" if width > _WIDEST_UNWRAPPED else "l" for width in widths)
+    opening = [r"\begin{table}", r"\centering\footnotesize", rf"\caption{{{_in_latex(caption)}}}"]
+    body = [
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\hline",
+        header,
+        r"\hline",
+        *rows,
+        r"\hline",
+        r"\end{tabular}",
+    ]
+    return "\n".join([*opening, *body, r"\end{table}", ""])
+
+
+def _in_latex(text: str) -> str:
+    """Escapes text. pdfLaTeX stops at most letters beyond Latin-1, which therefore become their numbers."""
+
+    def escaped(letter: str) -> str:
+        is_known = " " <= letter <= "~" or ("À" <= letter <= "ÿ" and letter not in "ÐÞðþ")
+        return _LATEX.get(letter, letter if is_known else f"U+{ord(letter):04X}")
+
+    return "".join(map(escaped, text))
 
 
 def number(value: float | None, digits: int) -> str:

@@ -166,3 +166,15 @@ def test_debug_gives_the_whole_traceback(listdec, refused, frames, tmp_path):
     assert "m.py, line 2" in refused(*command)
     status, _, err = listdec(*command, "--debug")
     assert status == 2 and "line 4, in metric" in err and "line 2, in inner" in err
+
+
+def test_each_metric_imports_the_files_beside_it_even_late(tmp_path):
+    for folder, value in (("a", 1), ("b", 2)):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "utils.py").write_text(f"VALUE = {value}\n")
+        (tmp_path / folder / "late.py").write_text(f"VALUE = {10 * value}\n")
+        metric = "import utils\ndef score(rgb):\n    import late\n    return utils.VALUE + late.VALUE\n"
+        (tmp_path / folder / "metric.py").write_text(metric)
+    first, second = (ld.load_scorer(f"{tmp_path}/{folder}/metric.py:score") for folder in "ab")
+    black = np.zeros((8, 8, 3), np.uint8)
+    assert [scorer.score([black])[0] for scorer in (first, second, first)] == [11, 22, 11]

@@ -34,7 +34,7 @@ def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool
     all_clips = [clip for clips in splits.values() for clip in clips]
     download([clip for clip in all_clips if isinstance(clip, CorpusClip) and not clip.sha256])
     digests = {
-        split: {clip.name: _clip_digest(clip, settings, first_release) for clip in clips}
+        split: {clip.name: clip_digest(clip, settings, first_release) for clip in clips}
         for split, clips in splits.items()
     }
     # Through JSON and back, tuples become lists, as they are in a recipe that was stored.
@@ -63,7 +63,7 @@ def _recorded_settings(settings: Settings) -> dict[str, Any]:
     return recorded
 
 
-def _clip_digest(clip: Clip, settings: Settings, first_release: bool) -> str:
+def clip_digest(clip: Clip, settings: Settings, first_release: bool = False) -> str:
     """Identifies a clip by its content, so that a copy counts as the same."""
     if isinstance(clip, GeneratedClip):
         return "generated"

@@ -240,7 +240,7 @@ def _clips_in(
         if strays := [path for path in paths if lists.isdisjoint([path, *path.parents])]:
             raise InputError(
                 f"{root}: it holds decoded lists ({_some_of(sorted(lists), root)}), but also clips or "
-                f"folders without an intact frame ({_some_of(strays, root)}); move those, or name them in data.skip"
+                f"folders without an intact frame ({_some_of(strays, root)}); move those, or skip them"
             )
         if folder in lists:
             raise InputError(

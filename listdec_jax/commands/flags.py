@@ -8,10 +8,10 @@ from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import load_scorer
 
 
-def add_config(parser: ArgumentParser, with_workdir: bool = True) -> None:
+def add_config(parser: ArgumentParser, with_workdir: bool = True, required: bool = True) -> None:
     """Adds `--config` and `--workdir`. main.py parses `--config.KEY=VALUE` into `arguments.overrides`."""
     parser.add_argument(
-        "--config", required=True, help="a file or bundled name; --config.KEY=VALUE sets a key"
+        "--config", required=required, help="a file or bundled name; --config.KEY=VALUE sets a key"
     )
     if with_workdir:
         parser.add_argument("--workdir", help="default: runs/NAME, after the config")
@@ -19,8 +19,7 @@ def add_config(parser: ArgumentParser, with_workdir: bool = True) -> None:
 
 def workdir_of(arguments: Namespace) -> str:
     """Returns `--workdir`, or else one named after the config: "maniqa:intra" gives runs/maniqa_intra."""
-    name = Path(arguments.config).name.replace(".py", "").replace(":", "_")
-    return arguments.workdir or f"runs/{name}"
+    return arguments.workdir or f"runs/{Path(arguments.config).name.replace('.py', '').replace(':', '_')}"
 
 
 def add_raw_format(parser: ArgumentParser) -> None:

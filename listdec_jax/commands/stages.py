@@ -5,8 +5,6 @@ import re
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from etils import epath
-
 from listdec_jax.commands import flags
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import load_config
@@ -15,7 +13,10 @@ from listdec_jax.tables import markdown
 
 
 def add_flags(parser: ArgumentParser) -> None:
-    flags.add_config(parser)
+    is_eval = parser.prog.endswith(" eval")
+    flags.add_config(parser, required=not is_eval)
+    if is_eval:
+        flags.add_loading(parser)
     parser.add_argument(
         "--distributed",
         nargs="?",
@@ -27,12 +28,19 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> tuple[Any, str]:
     """Does the stage that the command names. Its result is the datasets, the model, or the evaluation."""
-    config = load_config(arguments.config, arguments.overrides)
-    check_config(config)
+    if arguments.config is None and not arguments.workdir:
+        raise InputError("eval needs --workdir, or the --config after which the workdir is named")
+    overrides = arguments.overrides | (
+        {"train.download": True} if getattr(arguments, "download", False) else {}
+    )
+    config: Any = None
+    if arguments.config is not None:
+        config = load_config(arguments.config, overrides)
+        check_config(config)
     workdir = flags.workdir_of(arguments)
 
     # Slow to import, so a mistyped key is reported first.
-    from listdec_jax.evaluation.tables import all_tables
+    from listdec_jax.evaluation.tables import all_tables, seen_clips_warning, subject_of
     from listdec_jax.experiment import job
 
     if arguments.distributed is not None:
@@ -44,11 +52,15 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         job.train(config, workdir)
         return {"model": f"{workdir}/model"}, f"The model is in {workdir}/model"
 
-    stage = job.evaluate_workdir if arguments.command == "eval" else job.train_and_evaluate
-    results = stage(config, workdir)
+    if arguments.command == "eval":
+        results = job.evaluate_workdir(config, workdir, overrides, arguments.network, arguments.trust)
+    else:
+        results = job.train_and_evaluate(config, workdir)
     tables = [f"{title}\n{markdown(table)}" for title, table in all_tables(results["sets"]).items()]
-    folder = job.results_folders(config, epath.Path(workdir).expanduser())[0]
-    return results, "\n\n".join([*tables, f"Wrote {folder}/results.json and {folder}/report.html"])
+    written = f"Wrote results.json, report.html and lists.csv to {workdir}/results/{results['name']}"
+    return results, "\n\n".join(
+        filter(None, [subject_of(results), *tables, seen_clips_warning(results), written])
+    )
 
 
 def _join_hosts(description: str) -> None:

@@ -1,4 +1,4 @@
-"""`listdec sweep`: trains and evaluates what the papers' tables need, and writes those tables."""
+"""`listdec sweep` trains and evaluates many methods, and compares them."""
 
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -10,7 +10,9 @@ from listdec_jax.errors import InputError
 
 def add_flags(parser: ArgumentParser) -> None:
     flags.add_config(parser)
-    parser.add_argument("--only", metavar="NAME,...", help="run only these of its methods")
+    parser.add_argument(
+        "--only", action="append", default=[], metavar="NAME,...", help="run only these methods"
+    )
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
@@ -19,9 +21,16 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     sweep, workdir = run_config_file(arguments.config), flags.workdir_of(arguments)
     if not isinstance(sweep, Sweep):
         raise InputError(f"{arguments.config}: not a sweep config, such as sweep_small")
-    override(sweep.base, arguments.overrides)
-    if arguments.only:
-        sweep.methods = {name: sweep.methods[name] for name in arguments.only.split(",")}
-    tables = run_sweep(sweep, workdir)
-    written = f"Wrote {workdir}/tables.md and claims.md, and CSV files and plots in {workdir}/tables"
+    overrides = arguments.overrides
+    override(sweep.base, overrides)
+    # What the command line states wins over what the sweep would put in its place.
+    sweep.intra = {key: value for key, value in sweep.intra.items() if key not in overrides}
+    if "seed" in overrides:
+        sweep.seeds = (sweep.base.seed,)
+    if "data.test.sets" in overrides:
+        sweep.sets = sweep.base.data.test.sets
+    if "data.test.flips" in overrides:
+        sweep.flips, sweep.papers = (), False
+    tables = run_sweep(sweep, workdir, only=[name for names in arguments.only for name in names.split(",")])
+    written = f"Wrote {workdir}/tables.md, and the comparison as {workdir}/comparison.md, .csv, .tex and .png"
     return tables, f"{as_markdown(tables)}\n{written}"

@@ -1,8 +1,9 @@
 """Every setting of an experiment, with its default. Defaults follow Zhang et al. 2024."""
 
+import functools
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ml_collections import ConfigDict, FieldReference
@@ -197,6 +198,17 @@ def flip_positions(flips: Any) -> tuple[float, ...]:
 def described(config: Any) -> dict[str, Any]:
     """Flattens a config, and puts names in place of its objects, so that JSON can hold it."""
     return json.loads(json.dumps(flatten(config), default=plugins.describe))
+
+
+def as_text(value: Any) -> str:
+    """Writes a setting for people to read, much as a command line would give it."""
+    if isinstance(value, tuple | list):
+        return ",".join(map(as_text, value))
+    if isinstance(value, Mapping):
+        return " ".join(f"{key}={as_text(item)}" for key, item in value.items())
+    if isinstance(value, functools.partial):
+        return f"{plugins.describe(value)}({as_text(value.keywords)})"
+    return plugins.describe(value) if plugins.is_users(value) else str(value)
 
 
 def _with_open_types(section: dict[str, Any], prefix: str = "") -> dict[str, Any]:

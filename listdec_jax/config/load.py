@@ -33,6 +33,23 @@ def load_config(name: PathLike, overrides: Mapping[str, Any] | None = None) -> C
     return config
 
 
+def from_described(settings: Mapping[str, Any]) -> ConfigDict:
+    """Makes a config from the keys that `described` gave. A user's component stays a mere name."""
+    config = default_config()
+    defaults = flatten(config)
+    known = {
+        key: value for key, value in settings.items() if key in defaults or key.startswith(OPEN_SECTIONS)
+    }
+    override(
+        config,
+        {
+            key: tuple(value) if isinstance(defaults.get(key), tuple) else value
+            for key, value in known.items()
+        },
+    )
+    return config
+
+
 def run_config_file(name: PathLike) -> Any:
     """Returns whatever a file's `get_config` does, which may be a sweep. `name` is as in `load_config`."""
     variant: list[str] = []

@@ -1,6 +1,7 @@
 """Reads a built `hevc_candidate_lists`, and decodes a frame's PNGs only when that frame is used."""
 
 import functools
+import hashlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -54,12 +55,17 @@ class CandidateList:
     def frame(self, member: int) -> Frame:
         """Returns a member's frame, which it decodes only once."""
         if member not in self._frames:
-            if member == INTACT:
-                planes = self.example["intact"]
-            else:
-                planes = {name: self.example["candidates"][name][member - 1] for name in _PLANES}
-            self._frames[member] = _decode_frame(planes)
+            self._frames[member] = _decode_frame(self._pngs(member))
         return self._frames[member]
+
+    def digest(self, member: int) -> str:
+        """Identifies a member by its pixels, so that it is known in another dataset too."""
+        return hashlib.sha256(b"".join(plane.tobytes() for plane in self.frame(member).planes)).hexdigest()
+
+    def _pngs(self, member: int) -> dict[str, bytes]:
+        if member == INTACT:
+            return self.example["intact"]
+        return {name: self.example["candidates"][name][member - 1] for name in _PLANES}
 
     @functools.cached_property
     def decodable(self) -> np.ndarray:

@@ -8,6 +8,8 @@ One scorer on `hevc_candidate_lists`:
     metrics       Accuracy, its interval, and correlations. Add a figure to `summarise` there.
     aggregations  Compares the ways to aggregate patch scores (NPFA).
     fingerprint   Names the folder of the records, so that stale ones are never used.
+    results       Keeps each evaluation's results in the workdir, and finds them again.
+    explain       Draws one list at full size.
     tables        The results as tables. Add a table to `all_tables` there.
     report        The results as one HTML page.
 
@@ -15,8 +17,9 @@ Quality metrics on `hevc_corrupted_frames`:
 
     iqa           Scores every image, and judges each metric.
 
-Many methods beside the papers' figures:
+Many methods:
 
+    compare/      Evaluated runs side by side.
     sweep         Which runs a sweep needs.
     papers/       The papers' methods, tests, tables and claims.
 """

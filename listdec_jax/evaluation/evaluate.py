@@ -2,7 +2,7 @@
 
 import collections
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -13,9 +13,10 @@ from jax.experimental import multihost_utils
 from listdec_jax import files
 from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.evaluation.aggregations import shares
-from listdec_jax.evaluation.lists import Record
+from listdec_jax.evaluation.lists import Record, whole_decision
 from listdec_jax.evaluation.metrics import Decision, correlations, summarise, window_r2
 from listdec_jax.progress import progress
+from listdec_jax.tables import Table
 
 
 def evaluate(
@@ -44,6 +45,37 @@ def evaluate(
     return _sum_up([read_record(folder, index) | {"maps": None} for index in range(len(lists))])
 
 
+def lists_table(folders: Mapping[str, tuple[epath.Path, int]]) -> Table:
+    """Makes a row for each candidate of each list. `folders` has each set's records and their count."""
+    rows = []
+    for title, (folder, count) in folders.items():
+        for index in range(count):
+            record = read_record(folder, index)
+            decision = whole_decision(record)
+            scores = iter(record["scores"])
+            for member, (flip, psnr, decodable, equals_intact) in enumerate(zip(*record["members"].values())):
+                origin = [title, index, record["clip"], record["frame"], member]
+                flip = round(flip, 6) if flip >= 0 else None
+                figures = [next(scores), round(psnr, 4)] if decodable else [None, None]
+                rows.append(
+                    [*origin, flip, *figures, equals_intact, member == decision["chosen"], decision["right"]]
+                )
+    header = [
+        "set",
+        "list",
+        "clip",
+        "frame",
+        "candidate",
+        "flip",
+        "score",
+        "psnr",
+        "equals_intact",
+        "chosen",
+        "list_right",
+    ]
+    return [header, *rows]
+
+
 def read_record(folder: epath.Path, index: int) -> Record:
     """Reads the record that `evaluate` wrote for one list."""
     return json.loads(_path(folder, index).read_text())
@@ -62,6 +94,7 @@ def _sum_up(records: list[Record]) -> dict[str, Any]:
     has_lost_pixels = of_all_frames("lost_pixels")
     result = {
         "lists": _summaries([record["decisions"] for record in records]),
+        "wrong_lists": [index for index, record in enumerate(records) if not whole_decision(record)["right"]],
         "oracle": _summaries([record["oracle"] for record in records]),
         "lost_pixels": {
             "candidates": len(has_lost_pixels),

@@ -1,6 +1,7 @@
-"""Hashing all that an evaluation's records depend on, so that no record outlives a change."""
+"""Hashing all that an evaluation's records depend on, so that no record outlives a change that matters."""
 
-import hashlib
+import functools
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -8,38 +9,35 @@ from typing import Any
 import numpy as np
 from jax.experimental import multihost_utils
 
-from listdec_jax.scoring.base import Scorer
-from listdec_jax.video.frame import Frame
+from listdec_jax import code_digest, files
+from listdec_jax.scoring.load import ScorerLike, has_weights
 
 _PACKAGE = Path(__file__).parents[1]
-_DIGEST_BYTES = 6  # enough to tell a workdir's few evaluations apart, and short as a folder's name
-_PROBE_SIDE = 224  # MANIQA's window, the largest of our scorers'
+# The code that can affect a record.
+_SCORING_CODE = (
+    *(f"{package}/**/*.py" for package in ("scoring", "models", "ops", "monitor", "decoding", "bitstream")),
+    *(f"evaluation/{name}.py" for name in ("lists", "targets", "metrics", "aggregations", "iqa")),
+    *(f"data/{name}.py" for name in ("lists", "labels")),
+    *(f"video/{name}.py" for name in ("frame", "convert", "windows", "differences", "grid")),
+    *(f"weights/{name}.py" for name in ("saved", "architectures")),
+)
 
 
-def fingerprint(scorer: Scorer, settings: Any) -> str:
-    """Hashes the settings, our code and monitor presets, PyAV's version, and the scores of two test frames.
+def fingerprint(scorer: ScorerLike, settings: Any, score_a_sample: Callable[[], Any]) -> str:
+    """Hashes the settings, the code that scores, and the monitor's presets.
 
-    The scores reveal what no file of ours shows: a library's new release, or a change in a user's function.
+    A scorer without weights may depend on what no digest shows, such as a library's release or a file that
+    it reads. So its scores for a sample of the data count too, rounded to hide floating-point noise.
     All hosts return the first host's hash, so that they share one folder of records.
     """
-    digest = hashlib.sha256(repr([settings, metadata.version("av"), _probe(scorer)]).encode())
-    for path in sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.glob("monitor/*.safetensors")]):
-        digest.update(path.read_bytes())
-    of_this_host = np.frombuffer(digest.digest()[:_DIGEST_BYTES], np.uint8)
-    return multihost_utils.broadcast_one_to_all(of_this_host).astype(np.uint8).tobytes().hex()
+    sample = [] if has_weights(scorer) else [f"{score:.5g}" for score in np.ravel(score_a_sample())]
+    digest = bytes.fromhex(files.short_hash([settings, sample, metadata.version("av"), _our_code()]))
+    return (
+        multihost_utils.broadcast_one_to_all(np.frombuffer(digest, np.uint8)).astype(np.uint8).tobytes().hex()
+    )
 
 
-def _probe(scorer: Scorer) -> list[str]:
-    """Scores a synthetic frame, and a copy whose lower half is lost. Rounding hides floating-point noise."""
-    rng = np.random.default_rng(0)
-    whole = []
-    half_lost = []
-    for side in (_PROBE_SIDE, _PROBE_SIDE // 2, _PROBE_SIDE // 2):
-        # Each column is a random walk from mid-grey, which is smoother than noise, as real pictures are.
-        plane = (128 + rng.integers(-3, 4, (side, side)).cumsum(axis=0)).astype(np.uint8)
-        is_upper_half = np.arange(side)[:, None] < side // 2
-        whole.append(plane)
-        half_lost.append(plane * is_upper_half)
-    frames = [Frame(*whole), Frame(*half_lost)]
-    scores = [scorer.score_against(frames[1], frames[0])] if scorer.needs_reference else scorer.score(frames)
-    return [f"{score:.5g}" for score in scores]
+@functools.cache
+def _our_code() -> list[str]:
+    sources = (path for pattern in _SCORING_CODE for path in sorted(_PACKAGE.glob(pattern)))
+    return [code_digest.of_files(sources), *map(files.sha256, sorted(_PACKAGE.glob("monitor/*.safetensors")))]

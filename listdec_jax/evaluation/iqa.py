@@ -9,7 +9,7 @@ from etils import epath
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.evaluation.metrics import correlations, interval
+from listdec_jax.evaluation.metrics import by_clip, correlations, interval
 from listdec_jax.evaluation.tables import accuracy_cell
 from listdec_jax.progress import progress
 from listdec_jax.scoring.base import Scorer
@@ -36,13 +36,13 @@ def score_images(
             record = files.read_json(path)
             if not record:
                 example = example or images[index]
-                record = _score_image(scorer, example)
+                record = score_image(scorer, example)
                 files.write_json(path, record)
             records[title].append(record)
     return records
 
 
-def _score_image(scorer: Scorer, example: dict[str, Any]) -> Record:
+def score_image(scorer: Scorer, example: dict[str, Any]) -> Record:
     """Makes an image's record. If the scorer fails, the error also names the image."""
     record = {name: np.asarray(example[name]).item() for name in _FEATURES}
     record["source"] = record["source"].decode()
@@ -91,7 +91,7 @@ def judge_metric(records: list[Record]) -> dict[str, Any]:
 def _accuracy(outcomes: list[tuple[str, bool]]) -> dict[str, Any]:
     """Counts the right outcomes, each of which comes with its clip. If there are any, adds their share."""
     right = sum(won for _, won in outcomes)
-    rates = {"accuracy": right / len(outcomes), "interval": interval(outcomes)} if outcomes else {}
+    rates = {"accuracy": right / len(outcomes), "interval": interval(by_clip(outcomes))} if outcomes else {}
     return {"right": right, "count": len(outcomes), **rates}
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from listdec_jax import files
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import detect_codec
 from listdec_jax.data.lists import CandidateList
@@ -40,6 +41,8 @@ def judge(
 
     Returns:
       The list's record, with these keys:
+        clip, frame: Where the list comes from.
+        members: Each one's flip position, PSNR, and whether it is decodable and equals the intact frame.
         decisions: A `Decision` as JSON for each kind of list: "11", "4", "11, validated" and so on.
         oracle: The same for choosing by the frames' mean labels, which are their targets.
         scores, targets, maps: One for each member that decodes.
@@ -67,6 +70,14 @@ def judge(
     equals_intact = candidate_list.column("equals_intact", True)
     wrong = decodable[~equals_intact[decodable]]
     return {
+        "clip": candidate_list.example["source"].decode(),
+        "frame": int(candidate_list.example["frame_number"]),
+        "members": {
+            "flip": candidate_list.column("position", -1).tolist(),
+            "psnr": candidate_list.column("psnr").tolist(),
+            "decodable": candidate_list.column("decodable", True).tolist(),
+            "equals_intact": equals_intact.tolist(),
+        },
         "scores": scored.scores[decodable].tolist(),
         "targets": targets[decodable].tolist(),
         "maps": [grid.tolist() for grid in scored.maps],
@@ -142,6 +153,7 @@ def _decide(candidate_list: CandidateList, scores: np.ndarray, members: np.ndarr
         chosen_psnr=float(psnr[chosen]),
         chosen_ssim=1.0 if right else _luma_ssim(candidate_list.frame(chosen), candidate_list.frame(0)),
         clip=candidate_list.example["source"].decode(),
+        contents=files.short_hash([candidate_list.digest(member) for member in members]),
         has_original=candidate_list.has_original,
         yuv_loss=0.0 if right else _yuv_psnr(candidate_list, 0) - _yuv_psnr(candidate_list, chosen),
     )
@@ -153,6 +165,11 @@ def _yuv_psnr(candidate_list: CandidateList, member: int) -> float:
     planes = zip(candidate_list.frame(member).planes, candidate_list.original.planes)
     errors = np.array([np.mean((plane - original.astype(np.float32)) ** 2) for plane, original in planes])
     return float(np.average(psnr_from_mse(jnp.asarray(errors)), weights=(6, 1, 1)))
+
+
+def whole_decision(record: Record) -> Record:
+    """Returns the decision on the whole list, which a record holds first."""
+    return next(iter(record["decisions"].values()))
 
 
 def _luma_ssim(frame: Frame, reference: Frame) -> float:

@@ -1,14 +1,20 @@
 """The figures of an evaluation: how often a choice is right, and how scores correlate with labels."""
 
 import collections
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from listdec_jax import files
+
+# For each clip, how many choices were right, and how many were made. A mean over seeds may be fractional.
+Counts = Mapping[str, Sequence[float]]
+
 _RESAMPLES = 10_000  # of the bootstrap; enough for an interval in whole percent
+_PERMUTATIONS = 100_000  # enough for p-values that stay small after a correction
 _QUANTILES = (0.025, 0.975)  # the ends of a 95% interval
 
 
@@ -23,6 +29,7 @@ class Decision:
     chosen_ssim: float  # against the intact frame
     clip: str = ""
     yuv_loss: float = 0.0  # the YUV PSNR of the intact frame, less that of the chosen one
+    contents: str = ""  # a hash of the frames that were on the list
     has_original: bool = True  # if not, the PSNRs are against the intact frame
 
 
@@ -40,9 +47,10 @@ def summarise(decisions: Sequence[Decision]) -> dict[str, Any]:
     """Computes the accuracy with its 95% interval, the mean PSNRs, and the SSIM of the choices.
 
     S_intact, S_system and their difference S_diff are those of Zhang et al. 2024, Eq. 7. They are None
-    if any list lacks its original.
+    if any list lacks its original. Two summaries have the same `identity` if they are of the same lists.
     """
     right = sum(decision.right for decision in decisions)
+    counts = by_clip((decision.clip, decision.right) for decision in decisions)
     psnrs = [(decision.intact_psnr, decision.chosen_psnr) for decision in decisions]
     s_intact, s_system = np.mean(psnrs, axis=0).tolist()
     decibels = {
@@ -57,29 +65,59 @@ def summarise(decisions: Sequence[Decision]) -> dict[str, Any]:
         "clips": len({decision.clip for decision in decisions}),
         "right": right,
         "accuracy": right / len(decisions),
-        "interval": interval([(decision.clip, decision.right) for decision in decisions]),
+        "interval": interval(counts),
         **(decibels if all(decision.has_original for decision in decisions) else dict.fromkeys(decibels)),
         "ssim_choice": float(np.mean([decision.chosen_ssim for decision in decisions])),
         "ssim_wrong": float(np.mean(wrong_ssims)) if wrong_ssims else None,
+        "by_clip": counts,
+        "identity": files.short_hash(sorted((decision.clip, decision.contents) for decision in decisions)),
     }
 
 
-def interval(outcomes: Sequence[tuple[str, bool]]) -> list[float]:
-    """Returns a 95% interval for the share of right outcomes, each of which comes with its clip.
+def by_clip(outcomes: Iterable[tuple[str, bool]]) -> dict[str, list[int]]:
+    """Counts outcomes, each of which comes with its clip, as `Counts`."""
+    counts: dict[str, list[int]] = collections.defaultdict(lambda: [0, 0])
+    for clip, is_right in outcomes:
+        counts[clip][0] += bool(is_right)
+        counts[clip][1] += 1
+    return dict(counts)
+
+
+def mean_counts(summaries: Sequence[dict[str, Any]]) -> Counts:
+    """Averages the counts of several seeds clip by clip, so that more seeds do not pass for more lists."""
+    counts = [summary["by_clip"] for summary in summaries]
+    return {clip: np.mean([of_seed[clip] for of_seed in counts], axis=0).tolist() for clip in counts[0]}
+
+
+def paired_test(ours: Counts, theirs: Counts) -> tuple[float, float]:
+    """Compares two methods on the same lists. Returns the gain in accuracy, and its two-sided p-value.
+
+    It is a paired permutation test with the clip as its unit, since lists of one clip are alike.
+    """
+    gains = np.array([ours[clip][0] - theirs[clip][0] for clip in sorted(ours)], float)
+    gain = float(gains.sum() / sum(count for _, count in ours.values()))
+    gains = gains[~np.isclose(gains, 0)]
+    if len(gains) < 2:
+        return gain, 1.0
+    test = stats.permutation_test(
+        (gains,), np.sum, permutation_type="samples", n_resamples=_PERMUTATIONS, random_state=0
+    )
+    return gain, float(test.pvalue)
+
+
+def interval(counts: Counts) -> list[float]:
+    """Returns a 95% interval for the share of right choices.
 
     Lists of one clip are alike, so the bootstrap resamples whole clips. It finds no spread where all
     clips agree, so the interval is widened to hold Wilson's, which takes the lists as independent.
     """
-    by_clip = collections.defaultdict(list)
-    for clip, is_right in outcomes:
-        by_clip[clip].append(is_right)
     # Sorted, so that the order of the lists does not change the result.
-    right, count = np.array(sorted((sum(of_clip), len(of_clip)) for of_clip in by_clip.values())).T
-    clips = len(by_clip)
+    right, count = np.array(sorted(map(tuple, counts.values()))).T
+    clips = len(counts)
     times_drawn = np.random.default_rng(0).multinomial(clips, np.full(clips, 1 / clips), size=_RESAMPLES)
     accuracies = (times_drawn @ right) / (times_drawn @ count)
     low, high = np.quantile(accuracies, _QUANTILES)
-    wilson = stats.binomtest(int(right.sum()), int(count.sum())).proportion_ci(method="wilson")
+    wilson = stats.binomtest(round(right.sum()), round(count.sum())).proportion_ci(method="wilson")
     return [float(min(low, wilson.low)), float(max(high, wilson.high))]
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import shlex
 from importlib import resources
 from typing import Any
 
@@ -13,21 +14,17 @@ from PIL import Image
 
 from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.evaluation.evaluate import read_record
-from listdec_jax.evaluation.lists import Record
-from listdec_jax.evaluation.tables import all_tables
+from listdec_jax.evaluation.explain import DIFFERENCE, amplified_difference, caption
+from listdec_jax.evaluation.lists import Record, whole_decision
+from listdec_jax.evaluation.tables import all_tables, seen_clips_warning, subject_of
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.plots import figure_png, heat_maps
+from listdec_jax.progress import progress
 from listdec_jax.training.workdir.saving import History
 
 # These keep the page small, since it holds every picture.
-_WRONG_DECISIONS_SHOWN = 3
-_MEMBER_PIXELS = 320  # the longer side of a picture of a list's member
-_PANEL_PIXELS = 480  # the longer side of a picture of a wrong decision
+_PIXELS = 320  # the longer side of a picture
 _JPEG_QUALITY = 85
-
-# Zhang et al. 2024, Fig. 6, amplifies a difference by this much, around mid-grey.
-_DIFFERENCE_GAIN = 25
-_MID_GREY = 128
 
 
 def render_report(results: dict[str, Any], history: History, examples: dict[str, Any]) -> str:
@@ -39,25 +36,30 @@ def render_report(results: dict[str, Any], history: History, examples: dict[str,
       examples: For each set, what `illustrate` returned.
     """
     template = (resources.files(__package__) / "report.html.j2").read_text("utf-8")
-    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+    environment.filters["quoted"] = shlex.quote
+    page = environment.from_string(template)
     curves = _data_uri(figure_png(_training_curves(history)), "png") if history else None
-    return page.render(results=results, tables=all_tables(results["sets"]), curves=curves, examples=examples)
+    return page.render(
+        results=results,
+        subject=subject_of(results),
+        warning=seen_clips_warning(results),
+        tables=all_tables(results["sets"]),
+        curves=curves,
+        examples=examples,
+    )
 
 
 def illustrate(lists: Lists, folder: epath.Path) -> dict[str, Any]:
-    """Draws a set's first list in full, and its first few wrong decisions. `folder` holds the records."""
-    wrong = [index for index in range(len(lists)) if not _decision(read_record(folder, index))["right"]]
-    shown = wrong[:_WRONG_DECISIONS_SHOWN]
+    """Draws a set's first list in full, and every wrong decision. `folder` holds the records."""
+    wrong = [index for index in range(len(lists)) if not whole_decision(read_record(folder, index))["right"]]
     return {
         "list": _draw_list(lists[0], read_record(folder, 0)),
-        "wrong_count": len(wrong),
-        "wrong": [_draw_wrong_decision(lists[index], read_record(folder, index)) for index in shown],
+        "wrong": {
+            index: _draw_wrong_decision(lists[index], read_record(folder, index))
+            for index in progress(wrong, "drawing the failures", "list", leave=False)
+        },
     }
-
-
-def _decision(record: Record) -> dict[str, Any]:
-    """Returns the decision on the whole list, which a record holds first."""
-    return next(iter(record["decisions"].values()))
 
 
 def _draw_list(candidate_list: CandidateList, record: Record) -> dict[str, Any]:
@@ -65,47 +67,32 @@ def _draw_list(candidate_list: CandidateList, record: Record) -> dict[str, Any]:
     maps = heat_maps(record["maps"], *candidate_list.original.shape)
     members = [
         {
-            "caption": _caption(candidate_list, record, member),
-            "chosen": member == _decision(record)["chosen"],
-            "frame": _thumbnail(to_rgb(candidate_list.frame(member)), _MEMBER_PIXELS),
-            "map": _thumbnail(heat_map, _MEMBER_PIXELS),
+            "caption": caption(record, member),
+            "chosen": member == whole_decision(record)["chosen"],
+            "frame": _thumbnail(to_rgb(candidate_list.frame(member))),
+            "map": _thumbnail(heat_map),
         }
         for member, heat_map in zip(candidate_list.decodable, maps)
     ]
-    return {
-        "title": _title(candidate_list),
-        "members": members,
-        "undecodable": len(candidate_list) - len(members),
-    }
+    return {"title": _title(record), "members": members, "undecodable": len(candidate_list) - len(members)}
 
 
 def _draw_wrong_decision(candidate_list: CandidateList, record: Record) -> dict[str, Any]:
     """Draws the chosen frame, the intact one, and their difference, as in Zhang et al. 2024, Fig. 6."""
-    member = _decision(record)["chosen"]
+    member = whole_decision(record)["chosen"]
     chosen = to_rgb(candidate_list.frame(member))
     intact = to_rgb(candidate_list.frame(0))
-    difference = intact.astype(int) - chosen
-    amplified = np.clip(_DIFFERENCE_GAIN * difference + _MID_GREY, 0, 255).astype(np.uint8)
     panels = {
-        f"chosen: {_caption(candidate_list, record, member)}": chosen,
-        _caption(candidate_list, record, 0): intact,
-        f"difference x {_DIFFERENCE_GAIN} + {_MID_GREY}": amplified,
-        "where they differ": difference.any(axis=-1).astype(np.uint8) * 255,
+        f"chosen: {caption(record, member)}": chosen,
+        caption(record, 0): intact,
+        DIFFERENCE: amplified_difference(intact, chosen),
+        "where they differ": (intact != chosen).any(axis=-1).astype(np.uint8) * 255,
     }
-    return {
-        "title": _title(candidate_list),
-        "panels": {caption: _thumbnail(pixels, _PANEL_PIXELS) for caption, pixels in panels.items()},
-    }
+    return {"title": _title(record), "panels": {text: _thumbnail(pixels) for text, pixels in panels.items()}}
 
 
-def _title(candidate_list: CandidateList) -> str:
-    return f"{candidate_list.example['source'].decode()}, frame {candidate_list.example['frame_number']}"
-
-
-def _caption(candidate_list: CandidateList, record: Record, member: int) -> str:
-    name = f"flip at {candidate_list.column('position', 0)[member]:.2f}" if member else "intact"
-    score = record["scores"][candidate_list.decodable.tolist().index(member)]
-    return f"{name}, score {score:.5f}, {candidate_list.column('psnr')[member]:.2f} dB"
+def _title(record: Record) -> str:
+    return f"{record['clip']}, frame {record['frame']}"
 
 
 def _training_curves(history: History) -> Figure:
@@ -124,10 +111,10 @@ def _training_curves(history: History) -> Figure:
     return figure
 
 
-def _thumbnail(pixels: np.ndarray, side: int) -> str:
-    """Shrinks a picture to at most `side` pixels each way, and returns it as a data URI."""
+def _thumbnail(pixels: np.ndarray) -> str:
+    """Shrinks a picture, and returns it as a data URI."""
     image = Image.fromarray(pixels)
-    image.thumbnail((side, side))
+    image.thumbnail((_PIXELS, _PIXELS))
     buffer = io.BytesIO()
     image.save(buffer, "JPEG", quality=_JPEG_QUALITY)
     return _data_uri(buffer.getvalue(), "jpeg")

@@ -1,78 +1,142 @@
-"""The description of a sweep: which methods to run at what scale. `experiment/sweep.py` runs it."""
+"""The description of a sweep: which methods to run, with which seeds, on which tests.
+
+`experiment/sweep.py` runs it.
+"""
 
 import copy
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ml_collections import ConfigDict
 
+from listdec_jax.config.defaults import default_config
 from listdec_jax.config.load import override
-from listdec_jax.evaluation.papers.methods import METHODS, TESTS
-from listdec_jax.evaluation.papers.tables import Row
-
-_FLIPS_OF_TEST = {"zhang": "paper", "guichemerre": "random", "guichemerre_channel": "channel"}
+from listdec_jax.errors import InputError
+from listdec_jax.evaluation.papers.methods import FLIPS_OF_TEST, METHODS, TESTS, Changes
+from listdec_jax.evaluation.papers.tables import published_tables
+from listdec_jax.plugins import suggestion
 
 
 class Run(NamedTuple):
     """One evaluation of one method on one set of lists."""
 
-    training: str  # the folder that runs with the same weights share
-    evaluation: str
-    config: ConfigDict
     method: str
+    folder: str  # the workdir, which the runs with the same weights share
+    config: ConfigDict
 
 
 @dataclass
 class Sweep:
-    """Says which rows of the papers' tables `listdec sweep` fills, and at what scale.
+    """Says what `listdec sweep` runs: each method, with each seed, on each set under each kind of damage.
 
     Attributes:
-      base: The config of the CNN with DCTT and RCPL. Every method is a change to it.
-      methods: The methods to run, in order, each with further changes by config key. A name is one of
-        `METHODS`, or else a method of your own.
+      base: The config that every method changes.
+      methods: By name, each method's changes by config key. A name in `METHODS` brings that method's own.
       seeds: A network is trained once with each.
-      sets: The sets to test on; empty for all that the tables have.
-      flips: The kinds of damage to test on.
-      one_model: Whether one network serves intra and inter frames. The papers train one for each.
-      intervals: Whether the tables also give counts and 95% intervals.
-      intra: Changes for the networks of intra frames alone, which need fewer steps.
+      sets: The sets to test on; empty for those of `base`.
+      flips: The kinds of damage to test on; empty for that of `base`.
+      one_model: Whether one network serves intra and inter frames. If not, and if no `data.train.sets` are
+        given, each kind of frame gets a network of its own, which is trained at QP 37, as in the papers.
+      intervals: Whether the papers' tables also give counts and 95% intervals.
+      intra: Changes for such networks of intra frames, which need fewer steps.
+      papers: Whether each method takes the tests that the papers' tables have for it, among which `sets` and
+        `flips` then only choose. By default it does if all methods are published ones, and no test is named.
     """
 
     base: ConfigDict
-    methods: dict[str, dict[str, Any]]
+    methods: dict[str, Changes]
     seeds: tuple[int, ...] = (0, 1, 2)
     sets: tuple[str, ...] = ()
-    flips: tuple[str, ...] = ("paper", "random", "channel")
+    flips: tuple[Any, ...] = ()
     one_model: bool = False
     intervals: bool = False
-    intra: dict[str, Any] = field(default_factory=dict)
+    intra: Changes = field(default_factory=dict)
+    papers: bool | None = None
 
-    def runs(self, row: Row) -> Iterator[Run]:
-        """Yields the runs behind a row of a table: one for each seed, or none if the row is left out."""
-        method = row["method"]
-        if method not in self.methods or _FLIPS_OF_TEST[row["test"]] not in self.flips:
+    def runs(self) -> list[Run]:
+        """Lists the runs, in the order of the methods. Refuses a sweep in which a method has none."""
+        for name in ("seeds", "sets", "flips"):
+            if not isinstance(getattr(self, name), tuple | list | range):
+                raise InputError(f"a sweep's {name} must be a tuple, such as ({getattr(self, name)!r},)")
+        if not self.methods or not self.seeds:
+            raise InputError(
+                f"this sweep would run nothing: it has no {'seeds' if self.methods else 'methods'}"
+            )
+        runs = []
+        for method in self.methods:
+            self._check_name(method)
+            tests = list(self._papers_tests(method) if self._follows_papers() else self._named_tests(method))
+            if not tests:
+                raise InputError(
+                    f"this sweep would run nothing for {method}: no published table has it with these "
+                    "sets and flips; Sweep(papers=False) tests on what is named"
+                )
+            runs += [run for test in tests for run in self._runs_of(method, test)]
+        return runs
+
+    def _check_name(self, method: str) -> None:
+        if not re.fullmatch(r"\w[\w .+=-]*", method):
+            raise InputError(
+                f"a method's name becomes a folder's, so it must be a plain one, and not {method!r}"
+            )
+        if method not in METHODS and not self.methods[method] and (hint := suggestion(method, METHODS, 0.85)):
+            raise InputError(f"unknown method {method}, which changes nothing{hint}")
+
+    def _follows_papers(self) -> bool:
+        if self.papers is not None:
+            return self.papers
+        default = default_config().data.test
+        names_a_test = any(
+            getattr(self, key) or self.base.data.test[key] != default[key] or f"data.test.{key}" in changes
+            for key in ("sets", "flips")
+            for changes in self.methods.values()
+        )
+        return self.methods.keys() <= METHODS.keys() and not names_a_test
+
+    def _papers_tests(self, method: str) -> Iterator[Changes]:
+        own_methods = [name for name in self.methods if name not in METHODS]
+        rows = (
+            row for rows in published_tables(own_methods).values() for row in rows if row["method"] == method
+        )
+        for set_name, test in dict.fromkeys((row["set"], row["test"]) for row in rows):
+            if set_name in (self.sets or [set_name]) and FLIPS_OF_TEST[test] in (
+                self.flips or FLIPS_OF_TEST.values()
+            ):
+                yield TESTS[test] | {"data.test.sets": (set_name,), "data.test.also": ""}
+
+    def _named_tests(self, method: str) -> Iterator[Changes]:
+        """Yields the sweep's sets and flips. A method that has its own keeps those."""
+        changes = self.methods[method]
+        test = self._changed(changes).data.test
+        for set_name in test.sets if "data.test.sets" in changes else self.sets or test.sets:
+            for flips in [test.flips] if "data.test.flips" in changes else self.flips or [test.flips]:
+                yield {"data.test.sets": (set_name,), "data.test.flips": flips}
+
+    def _runs_of(self, method: str, test: Changes) -> Iterator[Run]:
+        published, changes = METHODS.get(method, {}), self.methods[method]
+        config = self._changed(published, test, changes, {"data.test.sets": test["data.test.sets"]})
+        if config.eval.scorer:  # nothing is trained, so one seed is all
+            yield Run(method, method, config)
             return
-        if self.sets and row["set"] not in self.sets:
-            return
-        evaluation = f"{row['set']}_{row['test']}"
-        one_model = self.one_model or "data.train.sets" in self.methods[method]
-        trained_on = "both" if one_model else row["set"].split("_")[0]
+        kind = config.data.test.sets[0].partition("_")[0]
+        names_its_sets = (
+            "data.train.sets" in changes or config.data.train.sets != default_config().data.train.sets
+        )
+        if self.one_model or names_its_sets or kind not in ("intra", "inter"):
+            kind = "both"
+        else:
+            config.data.train.sets = (f"{kind}_qp37",)
+        if kind == "intra":
+            override(config, {key: value for key, value in self.intra.items() if key not in changes})
         for seed in self.seeds:
-            config = self._config(row, seed, trained_on)
-            if config.eval.short_lists and row["candidates"] != "4":
-                return
-            if config.eval.scorer:  # nothing is trained, so one seed is all
-                yield Run(method, evaluation, config, method)
-                return
-            yield Run(f"{method}/{trained_on}_seed{seed}", evaluation, config, method)
+            seeded = copy.deepcopy(config)
+            seeded.seed = seed
+            yield Run(method, f"{method}/{kind}_seed{seed}", seeded)
 
-    def _config(self, row: Row, seed: int, trained_on: str) -> ConfigDict:
+    def _changed(self, *changes: Changes) -> ConfigDict:
         config = copy.deepcopy(self.base)
-        override(config, METHODS.get(row["method"], {}) | TESTS[row["test"]])
-        if trained_on != "both":
-            config.data.train.sets = (f"{trained_on}_qp37",)
-        override(config, self.intra if trained_on == "intra" else {})
-        override(config, self.methods[row["method"]] | {"seed": seed})
-        config.data.test.update(sets=(row["set"],), also="")
+        for change in changes:
+            override(config, change)
         return config

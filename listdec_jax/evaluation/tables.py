@@ -8,6 +8,7 @@ from listdec_jax.tables import Table, number
 
 def all_tables(sets: dict[str, Any]) -> dict[str, Table]:
     """Makes every table that has a row, by title. `sets` is that entry of `results.json`."""
+    sets = {result.get("description", title): result for title, result in sets.items()}
     tables = {
         "Decisions (PSNR in dB)": _decision_table(sets),
         "What the labels themselves would choose": _oracle_table(sets),
@@ -16,6 +17,28 @@ def all_tables(sets: dict[str, Any]) -> dict[str, Table]:
         "Windows that sampling used, for the whole lists": _windows_table(sets),
     }
     return {title: table for title, table in tables.items() if len(table) > 1}
+
+
+def subject_of(results: dict[str, Any]) -> str:
+    """Says in one sentence what `results.json` is about."""
+    run = results["run"]
+    training = (
+        f", trained for {run['steps']} steps (run {run['identity']}, weights of step {run['model_step']}),"
+        if run
+        else ""
+    )
+    return f"{results['model']}{training} on the {results['split']} split; evaluation {results['identity']}."
+
+
+def seen_clips_warning(results: dict[str, Any]) -> str:
+    """Names the tested clips that the model was trained on. Returns "" if none is known."""
+    seen = results["seen_clips"] or []
+    names = ", ".join(f"{clip['tested']} (as {clip['trained_on']})" for clip in seen)
+    return (
+        f"THE MODEL WAS TRAINED ON {len(seen)} OF THE TESTED CLIPS, so these figures flatter it: {names}"
+        if seen
+        else ""
+    )
 
 
 def accuracy_cell(summary: dict[str, Any]) -> str:

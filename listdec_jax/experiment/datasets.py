@@ -17,12 +17,12 @@ from ml_collections import ConfigDict
 
 from listdec_jax import files
 from listdec_jax.config.check import check_config
-from listdec_jax.config.defaults import DECODED
+from listdec_jax.config.defaults import DECODED, as_text
 from listdec_jax.config.load import override
 from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
 from listdec_jax.progress import warn
-from listdec_jax.training.workdir.run_record import datasets_trained_on
+from listdec_jax.training.workdir.run_record import DATA, read_record
 from listdec_jax.video.clip import warn_once
 from tfds_builders import HevcCandidateLists, Settings
 from tfds_builders.codings import Coding
@@ -31,6 +31,7 @@ from tfds_builders.sources import SAMPLES, check_clips, chosen_clips, holds_deco
 from tfds_builders.tfds_settings import quietly
 
 _TRAINING_SPLITS = ("train", "validation")
+_DESCRIBED = ("flips", "flip_options", "candidates", "codec", "rescale", "crop", "views")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,19 +63,31 @@ class Dataset:
         """The dataset's name in a `run.json`, followed by the name that release 0.1 wrote there."""
         return [f"{self.name}/{key}" for key in (self.fingerprint, self.first_release_fingerprint)]
 
+    @property
+    def folder(self) -> epath.Path:
+        return HevcCandidateLists.folder_in(self.data_dir, self.name)
+
+    @property
+    def description(self) -> str:
+        """The title, with each setting of the frames and their damage that is not the default."""
+        settings = {key: getattr(self.settings, key) for key in _DESCRIBED}
+        changed = {key: value for key, value in settings.items() if value != getattr(Settings, key)}
+        if self.name == DECODED:
+            changed = {key: value for key, value in changed.items() if key == "crop"}
+        return ", ".join([self.title, *(f"{key}={as_text(value)}" for key, value in changed.items())])
+
     def prepare(self) -> str:
         """Builds the dataset, unless a whole one is there, and returns its folder. The first host builds."""
-        folder = HevcCandidateLists.folder_in(self.data_dir, self.name)
         if jax.process_index() == 0:
             HevcCandidateLists.discard_if_damaged(self.data_dir, self.name)
-            sources = named_sources(self.sources, folder)
+            sources = named_sources(self.sources, self.folder)
             builder = HevcCandidateLists(
                 config=self.name, data_dir=self.data_dir, sources=sources, settings=self.settings
             )
             with quietly():
                 builder.download_and_prepare(download_config=_beam_config(self.beam_flags))
         multihost_utils.sync_global_devices(f"built {self.name}")
-        return str(folder)
+        return str(self.folder)
 
     def lists(self, split: str, short: bool = False) -> Lists:
         """Opens one split, after building the dataset if need be. `short` lists have four members."""
@@ -120,7 +133,8 @@ def _began_on_old_split(config: ConfigDict, workdir: epath.Path | None) -> bool:
     sources = config.data.sources
     if workdir is None or not is_users_folder(sources):
         return False
-    trained_on = datasets_trained_on(workdir)
+    record = read_record(workdir)
+    trained_on = record["settings"].get(DATA) if record else None
     if not trained_on:
         return False
     coding = Coding.named(config.data.train.sets[0])

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from etils import epath
+
 from listdec_jax import files
 from listdec_jax.config.check import SET_NAMES
 from listdec_jax.config.defaults import ANY_SET
 from listdec_jax.data.images import open_images
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.fingerprint import fingerprint
-from listdec_jax.evaluation.iqa import judge_metric, metrics_table, score_images, scores_table
+from listdec_jax.evaluation.iqa import judge_metric, metrics_table, score_image, score_images, scores_table
 from listdec_jax.experiment.datasets import named_sources, sets_for
 from listdec_jax.progress import warn
 from listdec_jax.scoring.load import ScorerLike, load_scorer, scorer_digest
@@ -85,11 +87,14 @@ def compare_metrics(
     if asking and "previous" not in images[0] and not images[0]["intra"]:
         warn(f"{dataset} is of version 1.0.0, which has no previous frames, so {asking[0]} gets none")
     # The dataset's JSON files stand for its content, which would be slow to hash.
-    content = [split, *(path.read_bytes() for path in files.matching(folder, "*.json"))]
-    record_folders = {
-        title: root / "evaluation" / fingerprint(scorer, [scorer_digest(metrics[title]), content])
-        for title, scorer in scorers.items()
-    }
+    content = [split, *(path.read_text() for path in files.matching(folder, "*.json"))]
+
+    def records_folder(title: str) -> epath.Path:
+        settings = [scorer_digest(metrics[title], network), content]
+        key = fingerprint(metrics[title], settings, lambda: score_image(scorers[title], images[0])["score"])
+        return root / "evaluation" / key
+
+    record_folders = {title: records_folder(title) for title in scorers}
     records = score_images(images, scorers, record_folders)
 
     methods = {

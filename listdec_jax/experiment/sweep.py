@@ -1,95 +1,90 @@
 """Running a sweep. Finished trainings and evaluated lists are kept, so the same command resumes it."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Collection
 
 from etils import epath
 
 from listdec_jax import files
 from listdec_jax.config.check import check_config
 from listdec_jax.errors import InputError
-from listdec_jax.evaluation.evaluate import read_record
-from listdec_jax.evaluation.metrics import Decision
-from listdec_jax.evaluation.papers.claims import Evidence, judge_claims
-from listdec_jax.evaluation.papers.methods import METHODS, published_windows
+from listdec_jax.evaluation.compare.methods import compare_evaluations
+from listdec_jax.evaluation.papers.claims import judge_claims
+from listdec_jax.evaluation.papers.methods import METHODS, is_test, published_windows
 from listdec_jax.evaluation.papers.tables import Result, Row, compare, plot, published_tables
+from listdec_jax.evaluation.results import Kept, Results
 from listdec_jax.evaluation.sweep import Run, Sweep
-from listdec_jax.experiment import job
+from listdec_jax.experiment.job import train_and_evaluate
 from listdec_jax.plots import figure_png
+from listdec_jax.plugins import is_users, suggestion
 from listdec_jax.progress import progress
 from listdec_jax.scoring.load import load_scorer
 from listdec_jax.tables import Table, markdown, to_csv
 
-
-class _Outcome(NamedTuple):
-    result: Result
-    decisions: list[dict[str, dict]]  # of each list, by the number of its candidates
-    lists: str  # the name of the dataset
+_COMPARISON_FORMATS = ("md", "csv", "tex", "png")
 
 
-def run_sweep(sweep: Sweep, folder: files.PathLike) -> dict[str, Table]:
-    """Writes the tables as Markdown, CSV files and plots, with verdicts on the claims, and returns them."""
+def run_sweep(sweep: Sweep, folder: files.PathLike, only: Collection[str] = ()) -> dict[str, Table]:
+    """Runs a sweep, or `only` some of its methods, and writes their comparison.
+
+    Returns the tables by their titles: those of the papers in which a method has a row, then the comparison.
+    """
     workdir = files.resolve(folder)
     sweep.base.data.dir = sweep.base.data.dir or str(workdir / "data")
-    tables = published_tables(_own_methods(sweep))
-    outcomes = _run_all(sweep, [row for rows in tables.values() for row in rows], workdir)
+    for name in only:
+        if name not in sweep.methods:
+            raise InputError(f"--only: this sweep has no method {name}{suggestion(name, sweep.methods)}")
+    runs = [run for run in sweep.runs() if not only or run.method in only]
+    # A bad setting or a missing extra should not wait until hours in.
+    for _, _, config in runs:
+        check_config(config)
+        if config.eval.scorer:
+            network = config.model if is_users(config.model) else None
+            load_scorer(config.eval.scorer, network=network, download=config.train.download)
+    done = [
+        (run, train_and_evaluate(run.config, workdir / run.folder)) for run in progress(runs, "sweep", "run")
+    ]
 
-    def outcomes_of(row: Row) -> list[_Outcome]:
-        return [outcomes[run.training, run.evaluation] for run in sweep.runs(row)]
-
-    def results_of(row: Row) -> list[Result]:
-        return [outcome.result for outcome in outcomes_of(row)]
-
-    def evidence_of(row: Row) -> Evidence | None:
-        found = outcomes_of(row)
-        lists = (decisions for outcome in found for decisions in outcome.decisions)
-        decisions = [Decision(**decisions[row["candidates"]]) for decisions in lists]
-        return Evidence(decisions, found[0].lists) if found else None
-
-    compared = {title: compare(rows, results_of, sweep.intervals) for title, rows in tables.items()}
-    for title, table in compared.items():
-        name = re.sub(r"\W+", "-", title.lower())
-        files.write(workdir / "tables" / f"{name}.csv", to_csv(table))
-        files.write(workdir / "tables" / f"{name}.png", figure_png(plot(title, tables[title], results_of)))
-    files.write(workdir / "tables.md", as_markdown(compared))
-    files.write(workdir / "claims.md", as_markdown({"The papers' claims": judge_claims(evidence_of)}))
-    return compared
+    tables = _beside_the_papers(sweep, done, workdir)
+    comparison = compare_evaluations(
+        [(run.method, Kept(results, workdir / run.folder)) for run, results in done]
+    )
+    for ending in _COMPARISON_FORMATS:
+        comparison.save(workdir / f"comparison.{ending}")
+    tables |= comparison.tables()
+    files.write(workdir / "tables.md", as_markdown(tables))
+    return tables
 
 
 def as_markdown(tables: dict[str, Table]) -> str:
     return "\n".join(f"## {title}\n\n{markdown(table)}\n" for title, table in tables.items())
 
 
-def _own_methods(sweep: Sweep) -> list[str]:
-    """Gives the names of the user's own methods, which become the names of folders."""
-    own = [name for name in sweep.methods if name not in METHODS]
-    for name in own:
-        if not sweep.methods[name] or not re.fullmatch(r"\w[\w .-]*", name):
-            raise InputError(
-                f"unknown method {name}; your own needs a plain name, and changes such as eval.scorer"
-            )
-    return own
+def _beside_the_papers(
+    sweep: Sweep, done: list[tuple[Run, Results]], workdir: epath.Path
+) -> dict[str, Table]:
+    """Writes the rows of the published tables that these runs fill, and the verdicts on the claims."""
 
+    def results_of(row: Row) -> list[Result]:
+        found = []
+        for (method, _, config), results in done:
+            result = results["sets"].get(row["set"], {"lists": {}})
+            if (
+                method == row["method"]
+                and is_test(config, row["test"], row["set"])
+                and row["candidates"] in result["lists"]
+            ):
+                published = published_windows(method, config)
+                share = published and results["run"]["steps"] * config.train.batch_size / published
+                found.append(result | {"training_share": share})
+        return found
 
-def _run_all(sweep: Sweep, rows: list[Row], workdir: epath.Path) -> dict[tuple[str, str], _Outcome]:
-    """Does each run once, in the order of the sweep's methods, although several rows may share it."""
-    in_order = [row for method in sweep.methods for row in rows if row["method"] == method]
-    planned = {(run.training, run.evaluation): run for row in in_order for run in sweep.runs(row)}
-    # A bad setting or a missing extra should not wait until hours in.
-    for run in planned.values():
-        check_config(run.config)
-        if run.config.eval.scorer:
-            load_scorer(run.config.eval.scorer, download=sweep.base.train.download)
-    return {key: _run(run, workdir / run.training) for key, run in progress(planned.items(), "sweep", "run")}
-
-
-def _run(run: Run, workdir: epath.Path) -> _Outcome:
-    if not run.config.eval.scorer:
-        job.train(run.config, workdir)
-    results, evidence = job.evaluate_sets(run.config, workdir)
-    (result,) = results.values()
-    ((lists, records),) = evidence.values()
-    published = published_windows(run.method, run.config)
-    result["training_share"] = published and run.config.train.steps * run.config.train.batch_size / published
-    decisions = [read_record(records, index)["decisions"] for index in range(len(lists))]
-    return _Outcome(result, decisions, records.name)
+    tables = {}
+    for title, rows in published_tables([name for name in sweep.methods if name not in METHODS]).items():
+        if any(map(results_of, rows)):
+            tables[title] = compare(rows, results_of, sweep.intervals)
+            name = re.sub(r"\W+", "-", title.lower())
+            files.write(workdir / "tables" / f"{name}.csv", to_csv(tables[title]))
+            files.write(workdir / "tables" / f"{name}.png", figure_png(plot(title, rows, results_of)))
+    files.write(workdir / "claims.md", as_markdown({"The papers' claims": judge_claims(results_of)}))
+    return tables

@@ -61,7 +61,8 @@ class UserNetwork(WindowModel):
 
     @nn.nowrap
     def _initial_variables(self, key: jax.Array) -> Variables:
-        rgb, offered = _arguments(*self.blank_input(), training=False)
+        pixels, previous = self.blank_input()
+        rgb, offered = _arguments(pixels, previous, training=False)
         with plugins.blamed_on(self.network):
             return self._adapter().init(key, rgb, offered)
 

@@ -53,7 +53,7 @@ class FunctionScorer(Scorer):
         before = np.array(to_rgb(previous)) if self.sees_previous and previous is not None else None
         offered = {"previous": before, "has_previous": before is not None}
         # Standard output may carry a JSON document or a video.
-        with plugins.blamed_on(name), contextlib.redirect_stdout(sys.stderr):
+        with plugins.blamed_on(self.function), contextlib.redirect_stdout(sys.stderr):
             result = _call(self.function, arrays, {name: offered[name] for name in self._asks_for})
         shape = tuple(getattr(result, "shape", ()))
         is_single = math.prod(shape) == 1

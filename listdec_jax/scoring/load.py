@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import json
 import pkgutil
 import re
 from collections.abc import Callable
@@ -10,8 +11,8 @@ from typing import Any
 
 from etils import epath
 
-from listdec_jax import files, plugins
-from listdec_jax.config.defaults import PRECISIONS
+from listdec_jax import code_digest, files, plugins
+from listdec_jax.config.defaults import MODELS, PRECISIONS
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.weights.shipped import SHIPPED
@@ -58,7 +59,7 @@ def load_scorer(
     check_choice("the precision", precision, PRECISIONS)
     if isinstance(name, Scorer):
         scorer = name
-    elif _has_weights(name):
+    elif has_weights(name):
         folder = model_folder(name)
         scorer = _load_network(folder, stride, precision, network=network, trust=trust, download=download)
     else:
@@ -85,14 +86,22 @@ def model_folder(name: Any) -> epath.Path:
     )
 
 
-def scorer_digest(name: ScorerLike) -> str:
-    """Returns a hash that changes whenever the weights or the user's code behind a name do."""
-    if _has_weights(name):
-        parts = [(model_folder(name) / file).read_bytes() for file in ("model.json", "weights.safetensors")]
-    else:
-        file = Path(plugins.reference_to(name).rpartition(":")[0])
-        code = file.read_bytes() if file.is_file() else plugins.source_of(name).encode()
-        parts = [plugins.describe(name).encode(), code]
+def scorer_digest(name: ScorerLike, network: Any = None) -> str:
+    """Returns a hash that changes whenever the weights or the user's code behind a name do.
+
+    `network` is the class of a user's model, if the caller gives that.
+    """
+    if isinstance(name, str) and name in _WITHOUT_WEIGHTS:
+        return name
+    if not has_weights(name):
+        return code_digest.of_component(name.score if isinstance(name, Scorer) else name)
+    folder = model_folder(name)
+    parts = [(folder / file).read_bytes() for file in ("model.json", "weights.safetensors")]
+    architecture = json.loads(parts[0])["architecture"]
+    if architecture not in MODELS:
+        from listdec_jax.weights.user_code import find_class
+
+        parts.append(code_digest.of_component(network or find_class(folder, architecture)).encode())
     return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
@@ -100,13 +109,13 @@ def scorer_title(name: ScorerLike) -> str:
     """Gives a plain name for a scorer's folder of results. Two that only end alike get different ones."""
     if isinstance(name, str) and name in _BUILT_IN_NAMES:
         return name
-    reference = str(files.resolve(str(name))) if _has_weights(name) else plugins.reference_to(name)
+    reference = str(files.resolve(str(name))) if has_weights(name) else plugins.reference_to(name)
     ending = re.sub(r"[^\w-]+", "-", Path(reference).name).strip("-")
     source = "" if isinstance(name, str) else plugins.source_of(name)  # all lambdas have one name
     return f"{ending}-{hashlib.sha256((reference + source).encode()).hexdigest()[:6]}"
 
 
-def _has_weights(name: ScorerLike) -> bool:
+def has_weights(name: ScorerLike) -> bool:
     """Tells whether the name stands for a model folder, and not for code."""
     if not isinstance(name, str):
         return not isinstance(name, Scorer) and not callable(name)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from listdec_jax.compiled_code import identity_of
@@ -84,7 +85,7 @@ def window_network(model: WindowModel, device: Any, precision: str) -> Network:
         own_planes = 1 if batch[0].ndim == 4 else 3  # RGB, or Y, U and V
         previous = None
         if model.previous_margin is not None:
-            previous = Previous(model.pixels_of(batch[own_planes:-1]), exists=batch[-1].astype(bool))
+            previous = Previous(model.pixels_of(batch[own_planes:-1]), exists=jnp.asarray(batch[-1], bool))
         scores, _ = model.score_versions(params, [model.pixels_of(batch[:own_planes])], previous)
         return scores[0]
 

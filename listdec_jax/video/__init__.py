@@ -5,6 +5,7 @@ Frames:
   convert      conversions between frames, RGB arrays and FFmpeg's types
   grid         the sides of a block, a patch and a coding tree unit
   windows      padding, and cutting windows out of a frame
+  likeness     recognising the same picture in another file
   differences  finding the blocks in which two frames differ
 
 Reading:

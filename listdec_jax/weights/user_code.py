@@ -5,7 +5,7 @@ from pathlib import Path
 
 from etils import epath
 
-from listdec_jax import files, plugins
+from listdec_jax import files, local_modules, plugins
 
 _FOLDER = "code"
 
@@ -30,7 +30,10 @@ def source_files(network: type) -> dict[str, bytes]:
     file = Path(plugins.reference_to(network).rpartition(":")[0])
     if file.suffix != ".py" or not file.is_file():
         return {}
-    return {path.relative_to(file.parent).as_posix(): path.read_bytes() for path in plugins.local_files(file)}
+    return {
+        path.relative_to(file.parent).as_posix(): path.read_bytes()
+        for path in local_modules.local_files(file)
+    }
 
 
 def find_class(root: epath.Path, reference: str) -> str:

@@ -2,56 +2,60 @@ import itertools
 
 import pytest
 
-from listdec_jax.evaluation.metrics import Decision
-from listdec_jax.evaluation.papers.claims import Evidence, compare_methods, judge_claims, published_claims
+from listdec_jax.evaluation.metrics import paired_test
+from listdec_jax.evaluation.papers.claims import judge_claims, published_claims
 from listdec_jax.evaluation.papers.tables import compare, published_tables
 
 
-def decisions(right_clips, clips=10, lists=4):
-    return [
-        Decision(0, clip < right_clips, 30, 30, 1.0, str(clip)) for clip in range(clips) for _ in range(lists)
-    ]
+def counts(right_clips, clips=10, lists=4):
+    return {str(clip): [lists * (clip < right_clips), lists] for clip in range(clips)}
+
+
+def verdicts(right_clips, same_lists=True):
+    def results_of(row):
+        if row["method"] not in right_clips:
+            return []
+        right = right_clips[row["method"]]
+        identity = "" if same_lists else row["method"]
+        return [
+            {
+                "lists": {
+                    "4": {"by_clip": counts(right), "right": 4 * right, "lists": 40, "identity": identity}
+                }
+            }
+        ]
+
+    return {row[1]: row[2:] for row in judge_claims(results_of)[1:]}
+
+
+@pytest.mark.parametrize(
+    ("better", "worse", "gain", "p_value"),
+    [(10, 4, 0.6, 2 / 2**6), (4, 10, -0.6, 2 / 2**6), (10, 5, 0.5, 2 / 2**5), (7, 7, 0, 1)],
+)
+def test_the_paired_test_is_the_sign_test_where_each_clip_is_all_right_or_all_wrong(
+    better, worse, gain, p_value
+):
+    assert paired_test(counts(better), counts(worse)) == pytest.approx((gain, p_value))
 
 
 @pytest.mark.parametrize(
     ("better", "worse", "p_value", "verdict"),
     [
-        (10, 4, 2 / 2**6, "reproduced"),
-        (4, 10, 2 / 2**6, "not seen at this scale"),
-        (10, 5, 2 / 2**5, "cannot tell"),  # 20 more lists, but of only five clips
-        (7, 7, 1, "cannot tell"),
+        (10, 0, 22 * 2 / 2**10, "reproduced"),
+        (0, 10, 22 * 2 / 2**10, "not seen at this scale"),
+        (10, 2, 22 * 2 / 2**8, "cannot tell"),  # which alone would be significant
     ],
 )
-def test_a_verdict_is_the_sign_test_where_each_clip_is_all_right_or_all_wrong(
-    better, worse, p_value, verdict
-):
-    assert compare_methods(decisions(better), decisions(worse)) == (pytest.approx(p_value), verdict)
-
-
-def test_a_claim_needs_both_its_methods():
-    right_clips = {"cnn_dctt": 10, "cnn": 0}
-    table = judge_claims(
-        lambda row: (
-            Evidence(decisions(right_clips[row["method"]]), "") if row["method"] in right_clips else None
-        )
-    )
-    verdicts = {row[1]: row[2:] for row in table}
-    assert verdicts["DCTT helps the CNN on P frames"] == [
-        "40 of 40",
-        "0 of 40",
-        f"{22 * 2 / 2**10:.3f}",
-        "reproduced",
-    ]
-    assert verdicts["NL helps on P frames"][-1] == "not run"
-
-
-def test_a_verdict_is_corrected_for_the_number_of_claims():
-    assert compare_methods(decisions(10), decisions(4), claims=2) == (pytest.approx(4 / 2**6), "cannot tell")
+def test_a_verdict_is_corrected_for_all_22_claims(better, worse, p_value, verdict):
+    found = verdicts({"cnn_dctt": better, "cnn": worse})
+    assert list(found) == ["DCTT helps the CNN on I frames", "DCTT helps the CNN on P frames"]
+    expected = [f"{4 * better} of 40", f"{4 * worse} of 40", f"{p_value:.3f}", verdict]
+    assert found["DCTT helps the CNN on P frames"] == expected
 
 
 def test_methods_that_were_tested_on_other_lists_get_no_p_value():
-    table = judge_claims(lambda row: Evidence(decisions(10 * (row["method"] == "cnn_dctt")), row["method"]))
-    assert {tuple(row[-2:]) for row in table[1:]} == {("other lists", "cannot tell")}
+    found = verdicts({"cnn_dctt": 10, "cnn": 0}, same_lists=False)
+    assert found["DCTT helps the CNN on P frames"][2:] == ["other lists", "cannot tell"]
 
 
 def test_each_claim_is_borne_out_by_its_papers_own_figures():

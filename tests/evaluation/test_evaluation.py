@@ -2,6 +2,8 @@
 
 import json
 import re
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import listdec_jax as ld
 from listdec_jax import files
+from listdec_jax.evaluation import fingerprint as fingerprints
 from listdec_jax.evaluation.aggregations import count_signs, shares
 from listdec_jax.evaluation.evaluate import evaluate
 from listdec_jax.evaluation.fingerprint import fingerprint
@@ -17,6 +20,7 @@ from listdec_jax.evaluation.iqa import judge_metric
 from listdec_jax.evaluation.lists import judge
 from listdec_jax.evaluation.metrics import (
     Decision,
+    by_clip,
     choose,
     correlations,
     fit_sums,
@@ -49,6 +53,7 @@ def test_a_tie_is_right_only_among_equal_frames():
 def test_the_summary_by_hand():
     summary = summarise([Decision(0, True, 30, 30, 1.0)] * 8 + [Decision(3, False, 40, 30, 0.5)] * 2)
     assert summary.pop("interval") == pytest.approx([0.4902, 0.9433], abs=1e-4)
+    assert summary.pop("by_clip") == {"": [8, 10]} and summary.pop("identity")
     assert summary == pytest.approx(
         {
             "lists": 10,
@@ -58,6 +63,7 @@ def test_the_summary_by_hand():
             "s_intact": 32,
             "s_system": 30,
             "s_diff": 2,
+            "s_diff_yuv": 0,
             "ssim_choice": 0.9,
             "ssim_wrong": 0.5,
         }
@@ -67,8 +73,8 @@ def test_the_summary_by_hand():
 def test_the_interval_resamples_clips():
     """Two of ten clips always fail. The failures among ten drawn clips are then Binomial(10, 0.2)."""
     outcomes = [(str(clip), clip >= 2) for clip in range(10) for _ in range(20)]
-    assert interval(outcomes) == pytest.approx(1 - stats.binom(10, 0.2).ppf([0.975, 0.025]) / 10)
-    assert interval([(clip, True) for clip, _ in outcomes]) == pytest.approx(
+    assert interval(by_clip(outcomes)) == pytest.approx(1 - stats.binom(10, 0.2).ppf([0.975, 0.025]) / 10)
+    assert interval(by_clip((clip, True) for clip, _ in outcomes)) == pytest.approx(
         [200 / (200 + 1.96**2), 1], abs=1e-4
     )
 
@@ -206,16 +212,43 @@ def test_a_stopped_evaluation_resumes(config, tmp_path):
     assert evaluate(*arguments) == whole and scorer.calls == len(lists) + 1
 
 
-def test_records_do_not_outlive_a_change_in_scoring(monkeypatch):
-    before = fingerprint(Constant(), [])
-    assert before == fingerprint(Constant(), []) != fingerprint(Constant(), ["stride 32"])
-    monkeypatch.setattr(Constant, "_maps", lambda self, frames, previous: [np.ones((1, 1))] * len(frames))
-    assert fingerprint(Constant(), []) != before
+def test_records_do_not_outlive_a_change_in_scoring():
+    before = fingerprint("niqe", [], lambda: [1.0])
+    assert (
+        before
+        == fingerprint("niqe", [], lambda: [1.0000001])
+        != fingerprint("niqe", ["stride 32"], lambda: [1.0])
+    )
+    assert fingerprint("niqe", [], lambda: [1.1]) != before
+
+
+def test_only_a_change_to_code_that_scores_outdates_the_records(monkeypatch, tmp_path):
+    package = shutil.copytree(
+        Path(ld.__file__).parent, tmp_path / "copy", ignore=shutil.ignore_patterns("trained", "*.pyc")
+    )
+    unchanged = fingerprints._our_code()
+    monkeypatch.setattr(fingerprints, "_PACKAGE", package)
+
+    def after_adding(text, to):
+        (package / to).write_text((package / to).read_text() + text)
+        return fingerprints._our_code.__wrapped__()
+
+    before = after_adding("CHANGED = 1\n", "link/crc.py")
+    assert before == unchanged == after_adding("# A comment.\n", "ops/colour.py")
+    assert after_adding("_BLACK = 0\n", "ops/colour.py") != before
 
 
 def test_the_report_stands_alone_and_shows_the_results(workdir):
     page, results = (workdir / "report.html").read_text(), json.loads((workdir / "results.json").read_text())
-    assert all(source.startswith("data:image") for source in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert all(
+        source.startswith(("data:image", "#")) for source in re.findall(r'(?:src|href)="([^"]*)"', page)
+    )
     assert f"{results['sets']['inter_qp37']['lists']['11']['s_system']:.2f}" in page
-    assert "difference x 25 + 128" in page and "Training curves" in page
+    assert (
+        page.count("difference x 25 + 128")
+        == sum(len(s["wrong_lists"]) for s in results["sets"].values())
+        > 0
+    )
+    assert set(re.findall(r'href="#([^"]*)"', page)) == set(re.findall(r' id="([^"]*)"', page))
+    assert "Training curves" in page
     assert "&lt;b&gt;&amp;é f.y4m" in page and "<b>&é" not in page

@@ -22,15 +22,14 @@ def test_results_hold_both_list_sizes(workdir):
 def test_another_scorer_leaves_a_workdirs_results_alone(config, workdir, listdec, tmp_path):
     before = [(workdir / name).read_bytes() for name in ("results.json", "report.html")]
     config.eval.scorer = "first"
-    assert (
-        f"{workdir}/scorers/first/results.json" in listdec("eval", *flags(config), f"--workdir={workdir}")[1]
-    )
+    assert f"{workdir}/results/first_test_" in listdec("eval", *flags(config), f"--workdir={workdir}")[1]
     assert [(workdir / name).read_bytes() for name in ("results.json", "report.html")] == before
     for config.eval.scorer in ("first", "random"):
         ld.train_and_evaluate(config, tmp_path)
     models = {
         str(p.parent.relative_to(tmp_path)): json.loads(p.read_text())["model"]
         for p in tmp_path.rglob("results.json")
+        if p.parent.parent.name != "results"
     }
     assert models == {".": "first", "scorers/first": "first", "scorers/random": "random"}
 

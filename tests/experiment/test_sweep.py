@@ -1,5 +1,6 @@
 """Sweeps over many methods."""
 
+import functools
 import itertools
 import json
 
@@ -10,6 +11,7 @@ from listdec_jax.config.check import check_config
 from listdec_jax.config.defaults import flatten
 from listdec_jax.config.load import run_config_file
 from listdec_jax.evaluation.papers.claims import published_claims
+from listdec_jax.evaluation.papers.methods import is_test
 from listdec_jax.evaluation.papers.tables import published_tables
 
 SWEEP = """
@@ -17,61 +19,97 @@ import listdec_jax as ld, tests.support
 def get_config():
     base = tests.support.tiny_config({!r}, {!r})
     methods = dict(first={{}}, cnn_dctt_rcpl={{}}, mine={{"eval.scorer": lambda rgb: rgb.std()}})
-    return ld.Sweep(base, methods, seeds=(0, 1), sets=("inter_qp37",), flips=("paper",), one_model=True)
+    return ld.Sweep(base, methods, seeds=(0, 1), sets=("inter_qp37",), flips=("paper", "late"))
 """
 
 
 @pytest.mark.slow
-def test_a_sweep_puts_its_runs_beside_the_published_rows_and_resumes(config, listdec, tmp_path):
+def test_a_sweep_runs_what_it_names_ends_with_the_comparison_and_resumes(config, listdec, tmp_path):
     (tmp_path / "s.py").write_text(SWEEP.format(config.data.sources, config.data.dir))
-    command = "sweep", f"--config={tmp_path}/s.py", f"--workdir={tmp_path}", "--json"
-    tables = json.loads(listdec(*command)[1])
-    rows = {row[0]: row[1:] for row in tables["Zhang 2024, Table 3: methods, inter"]}
-    assert len(tables) == 18 and rows["NIQE"] == ["17.9", "", "7.74", "", "", "not run"]
-    assert rows["mine"][0] == "" and rows["mine"][-1] == "4 x 1"
-    assert (rows["CNN_DCTT_RCPL"][0], rows["CNN_DCTT_RCPL"][-1], rows["First decodable"][-1]) == (
-        "92.9",
-        "4 x 2",
-        "4 x 1",
-    )
+    command = "sweep", f"--config={tmp_path}/s.py", f"--workdir={tmp_path}/sweep", "--json"
+    assert listdec(*command, "--only=first")[0] == 0
+    assert [path.parent.name for path in tmp_path.glob("sweep/*/results.json")] == ["first"]
 
-    config.data.test.sets = ("inter_qp37",)
-    alone = [ld.train_and_evaluate(config, tmp_path / "cnn_dctt_rcpl" / "both_seed0")]
-    assert f"{alone[0]['sets']['inter_qp37']['lists']['4']['s_diff']:.2f}" in rows["CNN_DCTT_RCPL"][3]
+    tables = json.loads(listdec(*command)[1])
+    rows = {row[0]: row[1:] for row in tables["Zhang 2024, Table 3: methods, inter"][1:]}
+    assert {name: (cells[0], cells[-1]) for name, cells in rows.items()} == {
+        "CNN_DCTT_RCPL": ("92.9", "4 x 2"),
+        "First decodable": ("", "4 x 1"),
+        "mine": ("", "4 x 1"),
+    }
+    header, *late = tables["inter_qp37, flips=late: 4 lists of 11, from 2 test clips"]
+    assert [(row[0], row[header.index("Seeds")]) for row in late] == [
+        ("first", 1),
+        ("cnn_dctt_rcpl", 2),
+        ("mine", 1),
+    ]
+    assert "not run" not in (tmp_path / "sweep" / "tables.md").read_text()
+
     records = {path: path.stat().st_mtime_ns for path in tmp_path.glob("**/evaluation/**/*.json")}
-    assert json.loads(listdec(*command)[1]) == tables and all(
-        p.stat().st_mtime_ns == t for p, t in records.items()
+    assert json.loads(listdec(*command)[1]) == tables
+    assert {path: path.stat().st_mtime_ns for path in tmp_path.glob("**/evaluation/**/*.json")} == records
+
+
+def planned(base=None, methods=None, **options):
+    sweep = ld.Sweep(
+        ld.load_config("quickstart", base), methods or {"mine": {}}, **({"seeds": (5,)} | options)
     )
-    assert len(list((tmp_path / "tables").iterdir())) == 36
+    return [
+        (run.folder, *run.config.data.train.sets, *run.config.data.test.sets, run.config.data.test.flips)
+        for run in sweep.runs()
+    ]
+
+
+def test_a_sweep_tests_the_sets_and_the_damage_that_it_names():
+    one_set = {"data.test.sets": "inter_qp30", "data.test.flips": "late"}
+    assert planned(one_set, {"cnn": {}}) == [("cnn/inter_seed5", "inter_qp37", "inter_qp30", "late")]
+    assert planned({"data.train.sets": "intra_qp22"}, sets=("inter_qp27",), flips=("late", (0.5,))) == [
+        ("mine/both_seed5", "intra_qp22", "inter_qp27", flips) for flips in ("late", (0.5,))
+    ]
+    own_damage = {"first": {"data.test.flips": "several"}}
+    assert planned(None, own_damage, sets=("intra_qp37",), flips=("late",))[0][-1] == "several"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"seeds": ()}, "would run nothing"),
+        ({"flips": ("late",), "papers": True}, "would run nothing for mine"),
+        ({"flips": "late"}, "must be a tuple"),
+        ({"methods": {"cnn_dcct": {}}}, "did you mean cnn_dctt"),
+        ({"methods": {"../mine": {}}}, "a plain one"),
+    ],
+)
+def test_a_sweep_that_cannot_be_meant_is_refused(options, cause):
+    with pytest.raises(ld.InputError, match=cause):
+        planned(**options)
+
+
+@functools.cache
+def runs_of(name):
+    return run_config_file(name).runs()
+
+
+def settings_of(name, row):
+    runs = (run for run in runs_of(name) if run.method == row["method"])
+    (run,) = (run for run in runs if is_test(run.config, row["test"], row["set"]))
+    return flatten(run.config)
 
 
 @pytest.mark.parametrize(
     ("name", "left_out"), [("sweep_paper:converted", ()), ("sweep_open", ("maniqa_pretrained",))]
 )
 def test_a_sweep_covers_every_row_that_has_a_method(name, left_out):
-    sweep = run_config_file(name)
     for row in itertools.chain(*published_tables().values()):
-        runs = list(sweep.runs(row))
-        assert len(runs) == (row["method"] not in ("", *left_out)), row
-        for run in runs:
-            check_config(run.config)
-
-
-def test_a_sweep_of_short_lists_leaves_the_rows_of_longer_ones():
-    sweep, rows = run_config_file("sweep_ablation"), itertools.chain(*published_tables().values())
-    assert {row["candidates"] for row in rows if list(sweep.runs(row))} == {"4"}
-
-
-def settings_of(sweep, row):
-    (run,) = sweep.runs(row)
-    return flatten(run.config)
+        assert row["method"] in ("", *left_out) or settings_of(name, row)
+    for run in runs_of(name):
+        check_config(run.config)
 
 
 @pytest.mark.parametrize("name", ["sweep_open", "sweep_paper"])
 def test_the_two_rows_behind_a_claim_differ_in_that_one_thing(name):
-    sweep = run_config_file(name)
     for claim in published_claims():
-        better, worse = (settings_of(sweep, claim | {"method": claim[side]}) for side in ("better", "worse"))
+        better, worse = (settings_of(name, claim | {"method": claim[side]}) for side in ("better", "worse"))
         differing = {key for key in better if better[key] != worse[key]}
         if claim["differ_in"] != "scorer":
             assert differing == set(claim["differ_in"].split()), claim
@@ -82,11 +120,10 @@ def test_the_two_rows_behind_a_claim_differ_in_that_one_thing(name):
 
 @pytest.mark.parametrize("name", ["sweep_open", "sweep_paper"])
 def test_a_published_cnn_is_trained_and_tested_as_its_paper_says(name):
-    sweep = run_config_file(name)
     for row in itertools.chain(*published_tables().values()):
         if not row["method"].startswith("cnn") or row["method"] == "cnn_short":
             continue
-        found = settings_of(sweep, row)
+        found = settings_of(name, row)
         assert found["cnn.window"] == found["cnn.stride"] == found["train.window_spacing"], row
         assert (found["train.damaged_share"], found["loss.regression"]) == (0, "l1"), row
         assert found["data.train.sets"] == (row["set"].split("_")[0] + "_qp37",), row
@@ -101,5 +138,5 @@ def test_a_published_cnn_is_trained_and_tested_as_its_paper_says(name):
 
 def test_the_full_maniqa_of_a_sweep_is_that_of_its_config():
     row = {"method": "maniqa_dctt_rcpl", "set": "inter_qp37", "test": "zhang", "candidates": "4"}
-    found, alone = settings_of(run_config_file("sweep_paper"), row), flatten(ld.load_config("maniqa"))
+    found, alone = settings_of("sweep_paper", row), flatten(ld.load_config("maniqa"))
     assert all(found[key] == value for key, value in alone.items() if not key.startswith("data."))

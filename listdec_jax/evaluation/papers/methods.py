@@ -21,6 +21,18 @@ TESTS: dict[str, Changes] = {
         "data.test.candidates": 3,
     },
 }
+# The names by which `Sweep.flips` chooses among those tests.
+FLIPS_OF_TEST = {"zhang": "paper", "guichemerre": "random", "guichemerre_channel": "channel"}
+
+
+def is_test(config: ConfigDict, test: str, set_name: str) -> bool:
+    """Tells whether a config evaluates as one of the `TESTS` does, on this set."""
+    lists = config.data.test
+    if tuple(lists.sets) != (set_name,) or lists.codec != "hevc":
+        return False
+    if test == "zhang" and lists.flips == "paper":
+        return True  # the short form of those lists is the test's
+    return all(config[key] == value for key, value in TESTS[test].items())
 
 
 def _windows_of(side: int) -> Changes:

@@ -44,12 +44,12 @@ def published_tables(own_methods: Sequence[str] = ()) -> dict[str, list[Row]]:
     return tables
 
 
-def compare(rows: list[Row], results_of: ResultsOf, intervals: bool = False) -> Table:
-    """Makes one table. Our figures are means over the seeds, with their range.
+def compare(published: list[Row], results_of: ResultsOf, intervals: bool = False) -> Table:
+    """Makes one table, of the rows that were run. Our figures are means over the seeds, with their range.
 
     With `intervals`, a table of accuracies also gives each seed's count of right choices and 95% interval.
     """
-    measures = _published_measures(rows)
+    measures = _published_measures(published)
     intervals = intervals and "accuracy" in measures
     header = ["Method"]
     for measure in measures:
@@ -58,7 +58,7 @@ def compare(rows: list[Row], results_of: ResultsOf, intervals: bool = False) -> 
         header.append("Right (95% interval)")
 
     table = [[*header, "Of the published training", "Lists x seeds"]]
-    for row in rows:
+    for row in filter(results_of, published):
         results = results_of(row)
         summaries = [result["lists"][row["candidates"]] for result in results]
         cells = [row["row"]]
@@ -66,21 +66,22 @@ def compare(rows: list[Row], results_of: ResultsOf, intervals: bool = False) -> 
             cells += [row[measure], _mean_and_range(_values(row, results, measure), measure)]
         if intervals:
             cells.append("; ".join(map(_count_and_interval, summaries)))
-        share = results[0]["training_share"] if results else None
+        share = results[0]["training_share"]
         cells.append(f"{100 * share:.3g}%" if share else "")
-        cells.append(f"{summaries[0]['lists']} x {len(results)}" if results else "not run")
+        cells.append(f"{summaries[0]['lists']} x {len(results)}")
         table.append(cells)
     return table
 
 
-def plot(title: str, rows: list[Row], results_of: ResultsOf) -> Figure:
+def plot(title: str, table: list[Row], results_of: ResultsOf) -> Figure:
     """Draws a table's first measure: a bar for the paper's figure, and a dot for each of our seeds."""
-    measure = _published_measures(rows)[0]
+    measure = _published_measures(table)[0]
+    rows = list(filter(results_of, table))
     published = [float(row[measure] or "nan") for row in rows]
     ours = [
         (value, place) for place, row in enumerate(rows) for value in _values(row, results_of(row), measure)
     ]
-    labels = [row["row"] if results_of(row) else f"{row['row']} (not run)" for row in rows]
+    labels = [row["row"] for row in rows]
 
     figure = Figure((7, 1.3 + 0.3 * len(rows)), layout="constrained")
     axes = figure.subplots()

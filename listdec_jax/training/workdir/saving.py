@@ -12,6 +12,7 @@ from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
 
 from listdec_jax import files
+from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model
 from listdec_jax.training.step import State
 from listdec_jax.training.workdir.checkpoints import Checkpoints
@@ -94,6 +95,10 @@ class Saver:
         The checkpoint comes last. A run that is cut short before it goes back to the one before, and so
         writes all these files again.
         """
+        on_disk = files.read_json(self._workdir / "run.json") or {}
+        if on_disk.get("identity", self._record["identity"]) != self._record["identity"]:
+            # No lock keeps it out of a bucket, or of a Drive that two machines have mounted.
+            raise InputError(f"{self._workdir}: another run has taken it over, so this one stops unsaved")
         step = int(history[-1]["step"])
         files.write_json(self._workdir / "history.json", history)
         if self._is_best(step, validation_losses(history)):

@@ -1,0 +1,33 @@
+"""`listdec compare` puts evaluated runs side by side."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from listdec_jax import files
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("runs", nargs="+", metavar="RUN", help="workdirs, or the folders of scorers or evaluations in them")
+    add("--baseline", metavar="NAME", help="the method to test the others against (default: the first)")
+    add(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        help="a .md, .csv or .tex file, or a plot; may be repeated",
+    )
+
+
+def run(arguments: Namespace) -> tuple[Any, str]:
+    from listdec_jax.evaluation.compare.methods import compare
+    from listdec_jax.evaluation.compare.output import check_ending
+
+    files.check_outputs(arguments.output, [Path(run, "lists.csv") for run in arguments.runs])
+    for path in arguments.output:
+        check_ending(path)
+    comparison = compare(arguments.runs, arguments.baseline)
+    for path in arguments.output:
+        comparison.save(path)
+    return comparison.results, "\n\n".join([str(comparison), *(f"Wrote {path}" for path in arguments.output)])

@@ -1,0 +1,176 @@
+"""Writing a comparison of methods as Markdown, CSV, LaTeX or a plot."""
+
+import html
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from listdec_jax import files
+from listdec_jax.errors import InputError
+from listdec_jax.plots import FIGURE_FORMATS, save_figure
+from listdec_jax.tables import Table, latex, markdown, to_csv
+from listdec_jax.training.workdir.saving import History
+
+_CURVES = {"loss": "Loss (each method's own)", "misranked": "Share of pairs misranked"}
+_NUMBERS = (
+    "seeds",
+    "lists",
+    "accuracy",
+    "accuracy_deviation",
+    "s_diff",
+    "s_diff_deviation",
+    "gain",
+    "p_value",
+    "seen_clips",
+)
+
+
+@dataclass(frozen=True)
+class MethodComparison:
+    """The result of `compare`. It prints, and shows in a notebook, as one table for each set of lists.
+
+    Attributes:
+      results: The figures, as `listdec compare --json` prints them.
+      histories: For each trained method, the training history of each seed.
+    """
+
+    results: dict[str, Any]
+    histories: dict[str, list[History]]
+
+    def tables(self) -> list[tuple[str, Table]]:
+        """Gives each test's title and table, with the figures as text."""
+        return [
+            (test["test"], _table(test["methods"], self.results["baseline"]))
+            for test in self.results["tests"]
+        ]
+
+    def save(self, path: files.PathLike) -> None:
+        """Writes the comparison in the format of the file's ending: .md, .csv, .tex, or a picture's."""
+        ending = check_ending(path)
+        if ending == "md":
+            files.write(path, str(self).replace("<", "&lt;") + "\n")
+        elif ending == "csv":
+            files.write(path, to_csv(self._numbers()))
+        elif ending == "tex":
+            files.write(path, "\n".join(latex(table, title) for title, table in self.tables()))
+        else:
+            save_figure(path, self.plot())
+
+    def plot(self) -> Figure:
+        """Draws each test's accuracies with their intervals, and below them the training curves."""
+        tests = self.results["tests"]
+        names = dict.fromkeys(row["method"] for test in tests for row in test["methods"])
+        colours = {name: f"C{number % 10}" for number, name in enumerate(names)}
+        heights = [0.9 + 0.3 * len(test["methods"]) for test in tests] + [3.2] * bool(self.histories)
+        figure = Figure((9, sum(heights)), layout="constrained")
+        parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        for part, test in zip(parts, tests):
+            _plot_accuracies(part.subplots(), test, colours)
+        if self.histories:
+            for axes, metric in zip(parts[-1].subplots(1, len(_CURVES)), _CURVES):
+                _plot_curves(axes, metric, self.histories, colours)
+        return figure
+
+    def __str__(self) -> str:
+        return "\n\n".join(f"{title}\n\n{markdown(table)}" for title, table in self.tables())
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        def row(cells: Any, tag: str) -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+        tables = []
+        for title, (header, *rows) in self.tables():
+            body = row(header, "th") + "".join(row(cells, "td") for cells in rows)
+            tables.append(f"<table><caption>{html.escape(title)}</caption>{body}</table>")
+        return "".join(tables)
+
+    def _numbers(self) -> Table:
+        """Makes one table of all tests, in which figures are numbers and each setting has a column."""
+        rows = [(test, row) for test in self.results["tests"] for row in test["methods"]]
+        keys = sorted({key for _, row in rows for key in row["settings"]})
+        cells = [
+            [
+                test["test"],
+                row["method"],
+                *(row[name] for name in _NUMBERS),
+                *row["interval"],
+                *map(row["settings"].get, keys),
+            ]
+            for test, row in rows
+        ]
+        return [["test", "method", *_NUMBERS, "interval_low", "interval_high", *keys], *cells]
+
+
+def check_ending(path: files.PathLike) -> str:
+    """Returns a file's ending, and refuses one in which no comparison can be written."""
+    ending = Path(path).suffix.lower().removeprefix(".")
+    if ending not in ("md", "csv", "tex", *FIGURE_FORMATS):
+        raise InputError(
+            f"{path}: the name must end in .md, .csv or .tex, or as a picture's does, such as .png or .pdf"
+        )
+    return ending
+
+
+def _table(rows: list[dict[str, Any]], baseline: str) -> Table:
+    def with_deviation(row: dict[str, Any], name: str, scale: int, digits: int) -> str:
+        figures = (row[name], row[f"{name}_deviation"])
+        return " ± ".join(f"{scale * value:.{digits}f}" for value in figures if value is not None) or "n/a"
+
+    def p_value(value: float | None) -> str:
+        return "" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+    columns = {
+        "Method": [row["method"] for row in rows],
+        "Differs in": [", ".join(f"{key}={value}" for key, value in row["settings"].items()) for row in rows],
+        "Seeds": [row["seeds"] for row in rows],
+        "Accuracy (%)": [with_deviation(row, "accuracy", 100, 1) for row in rows],
+        "95% interval": [" to ".join(f"{100 * end:.0f}" for end in row["interval"]) for row in rows],
+        "S_diff (dB)": [with_deviation(row, "s_diff", 1, 2) for row in rows],
+        f"Gain over {baseline}": ["" if row["gain"] is None else f"{100 * row['gain']:+.1f}" for row in rows],
+        "p": [p_value(row["p_value"]) for row in rows],
+        "WARNING": [f"trained on {row['seen_clips']} tested clips" * bool(row["seen_clips"]) for row in rows],
+    }
+    filled = {heading: cells for heading, cells in columns.items() if any(cells)}
+    return [list(filled), *map(list, zip(*filled.values()))]
+
+
+def _plain(text: str) -> str:
+    """Keeps Matplotlib from reading a name as a formula."""
+    return text.replace("$", r"\$")
+
+
+def _plot_accuracies(axes: Axes, test: dict[str, Any], colours: dict[str, str]) -> None:
+    rows = test["methods"]
+    for place, row in enumerate(rows):
+        colour = colours[row["method"]]
+        axes.hlines(place, *(100 * end for end in row["interval"]), color=colour, linewidth=6, alpha=0.3)
+        seeds = [100 * accuracy for accuracy in row["accuracies"]]
+        axes.plot(seeds, [place] * len(seeds), "o", color=colour, alpha=0.8, clip_on=False)
+    labels = [_plain(row["method"]) + " (trained on tested clips)" * bool(row["seen_clips"]) for row in rows]
+    axes.set_yticks(range(len(rows)), labels)
+    axes.set_title(_plain(test["test"]), fontsize="medium")
+    axes.set(
+        xlabel="Accuracy (%): a dot for each seed, and the 95% interval",
+        xlim=(0, 100),
+        ylim=(len(rows) - 0.5, -0.5),
+    )
+
+
+def _plot_curves(
+    axes: Axes, metric: str, histories: dict[str, list[History]], colours: dict[str, str]
+) -> None:
+    for name, of_seeds in histories.items():
+        for history in of_seeds:
+            for split, style in (("train", "-"), ("validation", "o")):
+                key = f"{split}/{metric}"
+                points = [(entry["step"], entry[key]) for entry in history if key in entry]
+                axes.plot(
+                    *zip(*points), *[style] * bool(points), color=colours.get(name), linewidth=1, alpha=0.7
+                )
+    axes.set_title(_CURVES[metric], fontsize="medium")
+    axes.set(xlabel="Step (lines: training; dots: validation)", ylim=(0, None))

@@ -1,0 +1,149 @@
+"""Drawing one list at full size, to show why a scorer chose as it did (Zhang et al. 2024, Fig. 7)."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from listdec_jax import files
+from listdec_jax.data.lists import CandidateList, Lists
+from listdec_jax.errors import InputError, check_choice
+from listdec_jax.evaluation.evaluate import read_record
+from listdec_jax.evaluation.lists import Record, whole_decision
+from listdec_jax.evaluation.results import read_results
+from listdec_jax.ops.colour import to_rgb
+from listdec_jax.ops.patches import starts
+from listdec_jax.plots import DPI
+
+# Zhang et al. 2024 amplify a difference by this much, around mid-grey.
+_GAIN = 25
+_MID_GREY = 128
+DIFFERENCE = f"difference x {_GAIN} + {_MID_GREY}"
+
+_FAVOURED = "#ff2a6d"
+_LEAST_COLUMN = 400  # pixels, which a caption needs
+_LARGEST_SIDE = 2**15  # pixels, of the whole figure; Matplotlib draws none larger
+
+
+def explain(run: files.PathLike, set: str | None = None, index: int | None = None) -> Figure:
+    """Draws an evaluated list: each candidate, its difference from the intact frame, and its score map.
+
+    The windows in which a wrong candidate scores higher than the intact frame are outlined.
+
+    Args:
+      run: A workdir, or the folder of one scorer or evaluation in it.
+      set: The set's name in the results; by default the first that has a wrong decision.
+      index: The list's number, as in `lists.csv`; by default the set's first wrong one.
+
+    Returns:
+      A Matplotlib figure, in which each pixel of a frame is one pixel.
+    """
+    results, workdir = read_results(run)
+    sets = results["sets"]
+    title = set or next((name for name in sets if sets[name]["wrong_lists"]), next(iter(sets)))
+    check_choice("the set", title, sets)
+    tested = sets[title]
+    if index is None and not tested["wrong_lists"]:
+        raise InputError(f"{run}: every choice in {title} is right; name a list to draw")
+    index = tested["wrong_lists"][0] if index is None else index
+    dataset, records = workdir / tested["dataset"], workdir / tested["records"]
+    if not (dataset / "dataset_info.json").exists() or not records.is_dir():
+        raise InputError(f"{run}: the dataset or the records of {title} are gone; evaluate it again")
+    lists = Lists([str(dataset)], results["split"], results["config"]["eval.short_lists"])
+    if not 0 <= index < len(lists):
+        raise InputError(f"{title} has the lists 0 to {len(lists) - 1}, and no list {index}")
+
+    record = read_record(records, index)
+    verdict = "right" if whole_decision(record)["right"] else "WRONG"
+    heading = f"{tested['description']}, list {index}: {record['clip']}, frame {record['frame']}"
+    legend = f"The choice is {verdict}. Outlined: windows that score higher than the intact frame's."
+    if record["windows"]:
+        legend += " The maps are estimated from a sample."
+    return _draw(lists[index], record, results["windows"], f"{heading}\n{legend}")
+
+
+def amplified_difference(intact: np.ndarray, candidate: np.ndarray) -> np.ndarray:
+    """Makes the difference of two RGB images visible."""
+    return np.clip(_GAIN * (intact.astype(np.int16) - candidate) + _MID_GREY, 0, 255).astype(np.uint8)
+
+
+def caption(record: Record, member: int) -> str:
+    """Names a member that decodes, with its score and its PSNR."""
+    members = record["members"]
+    flip = members["flip"][member]
+    name = "intact" if not member else f"flip at {flip:.2f}" if flip >= 0 else f"candidate {member}"
+    score = record["scores"][sum(members["decodable"][:member])]
+    return f"{name}, score {score:.5f}, {members['psnr'][member]:.2f} dB"
+
+
+def _draw(
+    candidate_list: CandidateList, record: Record, windows: dict[str, int] | None, title: str
+) -> Figure:
+    """Lays out a row for each member that decodes."""
+    members = candidate_list.decodable
+    height, width = candidate_list.original.shape
+    column = max(width, _LEAST_COLUMN)
+    line = column // 16  # the height of a line of text, and the gap between columns
+    size = 3 * (column + line) + 4 * line, len(members) * (height + line) + 3 * line
+    if max(size) > _LARGEST_SIDE:
+        raise InputError(
+            f"this list needs a figure of {size[0]}x{size[1]} pixels; the limit is {_LARGEST_SIDE} a side"
+        )
+    figure = Figure((size[0] / DPI, size[1] / DPI), dpi=DPI)
+    font: dict[str, Any] = {"fontsize": 0.55 * line * 72 / DPI, "parse_math": False}
+
+    def panel(left: int, top: int, panel_width: int = width) -> Axes:
+        box = np.array([left, size[1] - top - height, panel_width, height]) / np.tile(size, 2)
+        return figure.add_axes(tuple(box))
+
+    figure.text(line / size[0], 1 - line / 3 / size[1], title, va="top", **font)
+    maps = np.array(record["maps"])
+    scale = Normalize(np.nanmin(maps), np.nanmax(maps))
+    rows, columns = (_edges(side, count, windows) for side, count in zip((height, width), maps.shape[1:]))
+    intact = to_rgb(candidate_list.frame(0))
+    for row, (member, scores) in enumerate(zip(members, maps)):
+        top = 3 * line + row * (height + line) - line // 4
+        frame, difference, score_map = (panel(line + place * (column + line), top) for place in range(3))
+        rgb = to_rgb(candidate_list.frame(member))
+        for axes, image in ((frame, rgb), (difference, amplified_difference(intact, rgb))):
+            axes.imshow(image, extent=(0, width, height, 0), interpolation="none")
+        mesh = score_map.pcolormesh(columns, rows, scores, norm=scale)
+        favoured = scores > maps[0]
+        is_chosen = int(member) == whole_decision(record)["chosen"]
+        texts = (
+            "CHOSEN: " * is_chosen + caption(record, member),
+            DIFFERENCE,
+            f"score map: {favoured.sum()} of {favoured.size} higher",
+        )
+        for axes, text in zip((frame, difference, score_map), texts):
+            axes.set_title(text, loc="left", pad=3, fontweight="bold" if is_chosen else "normal", **font)
+            axes.set(xlim=(0, width), ylim=(height, 0))
+            axes.set_axis_off()
+        for axes in (difference, score_map):
+            axes.add_collection(
+                LineCollection(_outline(favoured, rows, columns), colors=_FAVOURED, linewidths=line / 20)
+            )
+    bar = figure.colorbar(mesh, panel(3 * (column + line) + line, 3 * line - line // 4, line // 2))
+    bar.ax.tick_params(labelsize=0.8 * font["fontsize"])
+    return figure
+
+
+def _edges(side: int, count: int, windows: dict[str, int] | None) -> np.ndarray:
+    """Gives the `count` + 1 edges of a map's cells along one side. Each lies around its window's centre."""
+    if not windows:
+        return np.linspace(0, side, count + 1)
+    size, offset = windows["size"], windows["offset"]
+    centres = np.array(starts(side + 2 * offset, size, windows["stride"])) - offset + size / 2
+    return np.array([0, *(centres[1:] + centres[:-1]) / 2, side])
+
+
+def _outline(mask: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> list[list[tuple[float, float]]]:
+    """Lists the line segments between the cells that are in the mask and those that are not."""
+    padded = np.pad(mask, 1)
+    above = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1])
+    beside = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1])
+    across = [[(columns[j], rows[i]), (columns[j + 1], rows[i])] for i, j in above]
+    return across + [[(columns[j], rows[i]), (columns[j], rows[i + 1])] for i, j in beside]
