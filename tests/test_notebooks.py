@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[1]
 INSTALL = (ROOT / "colab" / "install.py").read_text()
 EXPECTED = {
     "repair": r"'default' decided [1-9]",
-    "train_maniqa": r"\| Your model \| \d+ of \d+ .*\| `maniqa-cpu` \| \d",
+    "train_maniqa": r"<td>Your model</td>.*<td>maniqa-cpu</td>",
     "dataset": r"\(8, 224, 224, 3\).*\| my metric",
 }
 # The first cell of a test's run. The sample videos stand in for the corpus, and are in its cache already.
