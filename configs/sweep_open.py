@@ -22,8 +22,8 @@ MANIQA_STEPS = 360
 
 def get_config() -> Sweep:
     maniqa = _small_maniqa()
-    # Guichemerre et al. have 1e-5, for many times as many steps.
-    nud = {"train.steps": NUD_STEPS, "train.learning_rate": 1e-4}
+    # Guichemerre et al. have 1e-5, for 14 times as many steps. On validation clips 1e-3 beats 1e-4 here.
+    nud = {"train.steps": NUD_STEPS, "train.learning_rate": 1e-3}
 
     # The main results come first, since a sweep runs its methods in this order.
     groups: list[tuple[str, dict[str, Any]]] = [

@@ -3,6 +3,7 @@
 from . import monitor as monitor
 from .config.defaults import default_config as default_config
 from .config.load import load_config as load_config
+from .data.super_patches import SuperPatches as SuperPatches
 from .decoding.decoder import decode_frame as decode_frame
 from .errors import InputError as InputError
 from .evaluation.compare.methods import compare as compare

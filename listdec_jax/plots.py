@@ -9,7 +9,6 @@ from matplotlib import colormaps
 from PIL import Image
 
 from listdec_jax import files
-from listdec_jax.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,11 +33,9 @@ def heat_maps(grids: list[np.ndarray], height: int, width: int) -> list[np.ndarr
 
 
 def figure_format(path: files.PathLike) -> str:
-    """Returns the format that a file's ending names, or "png" if it has none. Refuses any other ending."""
-    ending = Path(path).suffix.lower().removeprefix(".") or "png"
-    if ending not in FIGURE_FORMATS:
-        raise InputError(f"{path}: a picture's name must end in .{', .'.join(FIGURE_FORMATS)}")
-    return ending
+    """Returns the format that a file's ending names. Any other name, such as "qp37.5", gets a PNG."""
+    ending = Path(path).suffix.lower().removeprefix(".")
+    return ending if ending in FIGURE_FORMATS else "png"
 
 
 def save_figure(path: files.PathLike, figure: "Figure") -> None:

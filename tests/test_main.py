@@ -55,3 +55,13 @@ def test_a_reader_that_leaves_early_causes_no_traceback():
     ended = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True)
     os.close(writing)
     assert ended.returncode == 0 and "BrokenPipeError" not in ended.stderr
+
+
+def test_a_bare_key_is_true_and_leaves_the_next_flag_alone():
+    from listdec_jax.main import _split_off_overrides
+
+    words = ["--config.eval.sampled", "--workdir=w", "--config.seed", "-1", "--config.dctt"]
+    assert _split_off_overrides(words) == (
+        {"eval.sampled": "true", "seed": "-1", "dctt": "true"},
+        ["--workdir=w"],
+    )

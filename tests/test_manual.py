@@ -50,14 +50,28 @@ def test_the_python_interfaces_example_chooses_the_intact_stream(tmp_path, monke
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("page", "block", "file"), [("experiments", 0, "idea"), ("extending", -1, "temporal")])
-def test_a_worked_example_runs_on_small_clips(page, block, file, clips, data_dir, python, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("page", "block", "file"), [("experiments", 0, "idea"), ("extending", -1, "temporal")]
+)
+def test_a_worked_example_runs_on_small_clips(
+    page, block, file, clips, data_dir, python, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     Path(f"{file}.py").write_text(blocks(f"docs/{page}.md", "python")[block])
-    small = {"data.sources": clips, "data.dir": data_dir, "train.steps": 2, "train.steps_per_draw": 2, "seed": 0}
-    commands = [line for text in blocks(f"docs/{page}.md", "sh") for line in text.splitlines() if file in line]
+    small = {
+        "data.sources": clips,
+        "data.dir": data_dir,
+        "train.steps": 2,
+        "train.steps_per_draw": 2,
+        "seed": 0,
+    }
+    commands = [
+        line for text in blocks(f"docs/{page}.md", "sh") for line in text.splitlines() if file in line
+    ]
     for command in commands[:3]:
         words = [path for word in shlex.split(command)[1:] for path in sorted(glob.glob(word)) or [word]]
         words += [f"--config.{key}={value}" for key, value in small.items() if words[0] == "sweep"]
-        assert re.search(r"Wrote (runs/|table.tex|failure.png)", finished(python("-m", "listdec_jax.main", *words)))
+        assert re.search(
+            r"Wrote (runs/|table.tex|failure.png)", finished(python("-m", "listdec_jax.main", *words))
+        )
     assert "Gain over" in Path(f"runs/{file}/comparison.md").read_text()

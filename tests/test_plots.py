@@ -3,7 +3,6 @@
 import pytest
 from matplotlib.figure import Figure
 
-from listdec_jax import InputError
 from listdec_jax.plots import save_figure
 
 
@@ -11,6 +10,7 @@ from listdec_jax.plots import save_figure
     ("name", "start"),
     [
         ("a.png", b"\x89PNG"),
+        ("distortion_qp37.5", b"\x89PNG"),
         ("a", b"\x89PNG"),
         ("a.PDF", b"%PDF"),
         ("a.svg", b"<?xml"),
@@ -20,8 +20,3 @@ from listdec_jax.plots import save_figure
 def test_the_ending_gives_the_format(tmp_path, name, start):
     save_figure(tmp_path / name, Figure((1, 1)))
     assert (tmp_path / name).read_bytes().startswith(start)
-
-
-def test_another_ending_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"a.gif: .* must end in .png, .pdf"):
-        save_figure(tmp_path / "a.gif", Figure((1, 1)))

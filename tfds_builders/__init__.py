@@ -9,12 +9,14 @@ What decides a dataset's content:
   settings       `Settings`, the options beside the config
   sources        finds the clips, and divides them into splits
   decoded        finds and reads lists that the user has decoded, which take the clips' place
+  copies         shrinks their first frames, so that copies of one clip stay in one split
   split_folders  tells a split's folder by its name
   recipe         records all of that, so that a stale build is never reused
   misread        marks the clips that earlier releases read wrongly
 
 From a clip to its examples:
   simulate       encodes the clip, and makes a candidate list for each chosen picture
+  bitstreams     holds a user's own bitstream against its original
   damage         the ways of damaging a packet
   user_damage    fingerprints a user's own way, and carries it to the workers
   features       the origin and the labels that both datasets store

@@ -24,7 +24,7 @@ from tfds_builders.settings import Settings
 from tfds_builders.simulate import Job
 from tfds_builders.sources import check_clips, chosen_clips, count_clips, holds_decoded_lists
 from tfds_builders.tf_data import from_array_record
-from tfds_builders.tfds_settings import shuffling_on_disk
+from tfds_builders.tfds_settings import shuffling_on_disk, writing_brotli
 from tfds_builders.user_damage import Portable
 
 
@@ -129,7 +129,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         self._jobs = self._make_jobs(sources, settings)
         self._parts_folder = self.data_path.parent / f".parts-{self.version}-{build_id}"
         self._on_beam = bool(options.beam_runner or options.beam_options)
-        with shuffling_on_disk():
+        with shuffling_on_disk(), writing_brotli():
             super().download_and_prepare(download_config=options, file_format=file_format, **kwargs)
 
         stopped_builds = files.matching(self.data_path.parent, f"incomplete.*_{self.version}")

@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 import jax
+import jax.experimental
 import numpy as np
 import tensorflow_datasets as tfds
 
@@ -14,6 +15,8 @@ from listdec_jax.ops.patches import patch_means
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import PATCH
 from tfds_builders.simulate import Job, SimulatedList
+
+_enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64  # JAX 0.8 moved it
 
 SUPER_PATCH = 7  # patches to a side, which makes the paper's window of 224 pixels
 
@@ -50,7 +53,8 @@ def labels(frame: Frame, original: Frame) -> dict[str, np.ndarray]:
 
     PSNR is taken over RGB, and SSIM over luma.
     """
-    return jax.device_get(_labels(frame.planes, original.planes))
+    with _enable_x64(False):  # a dataset must not depend on JAX_ENABLE_X64
+        return jax.device_get(_labels(frame.planes, original.planes))
 
 
 @jax.jit

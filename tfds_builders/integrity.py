@@ -4,6 +4,7 @@ from array_record.python.array_record_module import ArrayRecordReader
 from etils import epath
 
 from listdec_jax import files
+from listdec_jax.data.forked_reading import before_opening
 
 DATASET_INFO = "dataset_info.json"  # its presence marks a dataset as built
 _DESCRIPTIONS = (DATASET_INFO, "features.json", "metadata.json")
@@ -32,6 +33,7 @@ def _is_whole(shard: epath.Path, records: int, file_format: str) -> bool:
     # Only ArrayRecord has an index to ask, and a bucket takes a file whole or not at all.
     if file_format != "array_record" or files.is_remote(shard):
         return shard.stat().length > 0 or not records
+    before_opening(shard)
     reader = ArrayRecordReader(str(shard))  # it reads the index at the file's end
     if not reader.ok():
         return False

@@ -16,6 +16,7 @@ import joblib
 from etils import epath
 
 from listdec_jax import files
+from listdec_jax.errors import InputError
 from listdec_jax.progress import progress
 from tfds_builders.simulate import Job
 
@@ -40,6 +41,8 @@ def generate_in_parallel(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A worker stopped while")  # joblib renews workers that have grown
         written = list(progress(pool(tasks), title, "clip", total=len(jobs)))
+    if all(part.stat().length == len(_END_OF_PART) for part in written):
+        raise InputError(f"{title}: no clip gives a list; its bitstream may have no picture of that kind")
     for part in written:
         yield from _read_part(part)
 

@@ -18,10 +18,12 @@ from listdec_jax.video.clip import Clip
 from listdec_jax.video.read import images_in
 from tfds_builders.codings import Coding
 from tfds_builders.decoded import DecodedClip, list_files
-from tfds_builders.misread import correction
+from tfds_builders.misread import bitstream_correction, correction
 from tfds_builders.settings import Settings
 from tfds_builders.sources import GeneratedClip, chosen_clips, naming_the_skip
 from tfds_builders.user_damage import damage_digest
+
+_OF_READING = ("size", "pixel_format", "rescale", "crop", "centre", "lists_per_clip")
 
 
 def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool = False) -> dict[str, Any]:
@@ -34,7 +36,7 @@ def recipe(sources: str, coding: Coding, settings: Settings, first_release: bool
     all_clips = [clip for clips in splits.values() for clip in clips]
     download([clip for clip in all_clips if isinstance(clip, CorpusClip) and not clip.sha256])
     digests = {
-        split: {clip.name: clip_digest(clip, settings, first_release) for clip in clips}
+        split: {clip.name: clip_digest(clip, coding.qp, settings, first_release) for clip in clips}
         for split, clips in splits.items()
     }
     # Through JSON and back, tuples become lists, as they are in a recipe that was stored.
@@ -63,7 +65,7 @@ def _recorded_settings(settings: Settings) -> dict[str, Any]:
     return recorded
 
 
-def clip_digest(clip: Clip, settings: Settings, first_release: bool = False) -> str:
+def clip_digest(clip: Clip, qp: int, settings: Settings, first_release: bool = False) -> str:
     """Identifies a clip by its content, so that a copy counts as the same."""
     if isinstance(clip, GeneratedClip):
         return "generated"
@@ -80,6 +82,9 @@ def clip_digest(clip: Clip, settings: Settings, first_release: bool = False) -> 
     digest_of = _first_release_file_digest if first_release else _file_digest
     with naming_the_skip(clip):
         digests = [digest_of(path) + correction(path, settings) for path in paths]
+        if clip.bitstream:
+            of_reading = Settings(**{key: getattr(settings, key) for key in _OF_READING})
+            digests[-1] += bitstream_correction(clip, qp, of_reading, tuple(digests))
     return hashlib.sha256(repr((digests, clip.first_frame)).encode()).hexdigest()
 
 

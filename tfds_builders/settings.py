@@ -38,7 +38,7 @@ class Settings:
       centre: Whether `crop` keeps the centre, as the paper's authors do.
       fresh_starts: Whether each list has an IDR picture of its own, as in the paper.
       pixel_format: FFmpeg's name for that of raw YUV, such as "nv12", if the file names do not give it.
-      old_split: Whether a folder is split as releases 0.1 and 0.2 split it. Only their runs need this.
+      old_split: Whether a folder is split as earlier releases split it. Only their runs need this.
       rescale: WIDTHxHEIGHT to which every frame is scaled, before any crop.
       flip_options: Further arguments of a user's function for `flips`.
 

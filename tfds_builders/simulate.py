@@ -14,19 +14,18 @@ from listdec_jax.bitstream.codecs import CODECS, detect_codec
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.errors import InputError
 from listdec_jax.video.clip import Clip, warn_once
-from listdec_jax.video.coded import display_places
 from listdec_jax.video.convert import resize
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.generated import generate_video
 from listdec_jax.video.read import RAW_SUFFIXES, ignore
 from listdec_jax.video.views import random_view
+from tfds_builders.bitstreams import Match, check_alike, find_match, read_bitstream, shown_pictures
 from tfds_builders.damage import Candidate, Target
 from tfds_builders.decoded import DecodedClip, read_list
 from tfds_builders.settings import Settings
 from tfds_builders.sources import GeneratedClip
 
-_BITSTREAM_PICTURES = 256  # how far into a user's bitstream we look for pictures to damage
 _VIEWED_FRAMES = 10  # views are taken from this many of a clip's first frames
 
 # Shapes are (height, width).
@@ -77,7 +76,7 @@ def simulate(job: Job) -> Iterator[SimulatedList]:
         yield from (_read_decoded(job, number, folder) for number, folder in enumerate(job.clip.lists))
         return
     rng = np.random.default_rng([job.settings.seed, zlib.crc32(job.clip.name.encode()), job.intra, job.qp])
-    streams = [_read_bitstream(job, rng)] if job.clip.bitstream else _encode_clip(job, rng)
+    streams = [_read_bitstream(job)] if job.clip.bitstream else _encode_clip(job, rng)
     codec = detect_codec(streams[0].pictures[0])
     with Sandbox(codec) as sandbox:
         for stream in streams:
@@ -178,7 +177,7 @@ def _encode_clip(job: Job, rng: np.random.Generator) -> list[_Stream]:
     return streams
 
 
-def _read_bitstream(job: Job, rng: np.random.Generator) -> _Stream:
+def _read_bitstream(job: Job) -> _Stream:
     """Reads the user's own encoding of the clip, whose pictures may be out of display order."""
     path = job.clip.bitstream
     assert path
@@ -186,38 +185,46 @@ def _read_bitstream(job: Job, rng: np.random.Generator) -> _Stream:
         raise InputError(f"{path}: resync flips need views, which a bitstream cannot give")
     if job.settings.fresh_starts:
         raise InputError(f"{path}: fresh_starts needs a clip that we encode, not a bitstream")
-    try:
-        units = annexb.split(path.read_bytes())
-        codec = detect_codec(units)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    pictures = list(itertools.islice(annexb.pictures(units, codec), _BITSTREAM_PICTURES))
-
-    # A picture's number is in decoding order. Its place, like that of its original, is in display order.
-    eligible = [
-        (place, number)
-        for number, (picture, place) in enumerate(display_places(codec, pictures))
-        if place is not None and codec.is_random_access(picture) == job.intra
-    ]
-    number_at = dict(eligible[: job.settings.lists_per_clip])
-    frames = _originals(job, max(number_at, default=0) + 1, rng)
-    originals = {number_at[place]: frame for place, frame in enumerate(frames) if place in number_at}
+    codec, pictures = read_bitstream(path)
+    frames = match_of(job.clip, job.qp, job.settings).originals(_fitted_frames(job.clip, job.settings))
+    originals = {}
+    for place, (shown, original) in enumerate(zip(shown_pictures(codec, pictures), frames)):
+        if shown.is_intra == job.intra:
+            check_alike(path, job.qp, place, shown.frame, original)
+            originals[shown.number] = original
+        if len(originals) == job.settings.lists_per_clip:
+            break
     return _Stream(pictures, originals)
 
 
+def match_of(clip: Clip, qp: int, settings: Settings) -> Match:
+    """Says which frames of a clip its bitstream holds."""
+    assert clip.bitstream
+    return find_match(clip.bitstream, qp, lambda: _fitted_frames(clip, settings))
+
+
 def _originals(job: Job, count: int, rng: np.random.Generator) -> Iterator[Frame]:
-    """Returns up to `count` of the clip's first frames, rescaled, cropped and with even sides."""
+    """Returns up to `count` of the clip's first frames, as they are encoded."""
     if isinstance(job.clip, GeneratedClip):
-        frames = iter(generate_video(job.clip.kind, count, _GENERATED_SHAPE, rng))
-    else:
-        # A cut raw file was reported when the clips were checked. Other damage shows only as it is read.
-        is_raw = job.clip.path.suffix.lower() in RAW_SUFFIXES
-        frames = job.clip.frames(
-            job.settings.size, job.settings.pixel_format, ignore if is_raw else warn_once
+        return (
+            _fitted(frame, job.settings)
+            for frame in generate_video(job.clip.kind, count, _GENERATED_SHAPE, rng)
         )
-    if job.settings.rescale:
-        frames = (resize(frame.even(), *_parse_shape(job.settings.rescale)) for frame in frames)
-    return (_crop(frame, job.settings).even() for frame in itertools.islice(frames, count))
+    return itertools.islice(_fitted_frames(job.clip, job.settings), count)
+
+
+def _fitted_frames(clip: Clip, settings: Settings) -> Iterator[Frame]:
+    # A cut raw file was reported when the clips were checked. Other damage shows only as it is read.
+    is_raw = clip.path.suffix.lower() in RAW_SUFFIXES
+    frames = clip.frames(settings.size, settings.pixel_format, ignore if is_raw else warn_once)
+    return (_fitted(frame, settings) for frame in frames)
+
+
+def _fitted(frame: Frame, settings: Settings) -> Frame:
+    """Rescales and crops a frame, and gives it even sides."""
+    if settings.rescale:
+        frame = resize(frame.even(), *_parse_shape(settings.rescale))
+    return _crop(frame, settings).even()
 
 
 def _crop(frame: Frame, settings: Settings) -> Frame:

@@ -8,12 +8,16 @@ import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from listdec_jax.corpora.cache import download
 from listdec_jax.corpora.catalogue import CorpusClip, corpus_clips, is_corpus
 from listdec_jax.errors import InputError
+from listdec_jax.progress import progress
 from listdec_jax.video.clip import Clip, warn_once
 from listdec_jax.video.generated import KINDS
 from listdec_jax.video.images import IMAGE_SUFFIXES
+from listdec_jax.video.likeness import groups_of_copies
 from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES
 from listdec_jax.video.read import (
     BITSTREAM_SUFFIXES,
@@ -23,11 +27,13 @@ from listdec_jax.video.read import (
     visible_entries,
 )
 from listdec_jax.video.samples import sample_clip
+from tfds_builders.copies import thumbnails
 from tfds_builders.decoded import DecodedClip, clips_of, files_by_role, list_folders
 from tfds_builders.settings import SPLITS, Settings
 from tfds_builders.split_folders import split_folders
 
 SAMPLES = "sample:"  # asks for the sample clips by name, where no sources at all would be warned of
+_FRAMES_FOR_COPIES = 16  # of each clip
 _NAMES_SHOWN = 3  # in a message about many files
 # Files with these endings, or with none, are expected beside clips, and leaving them out needs no warning.
 _NOTES_SUFFIX = re.compile(r"(\.(txt|md5?|csv|json|xml|ya?ml|cfg|ini|db|log|pdf|html|py|sh))?")
@@ -54,10 +60,15 @@ class GeneratedClip(Clip):
 
 def chosen_clips(sources: str, qp: int, settings: Settings) -> dict[str, list[Clip]]:
     """Returns the clips of each split that a build with these settings holds. Empty splits are left out."""
-    found = find_clips(sources, qp, settings.seed, settings.skip, settings.old_split)
+    found = _clips_under(sources, qp, settings)
     if found.get("train") and not isinstance(found["train"][0], DecodedClip):
         found["train"] += _generated_clips(settings.generated)
     return {split: found[split] for split in settings.splits if found.get(split)}
+
+
+def _clips_under(sources: str, qp: int, settings: Settings) -> dict[str, list[Clip]]:
+    raw_format = settings.size, settings.pixel_format
+    return find_clips(sources, qp, settings.seed, settings.skip, settings.old_split, raw_format)
 
 
 def is_users_folder(sources: str) -> bool:
@@ -72,12 +83,17 @@ def holds_decoded_lists(sources: str) -> bool:
 
 
 def find_clips(
-    sources: str, qp: int, seed: int, skip: Collection[str] = (), old_split: bool = False
+    sources: str,
+    qp: int,
+    seed: int,
+    skip: Collection[str] = (),
+    old_split: bool = False,
+    raw_format: tuple[str, str] = ("", ""),
 ) -> dict[str, list[Clip]]:
-    """Returns the clips of each split of a corpus, of the samples or of a folder, without reading them.
+    """Returns the clips of each split of a corpus, of the samples or of a folder.
 
     A folder's own split folders are kept at any depth, and `seed` draws the splits that it lacks. `qp` picks
-    among the user's own bitstreams of a clip.
+    among the user's own bitstreams of a clip. `raw_format` is the size and the pixel format of raw video.
     """
     if is_corpus(sources):
         listed = corpus_clips(sources, skip)
@@ -90,14 +106,20 @@ def find_clips(
     root = Path(sources).expanduser().absolute()
     if not root.is_dir():
         raise InputError(f"{sources}: {'not a folder of clips' if root.exists() else 'no such folder'}")
+
+    def groups(clips: list[Clip]) -> list[int]:
+        return list(range(len(clips))) if old_split else _copies_among(clips, raw_format)
+
     splits = _old_split_folders(root, qp, skip) if old_split else _clips_by_split_folder(root, qp, skip)
     if not splits:
         clips = _clips_in(root, root, qp, skip, _OLD_SUFFIXES if old_split else VIDEO_SUFFIXES)
         if not clips:
             raise InputError(f"{root}: the folder holds no video file and no image")
-        splits["train"], splits["test"] = _hold_out(clips, _TEST_SHARE, seed)
+        splits["train"], splits["test"] = _hold_out(clips, _TEST_SHARE, seed, groups(clips))
     if "validation" not in splits and "train" in splits:
-        splits["train"], splits["validation"] = _hold_out(splits["train"], _VALIDATION_SHARE, seed + 1)
+        splits["train"], splits["validation"] = _hold_out(
+            splits["train"], _VALIDATION_SHARE, seed + 1, groups(splits["train"])
+        )
     return splits
 
 
@@ -145,7 +167,7 @@ def naming_the_skip(clip: Clip) -> Iterator[None]:
 
 def count_clips(sources: str, qp: int, settings: Settings) -> dict[str, int]:
     """Returns how many clips each split has, and warns of files in a folder that belong to none."""
-    splits = find_clips(sources, qp, settings.seed, settings.skip, settings.old_split)
+    splits = _clips_under(sources, qp, settings)
     if is_users_folder(sources) and not holds_decoded_lists(sources):
         root = Path(sources).expanduser().absolute()
         used = {clip.path for clips in splits.values() for clip in clips}
@@ -161,7 +183,29 @@ def count_clips(sources: str, qp: int, settings: Settings) -> dict[str, int]:
         if unused:
             names = _some_of(unused, root)
             warn_once(f"{root}: left out, as images beside clips or as files of an unknown kind: {names}")
+    if is_users_folder(sources):
+        _warn_of_copies(splits, (settings.size, settings.pixel_format))
     return {split: len(splits.get(split, ())) for split in SPLITS}
+
+
+def _copies_among(clips: list[Clip], raw_format: tuple[str, str]) -> list[int]:
+    """Gives the same number to clips that show the same picture within their first frames."""
+    shown = progress(clips, "looking for copies", "clip", leave=False)
+    return (
+        groups_of_copies([thumbnails(clip, _FRAMES_FOR_COPIES, *raw_format) for clip in shown])
+        if clips
+        else []
+    )
+
+
+def _warn_of_copies(splits: dict[str, list[Clip]], raw_format: tuple[str, str]) -> None:
+    """Warns of copies in different splits, where the user's own folders have put them."""
+    placed = [(split, clip) for split, clips in splits.items() for clip in clips]
+    first_of_group: dict[int, tuple[str, Clip]] = {}
+    for group, (split, clip) in zip(_copies_among([clip for _, clip in placed], raw_format), placed):
+        other_split, other = first_of_group.setdefault(group, (split, clip))
+        if other_split != split:
+            warn_once(f"{clip.name} ({split}) shows the same video as {other.name} ({other_split}); skip one")
 
 
 def _clips_by_split_folder(root: Path, qp: int, skip: Collection[str]) -> dict[str, list[Clip]]:
@@ -209,22 +253,29 @@ def _generated_clips(count: int) -> list[Clip]:
     return [GeneratedClip(f"generated/{kind}{number}", Path(kind)) for number, kind in enumerate(kinds)]
 
 
-def _hold_out(clips: list[Clip], share: float, seed: int) -> tuple[list[Clip], list[Clip]]:
+def _hold_out(clips: list[Clip], share: float, seed: int, groups: list[int]) -> tuple[list[Clip], list[Clip]]:
     """Returns the clips that are kept, and those of a `share` of the source videos, which are held out.
 
-    Files that differ only in their ending are one source, and stay together. Of two sources or more,
-    each side gets at least one.
+    Files that differ only in their ending are one source, and so are clips with the same number in `groups`.
+    Of two sources or more, each side gets at least one.
     """
+    by_name = [
+        hashlib.sha256(f"{seed}/{Path(clip.name).with_suffix('')}".encode()).hexdigest() for clip in clips
+    ]
+    sources = DisjointSet(by_name)
+    first_of_group: dict[int, str] = {}
+    for name, group in zip(by_name, groups):
+        sources.merge(name, first_of_group.setdefault(group, name))
+    # If all look alike, as in one still scene, only their names can divide them. A build warns of that.
+    hashes = [min(sources.subset(name)) for name in by_name] if sources.n_subsets > 1 else by_name
 
-    def source_hash(clip: Clip) -> str:
-        return hashlib.sha256(f"{seed}/{Path(clip.name).with_suffix('')}".encode()).hexdigest()
-
-    hashes = sorted({source_hash(clip) for clip in clips})
-    count = min(max(round(share * len(hashes)), 1), len(hashes) - 1)
-    held_out_hashes = set(hashes[:count])
-    kept = [clip for clip in clips if source_hash(clip) not in held_out_hashes]
-    held_out = [clip for clip in clips if source_hash(clip) in held_out_hashes]
-    return kept, held_out
+    distinct = sorted(set(hashes))
+    count = min(max(round(share * len(distinct)), 1), len(distinct) - 1)
+    held_out = set(distinct[:count])
+    return (
+        [clip for clip, source in zip(clips, hashes) if source not in held_out],
+        [clip for clip, source in zip(clips, hashes) if source in held_out],
+    )
 
 
 def _clips_in(
@@ -289,7 +340,7 @@ def _videos_under(folder: Path, suffixes: Collection[str] = VIDEO_SUFFIXES) -> I
             yield entry
 
 
-# For old releases: everything below only finds the splits on which a run of release 0.1 or 0.2 began.
+# For old releases: everything below only finds the splits on which a run of an earlier release began.
 
 _OLD_SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
 _OLD_SUFFIXES = VIDEO_SUFFIXES - HEADERLESS_SUFFIXES | {".yuv"}

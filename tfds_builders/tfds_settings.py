@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+from array_record.python.array_record_module import ArrayRecordWriter
 from etils import epath
-from tensorflow_datasets.core import shuffle
+from tensorflow_datasets.core import file_adapters, shuffle
 from tensorflow_datasets.core.utils import tqdm_utils
 
 MEMORY_BYTES = 32 * 2**20  # of examples that the shuffler holds before it spills them to files
@@ -33,6 +34,18 @@ def shuffling_on_disk() -> contextlib.AbstractContextManager[Any]:
     return _overriding(
         shuffle, tf=_TENSORFLOW_STAND_IN, MAX_MEM_BUFFER_SIZE=MEMORY_BYTES, BUCKETS_NUMBER=_SPILL_FILES
     )
+
+
+def writing_brotli() -> contextlib.AbstractContextManager[Any]:
+    """Returns a context in which TFDS writes ArrayRecord files that forked workers can read.
+
+    Its own choice is zstd, which is as small, but crashes them; see `listdec_jax.data.forked_reading`.
+    """
+
+    def writer(path: str, options: str) -> Any:
+        return ArrayRecordWriter(path, f"{options},brotli:1")
+
+    return _overriding(file_adapters, array_record_module=SimpleNamespace(ArrayRecordWriter=writer))
 
 
 @contextlib.contextmanager

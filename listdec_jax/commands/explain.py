@@ -16,9 +16,8 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> tuple[Any, str]:
     from listdec_jax.evaluation.explain import explain
-    from listdec_jax.plots import figure_format, save_figure
+    from listdec_jax.plots import save_figure
 
     files.check_outputs([arguments.output], [])
-    figure_format(arguments.output)
     save_figure(arguments.output, explain(arguments.workdir, arguments.set, arguments.list))
     return {"output": arguments.output}, f"Wrote {arguments.output}"

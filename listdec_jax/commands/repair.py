@@ -87,10 +87,6 @@ def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
 
 def _check_picture(arguments: Namespace) -> None:
     """Refuses a `--picture` that cannot be drawn, before the repair takes its time."""
-    # Matplotlib is slow to import, and only this flag needs it.
-    from listdec_jax.plots import figure_format
-
-    figure_format(arguments.picture)
     videos = arguments.capture, arguments.output
     if files.STANDARD_STREAM in videos:
         raise InputError("--picture reads the capture and the output again, so they must be files")

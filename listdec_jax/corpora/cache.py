@@ -108,10 +108,15 @@ def _download_clip(clip: CorpusClip, on_bytes: Callable[[int], Any]) -> None:
         if is_cached(clip):
             return
         length = _bytes_to_fetch(clip)
-        transfer.fetch(clip.url, partial, length, is_whole_file=bool(clip.sha256), on_bytes=on_bytes)
-        if fault := _fault(clip, partial):
+        while True:
+            was_resumed = partial.exists() and partial.stat().st_size > 0
+            transfer.fetch(clip.url, partial, length, is_whole_file=bool(clip.sha256), on_bytes=on_bytes)
+            if not (fault := _fault(clip, partial)):
+                break
+            on_bytes(-partial.stat().st_size)
             partial.unlink()
-            raise transfer.TransferError(fault)
+            if not was_resumed:  # or else the fault may lie in what an earlier try left
+                raise transfer.TransferError(fault)
         partial.replace(clip.path)
 
 

@@ -50,10 +50,16 @@ def fetch(url: str, partial: Path, length: int, is_whole_file: bool, on_bytes: C
             else:
                 _check_range(response, held)
             _check_length(response, length, is_whole_file)
+            if response.headers.get("Content-Type", "").startswith("text/html"):
+                raise TransferError("the server sent a web page, such as one to log in")
             # A cut or a stall ends this try, and the next one goes on from there.
             with contextlib.suppress(urllib3.exceptions.HTTPError):
                 while chunk := response.raw.read1(min(_CHUNK_BYTES, length - file.tell())):
                     on_bytes(file.write(chunk))
+            if starts_again and _stated_file_size(response) is None and file.tell() < length:
+                # Nothing shows that this is the file's start. It may be a page to log in.
+                on_bytes(-file.tell())
+                file.truncate(0)
         # Starting again from 0 is never progress, or a server that always cuts could keep us for ever.
         if not starts_again and partial.stat().st_size > held:
             fruitless_tries = 0

@@ -7,8 +7,11 @@ In the order in which a batch is made:
   input_pipeline  shuffles those pairs into each host's batches
   labels          measures the fidelity from which a window's label is made
 
-For judging image quality metrics:
+For other work on image quality:
   images          reads `hevc_corrupted_frames`
+  super_patches   cuts the paper's database of windows from it
+  export          writes it as PNG and CSV files
+  forked_reading  refuses the reads that would crash a DataLoader's workers
 
 To feed a model in a new way, write an `input_pipeline.PairCutter`, and choose it in `training/tasks`.
 The datasets are built by `tfds_builders`.

@@ -1,39 +1,72 @@
 """Gives random access to a built `hevc_corrupted_frames`, in either file format, without TensorFlow."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import tensorflow_datasets as tfds
 from etils import epath
 
 from listdec_jax import files
-from listdec_jax.errors import InputError
+from listdec_jax.data import forked_reading  # noqa: F401
+from listdec_jax.errors import InputError, check_choice
+from listdec_jax.progress import progress
 
 # A record is its length, a checksum of that length, the data, and a checksum of the data.
 _LENGTH_BYTES = 8
 _CHECKSUM_BYTES = 4
+_IMAGES = ("image", "reference", "lost_mask", "previous")
+
+Example = dict[str, Any]  # the dataset's features, with each image still a PNG
 
 
 def open_images(folder: files.PathLike, split: str) -> Any:
-    """Returns the examples of one split, or of "all", as a sequence."""
-    if not (files.resolve(folder) / "dataset_info.json").exists():
-        raise InputError(f"{folder}: not a built dataset, whose folder holds dataset_info.json")
-    builder = tfds.builder_from_directory(folder)
+    """Returns the `Example`s of one split, or of "all", as a sequence."""
+    builder = _builder_of(folder)
     splits = builder.info.splits
-    if builder.name != "hevc_corrupted_frames" or split not in (*splits, "all"):
-        raise InputError(f"{folder}: holds {builder.name} with the splits {', '.join(splits)}")
+    check_choice(f"{folder}: the split", split, (*splits, "all"))
+    decoders = {name: tfds.decode.SkipDecoding() for name in _IMAGES if name in builder.info.features.keys()}  # noqa: SIM118
     if builder.info.file_format != tfds.core.FileFormat.TFRECORD:
-        return builder.as_data_source(split)
+        return builder.as_data_source(split, decoders=decoders)
     names = list(splits) if split == "all" else [split]
     shards = [path for name in names for path in splits[name].filepaths]
-    return _TFRecords(shards, builder.info.features)
+    return _TFRecords(shards, builder.info.features, decoders)
+
+
+def splits_of(folder: files.PathLike) -> list[str]:
+    return list(_builder_of(folder).info.splits)
+
+
+def index_by_frame(images: Any, keep: Callable[[Example], Any]) -> tuple[list[Any], list[int]]:
+    """Reads every example once. Returns what `keep` takes of each, and the index of its undamaged twin."""
+    kept, frames = [], []
+    undamaged: dict[tuple[bytes, int], int] = {}
+    for index in progress(range(len(images)), "indexing", "image", leave=False):
+        example = images[index]
+        frame = example["source"], int(example["frame_number"])
+        if not example["damaged"] and undamaged.setdefault(frame, index) != index:
+            raise InputError(
+                f"{frame[0].decode()} has several frames {frame[1]}; build the dataset without views"
+            )
+        kept.append(keep(example))
+        frames.append(frame)
+    return kept, [undamaged[frame] for frame in frames]
+
+
+def _builder_of(folder: files.PathLike) -> Any:
+    if not (files.resolve(folder) / "dataset_info.json").exists():
+        raise InputError(f"{folder}: not a built dataset, whose folder holds dataset_info.json")
+    builder = tfds.builder_from_directory(files.resolve(folder))
+    if builder.name != "hevc_corrupted_frames":
+        raise InputError(f"{folder}: holds {builder.name}, and not hevc_corrupted_frames")
+    return builder
 
 
 class _TFRecords:
     """Indexes the examples of TFRecord files, which TFDS reads only through TensorFlow and only in order."""
 
-    def __init__(self, shards: Sequence[epath.Path], features: Any) -> None:
+    def __init__(self, shards: Sequence[epath.Path], features: Any, decoders: Any) -> None:
+        self._decoders = decoders
         self._features = features
         self._records = [(shard, *span) for shard in shards for span in _record_spans(shard)]
 
@@ -44,7 +77,7 @@ class _TFRecords:
         shard, offset, length = self._records[index]
         with shard.open("rb") as file:
             file.seek(offset)
-            return self._features.deserialize_example_np(file.read(length))
+            return self._features.deserialize_example_np(file.read(length), decoders=self._decoders)
 
 
 def _record_spans(shard: epath.Path) -> list[tuple[int, int]]:

@@ -14,10 +14,12 @@ from listdec_jax.evaluation.tables import accuracy_cell
 from listdec_jax.progress import progress
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import Table, number
+from listdec_jax.video.images import decode_png
 
 Record = dict[str, Any]  # an image's `_FEATURES`, its "score", and whether that was "with_previous"
 
 _FEATURES = ("source", "frame_number", "qp", "intra", "damaged", "flip_position", "psnr", "ssim")
+_CORRELATIONS = ("srocc", "plcc", "krcc")
 _ALSO_SEEN = {"full_reference": "the original (full-reference)", "sees_previous": "the previous frame"}
 
 
@@ -46,21 +48,29 @@ def score_image(scorer: Scorer, example: dict[str, Any]) -> Record:
     """Makes an image's record. If the scorer fails, the error also names the image."""
     record = {name: np.asarray(example[name]).item() for name in _FEATURES}
     record["source"] = record["source"].decode()
-    previous = example["previous"] if scorer.sees_previous and example.get("has_previous") else None
+    previous = (
+        decode_png(example["previous"]) if scorer.sees_previous and example.get("has_previous") else None
+    )
     record["with_previous"] = previous is not None
+    image = decode_png(example["image"])
+    reference = decode_png(example["reference"]) if scorer.needs_reference else image
     try:
-        return record | {"score": scorer.score_against(example["image"], example["reference"], previous)}
+        return record | {"score": scorer.score_against(image, reference, previous)}
     except InputError as error:
         where = f"on frame {record['frame_number']} of {record['source']}"
         raise InputError(f"{error}, {where}") from error.__cause__
 
 
-def judge_metric(records: list[Record]) -> dict[str, Any]:
-    """Computes a metric's correlations with PSNR, and how often it prefers the undamaged image.
+def judge_metric(
+    records: list[Record], against: str = "psnr", lower_is_better: bool = False
+) -> dict[str, Any]:
+    """Computes a metric's correlations with a label, and how often it prefers the undamaged image.
 
     "pairs" compares the undamaged image with each damaged version of the same frame. "ranking" counts the
     frames in which it beats them all.
     """
+    if lower_is_better:
+        records = [record | {"score": -record["score"]} for record in records]
     by_frame = collections.defaultdict(list)
     for record in records:
         by_frame[record["source"], record["frame_number"]].append(record)
@@ -76,13 +86,12 @@ def judge_metric(records: list[Record]) -> dict[str, Any]:
             rankings.append((source, all(wins)))
 
     scores = np.array([record["score"] for record in records])
-    psnr = np.array([record["psnr"] for record in records])
-    with_psnr = correlations(scores, psnr)
+    with_labels = correlations(scores, np.array([record[against] for record in records]))
     return {
         "images": len(records),
         "sees_previous": any(record.get("with_previous") for record in records),
-        "srocc": with_psnr["srocc"],
-        "plcc": with_psnr["plcc"],
+        "lower_is_better": lower_is_better,
+        **{name: with_labels[name] for name in _CORRELATIONS},
         "pairs": _accuracy(pairs),
         "ranking": _accuracy(rankings),
     }
@@ -95,7 +104,7 @@ def _accuracy(outcomes: list[tuple[str, bool]]) -> dict[str, Any]:
     return {"right": right, "count": len(outcomes), **rates}
 
 
-def metrics_table(results: dict[str, Any]) -> Table:
+def metrics_table(results: dict[str, Any], against: str) -> Table:
     """Makes a row for each metric, from its result of `judge_metric`."""
 
     def cell(accuracy: dict[str, Any]) -> str:
@@ -103,17 +112,17 @@ def metrics_table(results: dict[str, Any]) -> Table:
 
     rows = [
         [
-            name,
-            number(result["srocc"], 3),
-            number(result["plcc"], 3),
+            name + " (lower is better)" * result["lower_is_better"],
+            *(number(result[key], 3) for key in _CORRELATIONS),
             cell(result["ranking"]),
             cell(result["pairs"]),
             " and ".join(text for key, text in _ALSO_SEEN.items() if result[key]),
         ]
         for name, result in results.items()
     ]
+    headings = [name.upper() + " with SSIM" * (against == "ssim") for name in _CORRELATIONS]
     return [
-        ["Method", "SROCC", "PLCC", "Undamaged frame first", "Undamaged above one damaged", "Also sees"],
+        ["Method", *headings, "Undamaged frame first", "Undamaged above one damaged", "Also sees"],
         *rows,
     ]
 

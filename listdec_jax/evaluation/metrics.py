@@ -122,15 +122,16 @@ def interval(counts: Counts) -> list[float]:
 
 
 def correlations(scores: np.ndarray, targets: np.ndarray) -> dict[str, float | None]:
-    """Computes Spearman's and Pearson's correlations and R² of two (N,) arrays.
+    """Computes Spearman's, Pearson's and Kendall's correlations, and the R² of two (N,) arrays.
 
     All are None if a score is not finite, or if either array is constant.
     """
     if not np.isfinite(scores).all() or not np.ptp(scores) or not np.ptp(targets):
-        return dict.fromkeys(("srocc", "plcc", "r2"))
+        return dict.fromkeys(("srocc", "plcc", "krcc", "r2"))
     return {
         "srocc": float(stats.spearmanr(scores, targets).statistic),
         "plcc": float(stats.pearsonr(scores, targets).statistic),
+        "krcc": float(stats.kendalltau(scores, targets).statistic),
         "r2": float(1 - np.mean((scores - targets) ** 2) / np.var(targets)),
     }
 

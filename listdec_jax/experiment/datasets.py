@@ -126,7 +126,7 @@ def evaluation_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset
 
 
 def _began_on_old_split(config: ConfigDict, workdir: epath.Path | None) -> bool:
-    """Tells whether the workdir holds a run whose clips release 0.1 or 0.2 split wrongly, and warns if so.
+    """Tells whether the workdir holds a run whose clips an earlier release split wrongly, and warns if so.
 
     Such a run keeps its split, since under the right one it would be tested on clips that it has seen.
     """
@@ -152,7 +152,8 @@ def _began_on_old_split(config: ConfigDict, workdir: epath.Path | None) -> bool:
         return False
     warn_once(
         f"{workdir} began under an earlier release, which split {sources} wrongly: it mixed the split "
-        "folders or left clips out. The run keeps that split; for the right one, choose another workdir"
+        "folders, left clips out, or parted copies of one clip. The run keeps that split; for the right one, "
+        "choose another workdir"
     )
     return True
 

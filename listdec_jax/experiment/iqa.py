@@ -1,7 +1,7 @@
 """Comparing image quality assessment (IQA) metrics on `hevc_corrupted_frames`."""
 
 import importlib.util
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from listdec_jax import files
 from listdec_jax.config.check import SET_NAMES
 from listdec_jax.config.defaults import ANY_SET
 from listdec_jax.data.images import open_images
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, check_choice
 from listdec_jax.evaluation.fingerprint import fingerprint
 from listdec_jax.evaluation.iqa import judge_metric, metrics_table, score_image, score_images, scores_table
 from listdec_jax.experiment.datasets import named_sources, sets_for
@@ -40,7 +40,7 @@ class Comparison:
     results: dict[str, Any]
 
     def __str__(self) -> str:
-        return markdown(metrics_table(self.results["methods"]))
+        return markdown(metrics_table(self.results["methods"], self.results["against"]))
 
     _repr_markdown_ = __str__
 
@@ -54,6 +54,8 @@ def compare_metrics(
     network: Any = None,
     trust: bool = False,
     download: bool = False,
+    against: str = "psnr",
+    lower_is_better: Collection[str] = (),
 ) -> Comparison:
     """Judges quality metrics beside NIQE, BRISQUE, PIQE and our scorers.
 
@@ -65,18 +67,20 @@ def compare_metrics(
       network: The class of a saved model of your own.
       trust: Whether to run the file that such a model names instead.
       download: Whether to fetch the backbone of a model that was saved without it.
+      against: The label with which the scores are correlated, "psnr" or "ssim".
+      lower_is_better: The titles of the metrics that fall as quality rises.
 
     Returns:
       The comparison, which prints as a table, and whose `results` is the JSON document.
     """
     root = files.resolve(workdir)
     folder = files.resolve(dataset)
-    has_shards = bool(files.matching(folder, "hevc_*"))  # `open_images` refuses any other folder
-    damage = find_damage(folder) if has_shards else None
-    if damage:
-        raise InputError(f"{damage}; delete {dataset}, and build it again")
-
+    check_whole(dataset)
+    check_choice("against", against, ("psnr", "ssim"))
     own = metrics or {}
+    lower_is_better = [lower_is_better] if isinstance(lower_is_better, str) else lower_is_better
+    for title in lower_is_better:
+        check_choice("each of lower_is_better", title, own)
     metrics = _with_baselines(own)
     scorers = {
         title: load_scorer(metric, network=network, trust=trust, download=download)
@@ -98,13 +102,28 @@ def compare_metrics(
     records = score_images(images, scorers, record_folders)
 
     methods = {
-        title: judge_metric(of_method) | {"full_reference": scorers[title].needs_reference}
+        title: judge_metric(of_method, against, title in lower_is_better)
+        | {"full_reference": scorers[title].needs_reference}
         for title, of_method in records.items()
     }
-    results = {"format_version": FORMAT_VERSION, "dataset": str(dataset), "split": split, "methods": methods}
+    results = {
+        "format_version": FORMAT_VERSION,
+        "dataset": str(dataset),
+        "split": split,
+        "against": against,
+        "methods": methods,
+    }
     files.write(root / "scores.csv", to_csv(scores_table(records)))
     files.write_json(root / "results.json", results)
     return Comparison(results)
+
+
+def check_whole(dataset: files.PathLike) -> None:
+    """Refuses a built dataset that has lost a file."""
+    folder = files.resolve(dataset)
+    has_shards = bool(files.matching(folder, "hevc_*"))  # `open_images` refuses any other folder
+    if has_shards and (damage := find_damage(folder)):
+        raise InputError(f"{damage}; delete {dataset}, and build it again")
 
 
 def _with_baselines(metrics: Mapping[str, ScorerLike]) -> dict[str, ScorerLike]:

@@ -1,16 +1,13 @@
 """Finds, by their content, the test clips that a model was trained on."""
 
-import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
 from listdec_jax.experiment.datasets import Dataset
-from listdec_jax.video.clip import Clip
-from listdec_jax.video.likeness import look_alike, thumbnail
-from listdec_jax.video.read import ignore
+from listdec_jax.video.likeness import look_alike
 from tfds_builders.codings import Coding
-from tfds_builders.decoded import DecodedClip, files_by_role
+from tfds_builders.copies import thumbnails
 from tfds_builders.recipe import clip_digest
 from tfds_builders.sources import GeneratedClip, chosen_clips
 
@@ -30,14 +27,11 @@ def clips_of(datasets: Sequence[Dataset]) -> Clips:
             for clip in clips:
                 if isinstance(clip, GeneratedClip):
                     continue
-                digest = clip_digest(clip, settings)
                 # A corpus need not be on the disk once its datasets are built. Its digests then have to do.
-                shown = (
-                    _thumbnails(clip, digest, settings.size, settings.pixel_format)
-                    if clip.path.exists()
-                    else []
-                )
-                found.setdefault(split, {})[clip.name] = {"digest": digest, "thumbnails": shown}
+                found.setdefault(split, {})[clip.name] = {
+                    "digest": clip_digest(clip, coding.qp, settings),
+                    "thumbnails": thumbnails(clip, _FRAMES, settings.size, settings.pixel_format),
+                }
     return found
 
 
@@ -53,13 +47,3 @@ def seen_clips(trained: Clips, tested: Clips) -> list[dict[str, str]]:
             if clip["digest"] == other["digest"] or look_alike(clip["thumbnails"], other["thumbnails"]):
                 seen[name] = twin
     return [{"tested": name, "trained_on": twin} for name, twin in seen.items()]
-
-
-@functools.cache
-def _thumbnails(clip: Clip, _digest: str, size: str, pixel_format: str) -> list[str]:
-    """Shrinks a clip's first frames, or the intact ones of its decoded lists. `_digest` keys the cache."""
-    videos = [clip]
-    if isinstance(clip, DecodedClip):
-        videos = [Clip(clip.name, files_by_role(folder)["intact"][0]) for folder in clip.lists]
-    frames = (itertools.islice(video.frames(size, pixel_format, ignore), _FRAMES) for video in videos)
-    return [thumbnail(frame) for frame in itertools.chain(*frames)]

@@ -100,8 +100,8 @@ class SwinBlock(nn.Module):
         side = x.shape[1]
         offset_count = (2 * self.window - 1) ** 2
         table = self.param("position_bias", nn.initializers.normal(0.02), (offset_count, self.heads))
-        bias = rearrange(table[_relative_position_index(self.window)], "query key head -> head query key")
-        bias = bias + _shift_mask(side, self.window, self.shift)
+        bias = rearrange(table[relative_position_index(self.window)], "query key head -> head query key")
+        bias = bias + shift_mask(side, self.window, self.shift)
 
         y = nn.LayerNorm(epsilon=_NORM_EPSILON, name="norm1")(x)
         y = jnp.roll(y, (-self.shift, -self.shift), axis=(1, 2))
@@ -139,14 +139,14 @@ def _from_windows(windows: jax.Array, window: int, side: int) -> jax.Array:
     return rearrange(windows, "n (h w) (i j) c -> n (h i) (w j) c", h=side // window, i=window)
 
 
-def _relative_position_index(window: int) -> np.ndarray:
+def relative_position_index(window: int) -> np.ndarray:
     """Returns, for each pair of a window's tokens, the row of the bias table that their offset selects."""
     positions = np.indices((window, window)).reshape(2, -1)
     down, across = positions[:, :, None] - positions[:, None, :] + window - 1
     return down * (2 * window - 1) + across
 
 
-def _shift_mask(side: int, window: int, shift: int) -> np.ndarray:
+def shift_mask(side: int, window: int, shift: int) -> np.ndarray:
     """Returns (windows, 1, tokens, tokens) logits that mask tokens which only the roll made neighbours."""
     wrapped = np.arange(side) >= side - shift
     # There are four regions: a token's row wrapped round or did not, and so did its column.

@@ -12,7 +12,7 @@ from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.monitor.estimator import Estimate, estimate_frames, load_preset
 from listdec_jax.ops.colour import to_rgb
-from listdec_jax.plots import figure_format, save_figure
+from listdec_jax.plots import save_figure
 from listdec_jax.progress import progress, warn
 from listdec_jax.tables import to_csv
 from listdec_jax.video.frame import Frame
@@ -61,8 +61,6 @@ def monitor_video(
     if frames and not maps:
         raise InputError("--frames chooses the frames for --maps DIR, which is missing")
     files.check_outputs([csv, plot], [video, preset])
-    if plot:
-        figure_format(plot)  # a bad ending should not wait for the whole video
     if preset == "jm":
         warn("the jm preset's mse is far too low; use only its lost blocks, or fit a preset with `calibrate`")
     estimates = estimate_frames(read_frames(video, size, pixel_format), load_preset(str(preset)))

@@ -73,14 +73,14 @@ def yuv_to_rgb(planes: Planes) -> jax.Array:
     return jnp.stack(channels, -1)
 
 
-def dctt_pattern(height: int, width: int) -> jax.Array:
+def dctt_pattern(height: int, width: int, xp: Any = jnp) -> Any:
     """Draws the (H, W, 3) pattern of Zhang et al. 2024, Eq. 5, with rows and columns counted from 0.
 
-    Red is a checkerboard, green alternates by row, and blue by column.
+    Red is a checkerboard, green alternates by row, and blue by column. `xp` is JAX's NumPy, or NumPy itself.
     """
-    row, column = jnp.indices((height, width))
-    is_lit = jnp.stack([row + column, row, column], -1) % 2 == 0
-    return jnp.where(is_lit, 255, 0).astype(jnp.uint8)
+    row, column = xp.indices((height, width))
+    is_lit = xp.stack([row + column, row, column], -1) % 2 == 0
+    return xp.where(is_lit, 255, 0).astype(xp.uint8)
 
 
 def lost_mask(planes: Planes) -> jax.Array:

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import av
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -22,9 +21,9 @@ from listdec_jax.files import PathLike
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.repair.receiver import repair_capture
 from listdec_jax.video.containers import probe, read_units
-from listdec_jax.video.convert import from_av, to_packet
+from listdec_jax.video.convert import from_av
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.player import set_up_decoder
+from listdec_jax.video.player import play
 
 _PICTURES_SEARCHED = 300  # ten seconds at the usual rate; a long video need not be decoded to its end
 _THUMBNAIL_STEP = 8  # pictures are compared at every eighth pixel, so that all of them fit in memory
@@ -105,17 +104,7 @@ def _matching_places(first: list[list[bytes]], second: list[list[bytes]]) -> dic
 
 def _played(access_units: list[list[bytes]], codec: Codec) -> Iterator[tuple[int, Frame]]:
     """Yields the frames that a player shows, each with the place of its access unit in the list."""
-    decoder = av.CodecContext.create(codec.name, "r")
-    assert isinstance(decoder, av.VideoCodecContext)
-    set_up_decoder(decoder)
-    packets = [to_packet(access_unit) for access_unit in access_units]
-    for place, packet in enumerate(packets):
-        packet.pts = place
-    for packet_or_end in [*packets, None]:
-        with contextlib.suppress(av.FFmpegError):
-            for picture in decoder.decode(packet_or_end):
-                if picture.pts is not None:
-                    yield picture.pts, from_av(picture)
+    return ((picture.pts or 0, from_av(picture)) for picture in play(codec, access_units))
 
 
 def _thumbnail(frame: Frame) -> np.ndarray:

@@ -14,11 +14,14 @@ import av
 
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import HEVC, Codec
+from listdec_jax.bitstream.hevc_window import read_window
+from listdec_jax.bitstream.parameter_sets import is_sequence_set
 from listdec_jax.video.containers import DEFAULT_RATE, is_rotated_or_mirrored, probe, read_samples, read_units
 from listdec_jax.video.convert import to_packet
 from listdec_jax.video.encode import encode
-from listdec_jax.video.frame import Frame
+from listdec_jax.video.frame import Frame, check_size
 from listdec_jax.video.images import IMAGE_SUFFIXES
+from listdec_jax.video.player import open_decoder
 from listdec_jax.video.raw.y4m import y4m_rate
 from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES
 from listdec_jax.video.read import BITSTREAM_SUFFIXES, read_timed
@@ -64,10 +67,7 @@ def display_places(codec: Codec, pictures: Iterable[list[bytes]]) -> Iterator[tu
 
     It learns the order by decoding the stream and watching which picture comes out next.
     """
-    decoder = av.CodecContext.create(codec.name, "r")
-    assert isinstance(decoder, av.VideoCodecContext)
-    decoder.thread_count = 1
-    decoder.options = {"skip_loop_filter": "all"}  # the pixels do not matter here
+    decoder = open_decoder(codec, skip_loop_filter="all")  # the pixels do not matter here
     waiting: collections.deque[tuple[int, list[bytes]]] = collections.deque()
     place_of_index: dict[int | None, int] = {}
     places = itertools.count()
@@ -100,11 +100,34 @@ def _codec_and_rate(path: Path) -> tuple[Codec | None, float]:
 
 
 def _as_it_is(path: Path, codec: Codec, rate: float) -> CodedVideo:
+    checked: set[bytes] = set()
+
+    def within_limit(picture: list[bytes]) -> list[bytes]:
+        """A stream may grow at any new sequence parameter set."""
+        if new := {unit for unit in picture if is_sequence_set(unit, codec)} - checked:
+            _check_size(path, codec, picture)
+            checked.update(new)
+        return picture
+
     if path.suffix.lower() in BITSTREAM_SUFFIXES:
-        pictures = annexb.pictures(read_units(path), codec)
+        pictures = (within_limit(picture) for picture in annexb.pictures(read_units(path), codec))
         return CodedVideo(codec, rate, _timed_by_display_order(codec, pictures))
     notes = (_ROTATION_LOST,) if is_rotated_or_mirrored(path) else ()
-    return CodedVideo(codec, rate, _seconds_to_frames(read_samples(path), rate), notes)
+    samples = ((within_limit(picture), seconds) for picture, seconds in read_samples(path))
+    return CodedVideo(codec, rate, _seconds_to_frames(samples, rate), notes)
+
+
+def _check_size(path: Path, codec: Codec, picture: list[bytes]) -> None:
+    """Refuses an access unit whose own parameter sets state a size past the limit."""
+    if codec == HEVC:
+        for window in filter(None, map(read_window, picture)):
+            check_size(window.shown_width, window.shown_height, path)
+        return
+    decoder = open_decoder(codec, skip_loop_filter="all")
+    with contextlib.suppress(av.FFmpegError):
+        decoder.decode(to_packet(picture))
+    if decoder.width:
+        check_size(decoder.width, decoder.height, path)
 
 
 def _encoded(

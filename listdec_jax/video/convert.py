@@ -119,6 +119,16 @@ def resize(frame: Frame, height: int, width: int) -> Frame:
     return from_av(to_av(frame).reformat(width=width, height=height, interpolation="BICUBIC"))
 
 
+def to_full_range(frame: Frame) -> Frame:
+    """Stretches a frame's samples back over the full range, from which a reader has scaled them."""
+    y = (frame.y - np.float32(_BLACK)) * 255 / _LUMA_SPAN
+    u, v = (
+        _NEUTRAL_CHROMA + (plane - np.float32(_NEUTRAL_CHROMA)) * 255 / _CHROMA_SPAN
+        for plane in (frame.u, frame.v)
+    )
+    return Frame(*map(_round_to_uint8, (y, u, v)))
+
+
 def _from_full_range(y: np.ndarray, u: np.ndarray, v: np.ndarray, bits: int) -> Frame:
     """Scales full-range 4:2:0 planes to the limited range, but leaves lost pixels at zero."""
     peak = 2**bits - 1

@@ -98,3 +98,9 @@ def encode_png(pixels: np.ndarray) -> bytes:
 
 def decode_png(data: bytes) -> np.ndarray:
     return np.asarray(Image.open(io.BytesIO(data)))
+
+
+def png_shape(data: bytes) -> tuple[int, int]:
+    """Reads a PNG's height and width, without decoding it."""
+    width, height = Image.open(io.BytesIO(data)).size
+    return height, width

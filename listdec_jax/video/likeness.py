@@ -20,6 +20,18 @@ def look_alike(first: list[str], second: list[str]) -> bool:
     return bool((_unit_vectors(first) @ _unit_vectors(second).T > _LEAST_CORRELATION).any())
 
 
+def groups_of_copies(videos: list[list[str]]) -> list[int]:
+    """Numbers videos, each given by its thumbnails. Those which share a picture get the same number."""
+    vectors = [_unit_vectors(thumbnails) for thumbnails in videos]
+    owners = np.repeat(np.arange(len(videos)), list(map(len, vectors)))
+    everything = np.concatenate(vectors).astype(np.float32)
+    groups = np.arange(len(videos))
+    for number, own in enumerate(vectors):
+        alike = owners[(own.astype(np.float32) @ everything.T > _LEAST_CORRELATION).any(0)]
+        groups[np.isin(groups, groups[alike])] = groups[number]
+    return groups.tolist()
+
+
 def _unit_vectors(thumbnails: list[str]) -> np.ndarray:
     """Gives (N, samples) vectors whose products are correlations. A flat thumbnail is left out."""
     samples = np.frombuffer(bytes.fromhex("".join(thumbnails)), np.uint8).reshape(-1, _SIDE**2).astype(float)

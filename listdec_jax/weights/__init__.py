@@ -15,6 +15,7 @@ Other people's weights, in the order in which `load_pretrained` goes through the
     download.py        finds a local copy of a path, a URL or "hf:OWNER/NAME"
     hub.py             fetches from the Hugging Face Hub
     import_weights.py  converts a published MANIQA or ViT to our layout
+    export_weights.py  converts a MANIQA back
     tensor_files.py    reads safetensors, NumPy and PyTorch files; a new file format goes here
     layouts.py         translates other ViT layouts to timm's; a new layout goes here
     hub_config.py      reads what the JSON files beside a ViT say of it

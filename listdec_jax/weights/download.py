@@ -50,6 +50,8 @@ def _fetch(url: str, target: Path) -> None:
         files.resolve(url).copy(target)
         return
     with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response, target.open("wb") as file:
+        if response.headers.get_content_type() == "text/html":
+            raise OSError("the server sent a web page, such as one to log in")
         size = response.length
         with progress(None, "downloading", "B", total=size, unit_scale=True) as bar:
             while chunk := response.read(_CHUNK_BYTES):

@@ -4,8 +4,10 @@ from pathlib import Path
 
 from listdec_jax.errors import InputError, first_line
 from listdec_jax.weights.hub_config import needs_preprocessor
+from listdec_jax.weights.tensor_files import SHARD_INDEX, shards_in
 
-HUB_WEIGHTS = ("model.safetensors", "pytorch_model.bin")  # in the order of preference
+_WHOLE_FILES = ("model.safetensors", "pytorch_model.bin")
+HUB_WEIGHTS = (*_WHOLE_FILES, *(name + SHARD_INDEX for name in _WHOLE_FILES))  # in the order of preference
 
 # What to tell the user, by HTTP status.
 _REFUSALS = {
@@ -25,9 +27,11 @@ def from_hub(location: str, download: bool) -> Path | None:
         weights = _fetch_weights(repository, revision or None, download)
         if weights is None:
             return None
-        _fetch_description(repository, weights.parent, "config.json", download)
+        shards = shards_in(weights) if weights.name.endswith(SHARD_INDEX) else []
+        for name in (*shards, "config.json"):
+            _fetch_beside(repository, weights.parent, name, download)
         if needs_preprocessor(weights.parent):
-            _fetch_description(repository, weights.parent, "preprocessor_config.json", download)
+            _fetch_beside(repository, weights.parent, "preprocessor_config.json", download)
     except InputError:
         raise
     except Exception as error:  # the Hub's client raises its HTTP library's errors too
@@ -52,11 +56,11 @@ def _fetch_weights(repository: str, revision: str | None, download: bool) -> Pat
             return Path(hf_hub_download(repository, name, revision=revision))
         except RemoteEntryNotFoundError:
             continue
-    raise OSError(f"it has no {' or '.join(HUB_WEIGHTS)}")
+    raise OSError(f"it has no {' or '.join(_WHOLE_FILES)}")
 
 
-def _fetch_description(repository: str, snapshot: Path, name: str, download: bool) -> None:
-    """Puts a JSON file beside the weights, unless the model is known to have none.
+def _fetch_beside(repository: str, snapshot: Path, name: str, download: bool) -> None:
+    """Puts a shard or a JSON file beside the weights, unless the model is known to have none.
 
     Other programs share the cache, and many of them fetch the weights alone.
     """
@@ -68,8 +72,8 @@ def _fetch_description(repository: str, snapshot: Path, name: str, download: boo
         return
     if not download:
         raise InputError(
-            f"hf:{repository}: the cache has its weights but not its {name}, which says what input they "
-            "expect; set train.download=True (download=True in Python)"
+            f"hf:{repository}: the cache has its weights but not its {name}, which they need; "
+            "set train.download=True (download=True in Python)"
         )
     try:
         hf_hub_download(repository, name, revision=commit)

@@ -20,7 +20,7 @@ from listdec_jax.weights.shapes import Shapes, check_shapes, param_shapes
 from listdec_jax.weights.tensor_files import read_tensors
 
 # These turn our parameter names into the published ones, and are applied in order.
-_RENAMES = {
+RENAMES = {
     r"/block(\d+)": r"/blocks/\1",
     r"embedding": "patch_embed/proj",
     r"class_token": "cls_token",
@@ -48,10 +48,14 @@ _IGNORED = re.compile(
 _AFTER_THE_TAPS = re.compile(r"vit\.blocks\.1[01]\..*")
 
 _USUAL_HEAD_WIDTH = 64  # the channels of one attention head in ViT-Ti, -S, -B and -L
+_MOST_HEADS = 16  # which ViT-L and all larger ones have
 
 
 def import_weights(
-    path: Path, scale: float = MANIQA.scale, vit_heads: int | None = None
+    path: Path,
+    scale: float = MANIQA.scale,
+    vit_heads: int | None = None,
+    input_range: tuple[float, float] | None = None,
 ) -> tuple[MANIQA, Params]:
     """Reads a whole MANIQA or a ViT backbone. The model's sizes come from the tensors' shapes.
 
@@ -59,6 +63,8 @@ def import_weights(
       path: A weights file, or a folder as the Hugging Face Hub lays it out.
       scale: The SSTBs' scale, which weights do not record.
       vit_heads: The number of the ViT's heads. By default it is read from `config.json`, or else guessed.
+      input_range: The values of black and white that the network was trained on. By default they are read
+        from the JSON files beside it, or else taken to be -1 and 1.
 
     Returns:
       The model and its parameters. Those of a backbone hold only "vit".
@@ -71,6 +77,8 @@ def import_weights(
         is_whole = any(name.startswith(_MANIQA_PREFIXES) for name in tensors)
         tensors = _used_tensors(tensors, is_whole)
         hub_config = HubConfig() if is_whole else read_hub_config(path.parent)
+        if input_range:
+            hub_config = hub_config.with_range(*input_range)
 
         model = _infer_model(tensors, vit_heads or hub_config.heads)
         model = model.clone(scale=scale, vit_epsilon=hub_config.epsilon)
@@ -78,8 +86,8 @@ def import_weights(
         params["vit"]["embedding"] = hub_config.for_our_input(params["vit"]["embedding"])
     except (ValueError, TypeError, ZeroDivisionError) as error:
         raise InputError(f"{path}: {error}") from None
-    if not (is_whole or has_known_input or hub_config.states_input):
-        _warn_of_assumed_input(path)
+    if not (has_known_input or hub_config.states_input):
+        _warn_of_assumed_input(path, is_whole)
     return model, params
 
 
@@ -104,7 +112,7 @@ def _infer_model(tensors: Tensors, vit_heads: int | None) -> MANIQA:
     # The root rounds away the class token, which the positions count.
     positions = size(r"pos_embed", axis=1, default=(MANIQA.window // MANIQA.patch) ** 2 + 1)
     side = math.isqrt(size(r"tablock", axis=0, default=0) or positions)
-    heads = vit_heads or max(width // _USUAL_HEAD_WIDTH, 2)
+    heads = vit_heads or min(max(width // _USUAL_HEAD_WIDTH, 2), _MOST_HEADS)
     if width % heads:
         raise ValueError(f"a width of {width} cannot be divided among {heads} heads")
 
@@ -136,8 +144,8 @@ def _commonest_size(tensors: Tensors, pattern: str, axis: int, default: int) -> 
 
 def _convert(tensors: Tensors, shapes: Shapes) -> Params:
     """Checks the published tensors against our parameters' `shapes`, and gives them our names and axes."""
-    theirs = {ours: rename(ours, _RENAMES) for ours in shapes}
-    check_shapes(tensors, {theirs[ours]: _pytorch_shape(ours, shape) for ours, shape in shapes.items()})
+    theirs = {ours: rename(ours, RENAMES) for ours in shapes}
+    check_shapes(tensors, {theirs[ours]: pytorch_shape(ours, shape) for ours, shape in shapes.items()})
     params = {}
     for ours, shape in shapes.items():
         tensor = tensors[theirs[ours]].astype(np.float32, copy=False)
@@ -149,7 +157,7 @@ def _convert(tensors: Tensors, shapes: Shapes) -> Params:
     return traverse_util.unflatten_dict(params, sep="/")
 
 
-def _pytorch_shape(name: str, shape: tuple[int, ...]) -> tuple[int, ...]:
+def pytorch_shape(name: str, shape: tuple[int, ...]) -> tuple[int, ...]:
     """Returns the shape that one of our parameters has in the published network."""
     if not name.endswith("kernel"):
         return shape
@@ -160,6 +168,12 @@ def _pytorch_shape(name: str, shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 @functools.cache
-def _warn_of_assumed_input(path: Path) -> None:
+def _warn_of_assumed_input(path: Path, is_whole: bool) -> None:
     """Warns once for each file, although a training reads it twice."""
-    warn(f"no JSON file beside {path} gives its input's mean and deviation; both are taken to be 0.5")
+    if is_whole:
+        warn(
+            f"{path} is taken to expect pixels from -1 to 1, as MANIQA's own checkpoints do; weights "
+            "from the code of Zhang et al. need `listdec convert --input-range=0,1`"
+        )
+    else:
+        warn(f"no JSON file beside {path} gives its input's mean and deviation; both are taken to be 0.5")

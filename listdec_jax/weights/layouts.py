@@ -26,7 +26,12 @@ _FROM_AUGREG = {
 }
 _FROM_TRANSFORMERS = {
     r"^vit\.": "",
-    r"^encoder\.layer": "blocks",
+    r"^(encoder\.layer|layers)": "blocks",
+    # The names of transformers 5.
+    r"attention\.q_proj": "attn.query",
+    r"attention\.k_proj": "attn.key",
+    r"attention\.v_proj": "attn.value",
+    r"attention\.o_proj": "attn.proj",
     r"layernorm_before": "norm1",
     r"layernorm_after": "norm2",
     r"attention\.attention": "attn",
@@ -43,12 +48,28 @@ _FROM_TRANSFORMERS = {
 
 def as_timm(tensors: Tensors) -> Tensors:
     """Gives the tensors timm's names and shapes. Those of any other layout are returned as they are."""
+    tensors = _unwrapped(tensors)
     if is_augreg(tensors):
         renamed = {rename(name, _FROM_AUGREG): _as_pytorch(name, tensor) for name, tensor in tensors.items()}
         return _join_qkv(renamed)
-    if any("encoder.layer." in name for name in tensors):
+    if any("encoder.layer." in name or "layernorm_before" in name for name in tensors):
         return _join_qkv({rename(name, _FROM_TRANSFORMERS): tensor for name, tensor in tensors.items()})
     return tensors
+
+
+def _unwrapped(tensors: Tensors) -> Tensors:
+    """Drops the prefixes of `torch.compile`, of DataParallel, and of a module that holds the network."""
+    tensors = {re.sub(r"(?<![^.])(_orig_mod|module)\.", "", name): tensor for name, tensor in tensors.items()}
+    # In a whole MANIQA, "vit." is part of the names.
+    own_start = (
+        r"(?:vit\.)?cls_token"
+        if any("tablock" in name for name in tensors)
+        else r"(?:vit\.embeddings\.|embeddings\.)?cls_token"
+    )
+    prefixes = [match[1] for name in tensors if (match := re.fullmatch(rf"(.*?){own_start}", name))]
+    if len(prefixes) != 1:
+        return tensors
+    return {name.removeprefix(prefixes[0]): tensor for name, tensor in tensors.items()}
 
 
 def is_augreg(tensors: Tensors) -> bool:

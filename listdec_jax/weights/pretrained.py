@@ -33,7 +33,7 @@ def load_pretrained(
 
     Args:
       model: A `MANIQA`, a `CNN`, or a bare `ViT`, which will take 224x224 images.
-      source: "hf:OWNER/NAME", a weights file, its URL, a model folder, or a shipped model's name.
+      source: "hf:OWNER/NAME", a weights file, its URL, a model folder, a workdir, or a shipped model's name.
       download: Whether to fetch a source that is not cached.
       seed: The seed of the layers that the source does not hold.
 
@@ -80,8 +80,9 @@ def _pretrained_vit(vit: ViT, source: str, download: bool) -> tuple[ViT, Params]
 def _read_source(source: str, model: Model, download: bool) -> tuple[Model, Params]:
     """Reads a saved or shipped model, or published weights. A user's model is opened with `model`'s class."""
     is_online = source.startswith(("http", "hf:"))
-    if not is_online and (files.resolve(source) / "model.json").exists():
-        return load_model(source, allow_backbone=True, network=model.saved_class(), download=download)
+    for folder in () if is_online else (files.resolve(source), files.resolve(source) / "model"):
+        if (folder / "model.json").exists():
+            return load_model(folder, allow_backbone=True, network=model.saved_class(), download=download)
     if source in SHIPPED:
         return load_model(SHIPPED[source], download=download)
     return import_weights(local_file(source, download))

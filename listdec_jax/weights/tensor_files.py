@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import json
 import pickle
 import zipfile
 from collections.abc import Callable
@@ -15,8 +16,11 @@ import safetensors
 from listdec_jax.errors import InputError
 from listdec_jax.files import existing_file
 
+SHARD_INDEX = ".index.json"
 # The keys under which training scripts nest a state dict.
 _WRAPPERS = ("params", "state_dict", "model_state_dict", "model")
+# Training scripts store their settings in these. We make plain dictionaries of them.
+_SETTINGS_CLASSES = ("AttributeDict", "Namespace")
 # NumPy's type for each of PyTorch's storage classes.
 _STORAGE_TYPES = {
     "DoubleStorage": "float64",
@@ -33,6 +37,12 @@ _STORAGE_TYPES = {
 def read_tensors(path: Path) -> dict[str, np.ndarray]:
     """Reads a file's tensors by name, without any nesting under `params` or prefix such as `module.`."""
     existing_file(path)
+    if path.name.endswith(SHARD_INDEX):
+        return {
+            name: tensor
+            for shard in shards_in(path)
+            for name, tensor in read_tensors(path.with_name(shard)).items()
+        }
     try:
         tensors = _reader_for(path)(path)
         for wrapper in _WRAPPERS:
@@ -44,6 +54,14 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
         }
     except Exception as error:  # a broken archive or pickle can raise nearly anything
         raise InputError(f"{path}: refused as a weights file: {error}") from None
+
+
+def shards_in(index: Path) -> list[str]:
+    """Lists the files over which transformers has divided a model."""
+    try:
+        return sorted({Path(name).name for name in json.loads(index.read_bytes())["weight_map"].values()})
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{index}: not an index of shards") from None
 
 
 def _reader_for(path: Path) -> Callable[[Path], Any]:
@@ -105,6 +123,8 @@ class _TensorUnpickler(pickle.Unpickler):
             return lambda storage, offset, shape, strides, *_: _view(storage, offset, shape, strides)
         if (module, name) == ("torch._utils", "_rebuild_parameter"):
             return lambda tensor, *_: tensor
+        if name in _SETTINGS_CLASSES:
+            return type(name, (dict,), {})
         raise pickle.UnpicklingError(f"its pickle asks for code ({module}.{name}); save the state dict alone")
 
 

@@ -38,6 +38,13 @@ def host(frames, serve, tmp_path, monkeypatch):
                 self.send_header("Retry-After", "1")
                 self.end_headers()
                 return
+            if fault in ("login page", "untyped login page"):
+                self.send_response(200)
+                if fault == "login page":
+                    self.send_header("Content-Type", "text/html; charset=utf-8")
+                self.end_headers()
+                self.wfile.write(b"<html>Log in</html>")
+                return
             whole = videos[name].read_bytes()
             whole = {"altered": whole[:-1] + b"?", "web page": b"<html>Log in</html>"}.get(fault, whole)
             body = whole if fault == "no ranges" else whole[first : last + 1]

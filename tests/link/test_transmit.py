@@ -3,7 +3,10 @@ import subprocess
 
 import pytest
 
+import listdec_jax as ld
+from listdec_jax.bitstream.codecs import H264, HEVC
 from listdec_jax.link import crc, pcap
+from listdec_jax.video.encode import encode
 from tests.support import stream_of
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="needs Wireshark's tshark and editcap")
@@ -38,3 +41,15 @@ def test_wireshark_agrees(listdec, pictures, tmp_path):
 
     subprocess.run(["editcap", "-F", "pcapng", path, tmp_path / "a.pcapng"], check=True)
     assert list(pcap.Capture(tmp_path / "a.pcapng")) == list(pcap.Capture(path))
+
+
+@pytest.mark.parametrize("codec", [HEVC, H264])
+def test_a_stream_that_grows_past_the_size_limit_is_refused(tmp_path, codec):
+    def encoded(width, height, count):
+        frames = count * [ld.Frame.blank(height, width)]
+        return stream_of(encode(frames, 51, codec, "level-idc=0:allow-non-conformance=1" * (codec == HEVC)))
+
+    (path := tmp_path / "a.bin").write_bytes(encoded(64, 64, 300) + encoded(8192, 4416, 1))
+    with pytest.raises(ld.InputError, match="8192x4416 frame is outside"):
+        ld.transmit(path, tmp_path / "rx.pcap")
+    assert not (tmp_path / "rx.pcap").exists()

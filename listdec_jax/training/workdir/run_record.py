@@ -137,8 +137,8 @@ def code_of(config: ConfigDict) -> dict[str, str]:
         if is_users(config[key])
     }
     init = Path(config.train.init).expanduser()
-    weights = init / "weights.safetensors" if init.is_dir() else init
-    if config.train.init and weights.is_file():
+    places = (init, init / "weights.safetensors", init / "model" / "weights.safetensors")
+    if config.train.init and (weights := next(filter(Path.is_file, places), None)):
         code["train.init"] = files.sha256(weights)
     return code
 
