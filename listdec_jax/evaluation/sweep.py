@@ -124,10 +124,10 @@ class Sweep:
         names_its_sets = (
             "data.train.sets" in changes or config.data.train.sets != default_config().data.train.sets
         )
-        if self.one_model or names_its_sets or kind not in ("intra", "inter"):
-            kind = "both"
-        else:
+        if not (self.one_model or names_its_sets) and kind in ("intra", "inter"):
             config.data.train.sets = (f"{kind}_qp37",)
+        kinds = {name.partition("_")[0] for name in config.data.train.sets}
+        kind = kinds.pop() if len(kinds) == 1 and not self.one_model else "both"
         if kind == "intra":
             override(config, {key: value for key, value in self.intra.items() if key not in changes})
         for seed in self.seeds:

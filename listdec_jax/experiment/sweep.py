@@ -79,8 +79,12 @@ def _beside_the_papers(
                 found.append(result | {"training_share": share})
         return found
 
+    # A user's own method with its own flips is no entry in a published table.
+    joining = [run.method for run, _ in done if sweep.papers or run.config.data.test.flips == "paper"]
     tables = {}
-    for title, rows in published_tables([name for name in sweep.methods if name not in METHODS]).items():
+    for title, rows in published_tables(
+        [name for name in dict.fromkeys(joining) if name not in METHODS]
+    ).items():
         if any(map(results_of, rows)):
             tables[title] = compare(rows, results_of, sweep.intervals)
             name = re.sub(r"\W+", "-", title.lower())

@@ -64,7 +64,7 @@ def test_a_sweep_tests_the_sets_and_the_damage_that_it_names():
     one_set = {"data.test.sets": "inter_qp30", "data.test.flips": "late"}
     assert planned(one_set, {"cnn": {}}) == [("cnn/inter_seed5", "inter_qp37", "inter_qp30", "late")]
     assert planned({"data.train.sets": "intra_qp22"}, sets=("inter_qp27",), flips=("late", (0.5,))) == [
-        ("mine/both_seed5", "intra_qp22", "inter_qp27", flips) for flips in ("late", (0.5,))
+        ("mine/intra_seed5", "intra_qp22", "inter_qp27", flips) for flips in ("late", (0.5,))
     ]
     own_damage = {"first": {"data.test.flips": "several"}}
     assert planned(None, own_damage, sets=("intra_qp37",), flips=("late",))[0][-1] == "several"

@@ -126,7 +126,9 @@ def _table(rows: list[dict[str, Any]], baseline: str) -> Table:
 
     columns = {
         "Method": [row["method"] for row in rows],
-        "Differs in": [", ".join(f"{key}={value}" for key, value in row["settings"].items()) for row in rows],
+        "Differs in": [
+            ", ".join(f"{key}={value}" for key, value in row["settings"].items() if value) for row in rows
+        ],
         "Seeds": [row["seeds"] for row in rows],
         "Accuracy (%)": [with_deviation(row, "accuracy", 100, 1) for row in rows],
         "95% interval": [" to ".join(f"{100 * end:.0f}" for end in row["interval"]) for row in rows],
