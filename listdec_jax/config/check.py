@@ -55,6 +55,7 @@ _MAY_BE_ZERO = (
     "swin_width",
     "window_offset",
     "checkpoint_minutes",
+    "cache_gb",
     "shuffle_lists",
     "candidates_per_draw",
     "label.patch",

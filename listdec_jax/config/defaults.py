@@ -142,6 +142,7 @@ _DEFAULTS = {
         "steps_per_draw": 32,  # batches cut from the same decoded lists
         "shuffle_lists": 0,  # lists whose pairs are shuffled together; 0 for lists_per_batch
         "candidates_per_draw": 0,  # members of a list that a draw decodes and cuts from; 0 for all
+        "cache_gb": 4.0,  # of decoded lists that each host keeps in memory
         "validation_batches": 32,
         "checkpoint_every": 500,
         "checkpoint_minutes": 15.0,  # a checkpoint at least this often too; 0 for none by time

@@ -1,7 +1,8 @@
 """Makes each host's training batches from candidate lists, through Grain.
 
-Decoding a list costs far more than cutting a window from it, so batches are made in *draws*. A draw loads
-`shuffle_lists` lists, cuts enough pairs from them for `steps_per_draw` steps, and shuffles those pairs.
+Decoding a list costs far more than cutting a window from it, and memory may not keep them all. So batches are
+made in *draws*. A draw takes `shuffle_lists` lists, cuts enough pairs from them for `steps_per_draw` steps,
+and shuffles those pairs.
 
 The lists of a draw are dealt into `lists_per_batch` *groups*, and each batch takes an equal share of its
 pairs from every group. The groups are dealt to the hosts, and a host reads only the lists of its own.
@@ -10,6 +11,7 @@ A batch depends only on the seed and its step, so resuming needs no saved iterat
 """
 
 import copy
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -19,7 +21,7 @@ import joblib
 import numpy as np
 from ml_collections import ConfigDict
 
-from listdec_jax.data.lists import CandidateList, Lists
+from listdec_jax.data.lists import CandidateList, KeptLists, Lists
 from listdec_jax.data.pairs import Batch
 from listdec_jax.errors import InputError
 from listdec_jax.progress import muted
@@ -36,7 +38,9 @@ _THREADS_PER_CORE = 2
 _FEWEST_LISTS_AHEAD = 2
 
 
-def batches(lists: Lists, cut_pairs: PairCutter, config: ConfigDict, first_step: int) -> Iterator[Batch]:
+def batches(
+    lists: Lists | KeptLists, cut_pairs: PairCutter, config: ConfigDict, first_step: int
+) -> Iterator[Batch]:
     """Yields this host's part of each batch from `first_step` on, without end."""
     steps_per_draw = config.train.steps_per_draw
     groups = _group_count(config)
@@ -57,13 +61,12 @@ def batches(lists: Lists, cut_pairs: PairCutter, config: ConfigDict, first_step:
     local_cuts = iter(cuts[first_local_list::hosts].to_iter_dataset(_read_options(local_lists)))
 
     for draw_number in itertools.count(first_draw):
-        draw = list(itertools.islice(local_cuts, local_lists))
-        cuts_by_group = [draw[group::local_groups] for group in range(local_groups)]
         rng = np.random.default_rng([config.seed, draw_number])
-        order = _shuffled_pairs(lists_per_group, len(draw[0]["seed"]), rng)
+        draw = _dealt(local_cuts, local_groups, lists_per_group, (steps_per_draw, share), rng)
         for step in range(steps_done, steps_per_draw):
-            taken = order[step * share : (step + 1) * share]
-            yield _gather([(group[cut], row) for group in cuts_by_group for cut, row in taken])
+            # A copy, so that no batch in flight keeps a whole draw in memory.
+            yield jax.tree.map(functools.partial(np.take, indices=step, axis=0), draw)
+        del draw
         steps_done = 0
 
 
@@ -105,19 +108,22 @@ def _read_options(lists_per_draw: int) -> grain.ReadOptions:
     return grain.ReadOptions(num_threads=threads, prefetch_buffer_size=lists_ahead)
 
 
-def _shuffled_pairs(cuts: int, rows: int, rng: np.random.Generator) -> list[tuple[int, int]]:
-    """Returns every (cut, row) of a group. The cuts take turns, in a new order each round.
+def _dealt(
+    cuts: Iterator[Batch], groups: int, lists_per_group: int, shape: tuple[int, int], rng: np.random.Generator
+) -> Batch:
+    """Deals the next cuts into the batches of one draw, as arrays of (steps, pairs of this host, ...).
 
-    The rows need no shuffling, because each was cut at random.
+    `shape` is the number of steps, and the pairs that one group gives to each. The cuts of a group take
+    turns, in a new order each round. Their rows need no shuffling, because each was cut at random.
     """
-    return [(cut, row) for row in range(rows) for cut in rng.permutation(cuts).tolist()]
-
-
-def _gather(pairs: list[tuple[Batch, int]]) -> Batch:
-    """Stacks pairs into a batch. Each is given as a cut and a row of it."""
-    cuts, rows = zip(*pairs)
-
-    def stack_rows(*arrays: np.ndarray) -> np.ndarray:
-        return np.stack([array[row] for array, row in zip(arrays, rows)])
-
-    return jax.tree.map(stack_rows, *cuts)
+    steps, share = shape
+    rounds = math.ceil(steps * share / lists_per_group)
+    turns = rng.permuted(np.tile(np.arange(lists_per_group), (rounds, 1)), axis=1).ravel()[: steps * share]
+    draw: Batch = {}
+    for number, cut in enumerate(itertools.islice(cuts, groups * lists_per_group)):
+        draw = draw or jax.tree.map(lambda a: np.empty((steps, groups * share, *a.shape[1:]), a.dtype), cut)
+        turn, group = divmod(number, groups)
+        step, place = divmod(np.flatnonzero(turns == turn), share)
+        for dealt, pairs in zip(jax.tree.leaves(draw), jax.tree.leaves(cut)):
+            dealt[step, group * share + place] = pairs[: len(step)]
+    return draw

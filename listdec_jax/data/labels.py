@@ -30,9 +30,13 @@ def frame_fidelity(candidate_list: CandidateList, members: Iterable[int], label:
     """Returns the (members,) values of `label.metric` for whole frames, against `label.reference`."""
     if label.reference == "original":
         return candidate_list.column(label.metric)[list(members)].astype(np.float32)
-    intact = candidate_list.frame(INTACT).planes
-    frames = (candidate_list.frame(member).planes for member in members)
-    return np.array([_fidelity(planes, intact, label.metric) for planes in frames], np.float32)
+
+    def measure(member: int) -> float:
+        frame, intact = map(candidate_list.decode, (member, INTACT))
+        return float(_fidelity(frame.planes, intact.planes, label.metric))
+
+    values = [candidate_list.kept((label.metric, m), functools.partial(measure, m)) for m in members]
+    return np.array(values, np.float32)
 
 
 @functools.partial(jax.jit, static_argnames="metric")

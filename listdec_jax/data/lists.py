@@ -2,15 +2,19 @@
 
 import functools
 import hashlib
-from collections.abc import Sequence
-from typing import Any
+import math
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import tensorflow_datasets as tfds
 
 from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.images import decode_png, encode_png
+from listdec_jax.video.images import decode_png, encode_png, png_shape
+
+Made = TypeVar("Made")
 
 INTACT = 0  # the intact frame's number among the members of a list
 
@@ -28,7 +32,7 @@ class CandidateList:
 
     def __init__(self, example: dict[str, Any]) -> None:
         self.example = example
-        self._frames: dict[int, Frame] = {}
+        self._kept: dict[Hashable, Any] = {}
 
     @classmethod
     def blank(cls, side: int) -> "CandidateList":
@@ -54,9 +58,25 @@ class CandidateList:
 
     def frame(self, member: int) -> Frame:
         """Returns a member's frame, which it decodes only once."""
-        if member not in self._frames:
-            self._frames[member] = _decode_frame(self._pngs(member))
-        return self._frames[member]
+        return self.kept(member, lambda: self.decode(member))
+
+    def decode(self, member: int | str) -> Frame:
+        """Decodes the frame of a member, or the "original" or "previous" one, and does not keep it."""
+        return _decode_frame(self.example[member] if isinstance(member, str) else self._pngs(member))
+
+    def kept(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        """Makes something from this list the first time that its key is asked for, and keeps it."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
+
+    @property
+    def decoded_bytes(self) -> int:
+        """Estimates the memory that the list takes once it keeps every frame beside its PNGs."""
+        frames = [self.example["original"], *map(self._pngs, self.decodable)]
+        frames += [self.example["previous"]] if self.example["has_previous"] else []
+        pixels = math.prod(png_shape(self.example["original"]["y"]))
+        return sum(len(frame[name]) for frame in frames for name in _PLANES) + len(frames) * pixels * 3 // 2
 
     def digest(self, member: int) -> str:
         """Identifies a member by its pixels, so that it is known in another dataset too."""
@@ -75,7 +95,7 @@ class CandidateList:
     @functools.cached_property
     def original(self) -> Frame:
         """Returns the frame as it was before encoding."""
-        return _decode_frame(self.example["original"])
+        return self.decode("original")
 
     @property
     def has_original(self) -> bool:
@@ -88,12 +108,16 @@ class CandidateList:
     @functools.cached_property
     def previous(self) -> Frame | None:
         """Returns the decoded frame before this one, if there is one."""
-        return _decode_frame(self.example["previous"]) if self.example["has_previous"] else None
+        return self.decode("previous") if self.example["has_previous"] else None
 
     @property
     def shown_previous(self) -> Frame | None:
         """Returns the previous frame as a scorer gets it. An intra frame owes it nothing, and gets None."""
-        return None if self.example["intra"] else self.previous
+        return self.previous if self.shows_previous else None
+
+    @property
+    def shows_previous(self) -> bool:
+        return bool(self.example["has_previous"] and not self.example["intra"])
 
     @property
     def short_members(self) -> np.ndarray:
@@ -136,6 +160,37 @@ class Lists:
 
     def __repr__(self) -> str:
         return f"Lists({self.key})"
+
+
+class KeptLists:
+    """Keeps the first lists that are read, with all that they decode, until a budget of bytes is spent.
+
+    It never replaces one. Each pass reads all lists in a new order, so past the budget a cache of the latest
+    ones would seldom hold the next, and this one holds its share.
+    """
+
+    def __init__(self, lists: Lists, budget: float) -> None:
+        self._lists = lists
+        self._room = budget
+        self._kept: dict[int, CandidateList] = {}
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._lists)
+
+    def __getitem__(self, index: int) -> CandidateList:
+        if index in self._kept:
+            return self._kept[index]
+        candidate_list = self._lists[index]
+        size = candidate_list.decoded_bytes
+        with self._lock:
+            if index not in self._kept and size <= self._room:
+                self._room -= size
+                self._kept[index] = candidate_list
+        return self._kept.get(index, candidate_list)
+
+    def __repr__(self) -> str:
+        return repr(self._lists)
 
 
 class _KeepPng(tfds.decode.SkipDecoding):

@@ -1,6 +1,5 @@
 """Cutting training pairs out of a list: a candidate's window, and the intact one at the same place."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -36,51 +35,90 @@ def cut_pairs(
     windows are cut only if `previous_margin` is given.
     """
     settings = config.train
-    original = WindowCutter(candidate_list.original, size, offset)
+
+    def cutter(member: int | str, margin: int = 0) -> WindowCutter:
+        return candidate_list.kept(
+            ("cutter", member, size, offset, margin),
+            lambda: WindowCutter(candidate_list.decode(member), size, offset, margin),
+        )
+
     spacing = min(settings.window_spacing, size)
-    tops, lefts = (starts(side, size, spacing) for side in original.shape)
+    tops, lefts = (np.array(starts(side, size, spacing)) for side in cutter(INTACT).shape)
     eligible = candidate_list.decodable
     if settings.draw_by_difference:
         eligible = np.array(list(damaged_patches_by_member(candidate_list)))
     if settings.candidates_per_draw:
         eligible = rng.permutation(eligible)[: settings.candidates_per_draw]
     members = rng.choice(eligible, count)
-    cutters = {
-        member: WindowCutter(candidate_list.frame(member), size, offset) for member in {INTACT, *members}
-    }
     places = np.stack([rng.choice(tops, count), rng.choice(lefts, count)], 1)
 
-    @functools.cache  # they cost a pass over the frame, and many pairs share a member
     def weights_of(member: int) -> np.ndarray:
-        return difference_weights(cutters[member], cutters[INTACT], size, spacing)
+        return candidate_list.kept(
+            ("weights", member, size, offset, spacing),
+            lambda: difference_weights(cutter(member), cutter(INTACT), size, spacing),
+        )
 
-    for index in np.flatnonzero(rng.random(count) < settings.damaged_share):
-        member = members[index]
-        if settings.draw_by_difference:
-            weights = weights_of(member)
-            if weights.any():
-                drawn = rng.choice(weights.size, p=weights.ravel() / weights.sum())
-                row, column = divmod(drawn, len(lefts))
-                places[index] = tops[row], lefts[column]
-        elif len(patches := damaged_patches(candidate_list, member)):
-            corner = rng.choice(patches) * PATCH // spacing - rng.integers(size // spacing, size=2)
-            places[index] = np.clip(corner * spacing, 0, [tops[-1], lefts[-1]])
+    # The `damaged_share` of the pairs move to where their member differs, if it does anywhere.
+    moved = np.flatnonzero(rng.random(count) < settings.damaged_share)
+    if settings.draw_by_difference:
+        weights = {member: weights_of(member) for member in np.unique(members[moved])}
+        moved = moved[np.isin(members[moved], [member for member in weights if weights[member].any()])]
+        rows, columns = _windows_by_weight(members[moved], weights, rng).T
+        places[moved] = np.stack([tops[rows], lefts[columns]], 1)
+    elif len(moved):
+        patches = {member: damaged_patches(candidate_list, member) for member in np.unique(members[moved])}
+        moved = moved[np.isin(members[moved], [member for member in patches if len(patches[member])])]
+        corners = _windows_on_patches(members[moved], patches, size, spacing, rng)
+        places[moved] = np.clip(corners, 0, [tops[-1], lefts[-1]])
 
+    intact = cutter(INTACT).stacked(places)
+    candidate = tuple(map(np.empty_like, intact))
+    for member in np.unique(members):
+        for plane, windows in zip(candidate, cutter(member).stacked(places[members == member])):
+            plane[members == member] = windows
     batch: Batch = {
-        "candidate": stack([cutters[member](*place) for member, place in zip(members, places)]),
-        "intact": stack([cutters[INTACT](*place) for place in places]),
-        "original": stack([original(*place) for place in places]),
+        "candidate": candidate,
+        "intact": intact,
+        "original": cutter("original").stacked(places),
         "image_fidelity": _image_fidelity(candidate_list, members, config.label),
         "seed": rng.integers(1 << 32, size=count, dtype=np.uint32),
     }
     if previous_margin is not None:
-        shown = candidate_list.shown_previous
-        previous = WindowCutter(
-            shown or Frame.blank(*candidate_list.original.shape), size, offset, previous_margin
-        )
-        batch["previous"] = stack([previous(*place) for place in places])
-        batch["has_previous"] = np.full(count, shown is not None)
+        if candidate_list.shows_previous:
+            batch["previous"] = cutter("previous", previous_margin).stacked(places)
+        else:
+            lost = WindowCutter(Frame.blank(size, size), size, margin=previous_margin)
+            batch["previous"] = lost.stacked(np.zeros_like(places))
+        batch["has_previous"] = np.full(count, candidate_list.shows_previous)
     return batch
+
+
+def _windows_by_weight(
+    members: np.ndarray, weights: dict[int, np.ndarray], rng: np.random.Generator
+) -> np.ndarray:
+    """Draws the (N, 2) row and column of a window for each of N members, by its (rows, columns) weights."""
+    shares = rng.random(len(members))
+    windows = np.zeros((len(members), 2), int)
+    for member in np.unique(members):
+        sums = np.cumsum(weights[member] / weights[member].sum())
+        drawn = np.searchsorted(sums / sums[-1], shares[members == member], "right")
+        windows[members == member] = np.stack(np.unravel_index(drawn, weights[member].shape), 1)
+    return windows
+
+
+def _windows_on_patches(
+    members: np.ndarray, patches: dict[int, np.ndarray], size: int, spacing: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draws the (N, 2) corner of a window for each of N members, such that it holds one of their patches."""
+    # A pair draws a patch, and then that patch's row and column within the window.
+    bounds = np.full((len(members), 3), size // spacing)
+    for member in np.unique(members):
+        bounds[members == member, 0] = len(patches[member])
+    drawn = rng.integers(bounds)
+    chosen = np.zeros((len(members), 2), int)
+    for member in np.unique(members):
+        chosen[members == member] = patches[member][drawn[members == member, 0]]
+    return (chosen * PATCH // spacing - drawn[:, 1:]) * spacing
 
 
 def _image_fidelity(candidate_list: CandidateList, members: np.ndarray, label: ConfigDict) -> np.ndarray:

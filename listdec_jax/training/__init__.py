@@ -3,6 +3,7 @@
 tasks/      What is learned. tasks/window.py is the paper's method, from the pixels to the loss.
 step        The training and validation steps under `jax.pmap`, and the optimiser.
 loop        Resumes, takes the steps, validates, logs and saves.
+pace        Measures pairs a second, and the wait for input.
 freezing    Leaves parts of a network untrained.
 watchdog    Stops a run that no longer learns.
 workdir/    What a run keeps on disk.

@@ -14,10 +14,11 @@ from ml_collections import ConfigDict
 from tensorboardX import SummaryWriter
 
 from listdec_jax.data.input_pipeline import batches, validation_batches
-from listdec_jax.data.lists import Lists
+from listdec_jax.data.lists import KeptLists, Lists
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.progress import progress, warn
+from listdec_jax.training.pace import Pace
 from listdec_jax.training.step import (
     Metrics,
     State,
@@ -89,7 +90,8 @@ def _take_steps(
     held_out = [
         shard(batch, settings.accumulate) for batch in validation_batches(validation, task.cut_pairs, config)
     ]
-    stream = batches(lists, task.cut_pairs, config, done)
+    kept = KeptLists(lists, budget=1e9 * settings.cache_gb)
+    stream = Pace(batches(kept, task.cut_pairs, config, done), settings.batch_size)
     watchdog = Watchdog(settings.steps, in_float16=task.scales_loss)
     in_flight: collections.deque[tuple[int, Metrics]] = collections.deque()
     since_last_entry: list[dict[str, float]] = []
@@ -117,11 +119,12 @@ def _take_steps(
 
             entry = _training_means(since_last_entry)
             since_last_entry.clear()
-            bar.set_postfix_str(_status(entry), refresh=False)
+            pace = stream.reading()  # kept out of the history, which a seed fixes
+            bar.set_postfix_str(_status(entry | pace), refresh=False)
             if validates:
                 entry |= _validate(validation_step, state["params"], held_out)
             watchdog.check_finite(step, entry)
-            for name, value in entry.items():
+            for name, value in (entry | pace).items():
                 tensorboard.add_scalar(name, value, step)
             history.append({"step": step, **entry})
             if validates or saver.is_due():
@@ -197,5 +200,8 @@ def _means(steps: list[dict[str, float]], prefix: str) -> dict[str, float]:
 
 def _status(entry: dict[str, float]) -> str:
     """Formats a history entry for the end of the progress bar."""
-    status = f"loss={entry.get('train/loss', math.nan):.4f}"
+    status = (
+        f"loss={entry.get('train/loss', math.nan):.4f}, {entry['pace/pairs_per_second']:.0f} pairs/s, "
+        f"input wait={entry['pace/input_wait']:.0%}"
+    )
     return f"{status}, skipped={entry['train/skipped']:.0%}" if entry["train/skipped"] else status

@@ -1,6 +1,7 @@
 """Cuts square windows out of frames, and pads frames and images so that windows fit."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from listdec_jax.video.frame import Frame
 
@@ -39,6 +40,13 @@ class WindowCutter:
     def __call__(self, top: int, left: int) -> Window:
         """Returns the window at this corner: luma (S, S), and chroma (S/2 + 2, S/2 + 2) with its margin."""
         return cut_window(self.planes, top, left, self._size)
+
+    def stacked(self, places: np.ndarray) -> Window:
+        """Copies the windows at (N, 2) corners, into one (N, ...) array for each plane."""
+        return tuple(
+            sliding_window_view(plane, (span, span))[tuple(places.T // step)]
+            for plane, (step, span) in zip(self.planes, plane_spans(self._size))
+        )
 
 
 def cut_window(planes: tuple[np.ndarray, ...], top: int, left: int, size: int) -> Window:

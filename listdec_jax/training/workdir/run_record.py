@@ -39,7 +39,7 @@ _WHY_DATA_DIFFERS = "a clip or a data setting has changed, or an earlier release
 _STAGE_KEYS = re.compile(
     r"maniqa\.dtype|train\.(steps|checkpoint_every|accumulate|shuffle_lists|candidates_per_draw)"
 )
-IDLE_KEYS = re.compile(r"maniqa\.remat|train\.(log_every|checkpoint_minutes|download|keep_best)")
+IDLE_KEYS = re.compile(r"maniqa\.remat|train\.(log_every|checkpoint_minutes|download|keep_best|cache_gb)")
 _FREE_KEYS = re.compile(rf"{_STAGE_KEYS.pattern}|{IDLE_KEYS.pattern}|(cnn|maniqa)\.stride|(data|eval)\..*")
 
 
