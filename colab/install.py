@@ -3,6 +3,7 @@ SOURCE = ""  # @param {type:"string"}
 REPOSITORY = ""
 
 import importlib.metadata
+import re
 import shutil
 import subprocess
 import sys
@@ -31,6 +32,9 @@ def pip_target(source: str) -> str:
     if "://" in source:
         return source if source.endswith((".whl", ".zip")) else "git+" + source.removeprefix("git+")
     path = Path(source).expanduser().resolve()
+    if path.suffix == ".whl" and (name := re.sub(r" ?\(\d+\)", "", path.name)) != path.name:
+        # A second upload is named "... (1).whl", which pip refuses.
+        return str(shutil.copy(path, Path(tempfile.mkdtemp()) / name))
     if path.suffix != ".zip":
         return str(path)
     unpacked = Path(tempfile.mkdtemp())

@@ -144,6 +144,13 @@ def test_elsewhere_the_first_cell_asks_for_a_path(install, tmp_path, monkeypatch
     assert install(tmp_path) == str(tmp_path.resolve() / "listdec_jax.whl")
 
 
+def test_the_first_cell_takes_a_wheel_that_was_uploaded_twice(install, tmp_path, monkeypatch):
+    (tmp_path / "listdec_jax-1-py3-none-any (1).whl").write_text("the newer wheel")
+    monkeypatch.setattr("builtins.input", lambda prompt: "listdec_jax-1-py3-none-any (1).whl")
+    wheel = Path(install(tmp_path))
+    assert (wheel.name, wheel.read_text()) == ("listdec_jax-1-py3-none-any.whl", "the newer wheel")
+
+
 @pytest.fixture
 def checkout(tmp_path):
     """A copy of the files that `sync` reads and writes."""

@@ -26,7 +26,7 @@ PRECISIONS = ("float32", "bfloat16")  # of scoring
 PAPER_CROP = "1920x1024"
 PAPER_STARTS = 4  # of each clip, in our version of the paper's test
 # These take a user's function or class too, and those named `also` a list.
-_OF_ANY_TYPE = (
+OF_ANY_TYPE = (
     "model",
     "loss.function",
     "data.train.flips",
@@ -216,7 +216,7 @@ def _with_open_types(section: dict[str, Any], prefix: str = "") -> dict[str, Any
     """Copies the defaults, and lifts the type check from the keys that take more than text."""
     opened = dict(section)
     for key, value in section.items():
-        if prefix + key in _OF_ANY_TYPE:
+        if prefix + key in OF_ANY_TYPE:
             opened[key] = FieldReference(value, object)
         elif isinstance(value, dict):
             opened[key] = _with_open_types(value, f"{prefix}{key}.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from listdec_jax.config.defaults import OPEN_SECTIONS, default_config, flatten
+from listdec_jax.config.defaults import OF_ANY_TYPE, OPEN_SECTIONS, default_config, flatten
 from listdec_jax.errors import InputError
 from listdec_jax.files import PathLike
 from listdec_jax.plugins import run_file, suggestion
@@ -27,6 +27,8 @@ def load_config(name: PathLike, overrides: Mapping[str, Any] | None = None) -> C
       The config, which has the keys of `default_config()`.
     """
     config = run_config_file(name)
+    if hasattr(config, "methods"):
+        raise InputError(f"{name}: is a sweep, which only `listdec sweep` takes")
     if not isinstance(config, ConfigDict) or _fixed_keys(config) != _fixed_keys(default_config()):
         raise InputError(f"{name}: get_config() must return default_config() with values changed")
     override(config, overrides or {})
@@ -83,7 +85,7 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
     current = flatten(config)
     for key, value in overrides.items():
         if key in current:
-            _change_key(config, key, value, like=current[key])
+            _change_key(config, key, value, like="" if key in OF_ANY_TYPE else current[key])
         elif key.startswith(OPEN_SECTIONS):
             _add_option(config, key, value)
         else:

@@ -13,7 +13,7 @@ from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.evaluation.evaluate import read_record
 from listdec_jax.evaluation.lists import Record, whole_decision
-from listdec_jax.evaluation.results import read_results
+from listdec_jax.evaluation.results import with_other_tests
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.ops.patches import starts
 from listdec_jax.plots import DPI
@@ -21,7 +21,7 @@ from listdec_jax.plots import DPI
 # Zhang et al. 2024 amplify a difference by this much, around mid-grey.
 _GAIN = 25
 _MID_GREY = 128
-DIFFERENCE = f"difference x {_GAIN} + {_MID_GREY}"
+DIFFERENCE = f"(intact - candidate) x {_GAIN} + {_MID_GREY}"
 
 _FAVOURED = "#ff2a6d"
 _LEAST_COLUMN = 400  # pixels, which a caption needs
@@ -35,13 +35,15 @@ def explain(run: files.PathLike, set: str | None = None, index: int | None = Non
 
     Args:
       run: A workdir, or the folder of one scorer or evaluation in it.
-      set: The set's name in the results; by default the first that has a wrong decision.
+      set: A set's name, for its latest evaluation. By default it is the first set of the latest results
+        that has a wrong decision.
       index: The list's number, as in `lists.csv`; by default the set's first wrong one.
 
     Returns:
       A Matplotlib figure, in which each pixel of a frame is one pixel.
     """
-    results, workdir = read_results(run)
+    evaluations = with_other_tests(run)  # the latest first
+    results, workdir = next((kept for kept in evaluations if set in kept.results["sets"]), evaluations[0])
     sets = results["sets"]
     title = set or next((name for name in sets if sets[name]["wrong_lists"]), next(iter(sets)))
     check_choice("the set", title, sets)
@@ -62,6 +64,10 @@ def explain(run: files.PathLike, set: str | None = None, index: int | None = Non
     legend = f"The choice is {verdict}. Outlined: windows that score higher than the intact frame's."
     if record["windows"]:
         legend += " The maps are estimated from a sample."
+    if left_out := [
+        str(number) for number, decodes in enumerate(record["members"]["decodable"]) if not decodes
+    ]:
+        heading += f". Not drawn, since they do not decode: candidates {', '.join(left_out)}"
     return _draw(lists[index], record, results["windows"], f"{heading}\n{legend}")
 
 
@@ -121,7 +127,7 @@ def _draw(
         for axes, text in zip((frame, difference, score_map), texts):
             axes.set_title(text, loc="left", pad=3, fontweight="bold" if is_chosen else "normal", **font)
             axes.set(xlim=(0, width), ylim=(height, 0))
-            axes.set_axis_off()
+            axes.set(xticks=[], yticks=[])  # the frame stays, since a large difference is white
         for axes in (difference, score_map):
             axes.add_collection(
                 LineCollection(_outline(favoured, rows, columns), colors=_FAVOURED, linewidths=line / 20)

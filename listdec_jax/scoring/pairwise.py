@@ -110,7 +110,9 @@ def tournament_winner(names: list[bytes], lost_by: Callable[[bytes, bytes], floa
     leader = names[0]
     while leader not in past_leaders:
         past_leaders.add(leader)
-        rivals = [name for name in names if name != leader]
+        # Those before the leader have lost already, so they come last. That keeps the work linear.
+        place = names.index(leader)
+        rivals = names[place + 1 :] + names[:place]
         challenger = _first_unbeaten(rivals, leader, lost_by, pool)
         if challenger is None:
             return leader
@@ -143,9 +145,14 @@ def _likeliest_first(frames: dict[bytes, Frame]) -> list[bytes]:
 
     A wrong bit spoils a frame from some row down, so the intact frame agrees longest with the others.
     """
-    thumbnails = np.stack([frame.y[1::BLOCK, 1::8] for frame in frames.values()])
-    equal_rows = (thumbnails == thumbnails[:, None]).all(-1)  # (frames, frames, rows)
-    agreement = np.logical_and.accumulate(equal_rows, -1).sum((1, 2))
+    groups = [0] * len(frames)  # frames that are equal down to this row share a number
+    agreement = np.zeros(len(frames), int)
+    for rows in zip(*(frame.y[1::BLOCK, 1::8] for frame in frames.values())):
+        numbers: dict[tuple[int, bytes], int] = {}
+        groups = [
+            numbers.setdefault((group, row.tobytes()), len(numbers)) for group, row in zip(groups, rows)
+        ]
+        agreement += np.bincount(groups)[groups]
     return [name for _, name in sorted(zip(-agreement, frames))]
 
 

@@ -2,6 +2,7 @@
 
 import collections
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -64,6 +65,8 @@ def train(
         recovery.mend_history(workdir, resumed)
         model_step = recovery.mend_model(workdir, task.model, resumed, finished=done >= settings.steps)
     if done < settings.steps:
+        if resumed:
+            print(f"listdec: resuming from step {done} of {settings.steps}", file=sys.stderr)
         history = resumed.history if resumed else []
         state = replicate(_first_state(task, optimiser, config, resumed))
         del resumed  # its copy of the state may take gigabytes

@@ -1,5 +1,7 @@
 """Config files, and changes to their keys."""
 
+import pytest
+
 import listdec_jax as ld
 from listdec_jax.config.check import check_config
 
@@ -23,3 +25,13 @@ def test_a_mistyped_key_in_a_config_file(refused, tmp_path):
         "import listdec_jax\ndef get_config():\n listdec_jax.default_config().train.stepz = 1"
     )
     assert "stepz" in refused(f"--config={tmp_path}/c.py")
+
+
+@pytest.mark.parametrize("flips", ["late", "damage.py:erase", "0.5,0.7"])
+def test_flips_of_any_kind_replace_a_configs_positions(flips):
+    assert ld.load_config("cnn_short", {"data.test.flips": flips}).data.test.flips == flips
+
+
+def test_a_sweep_is_named_as_one():
+    with pytest.raises(ld.InputError, match="is a sweep"):
+        ld.load_config("sweep_small")

@@ -245,7 +245,7 @@ def test_the_report_stands_alone_and_shows_the_results(workdir):
     )
     assert f"{results['sets']['inter_qp37']['lists']['11']['s_system']:.2f}" in page
     assert (
-        page.count("difference x 25 + 128")
+        page.count("(intact - candidate) x 25 + 128")
         == sum(len(s["wrong_lists"]) for s in results["sets"].values())
         > 0
     )

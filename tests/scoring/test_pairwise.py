@@ -11,6 +11,7 @@ from listdec_jax.scoring.pairwise import (
     COARSE_VIEWS,
     FINE_VIEWS,
     PairwiseComparison,
+    _likeliest_first,
     choose_patches,
     tournament_winner,
 )
@@ -120,6 +121,26 @@ def test_the_shortcut_finds_the_plain_tournaments_winner_even_among_cycles_and_t
                 tournament_winner(guess, lambda a, b, table=lost_by: table[a[0], b[0]], pool)
                 == names[expected]
             )
+
+
+def test_a_long_list_in_the_worst_order_takes_linear_work():
+    names, compared = [bytes([number]) for number in range(100)], set()
+
+    def lost_by(one, other):
+        compared.add(frozenset((one, other)))
+        return other[0] - one[0]
+
+    with ThreadPoolExecutor(1) as pool:
+        assert tournament_winner(names, lost_by, pool) == names[-1]
+    assert len(compared) < 2 * len(names)
+
+
+def test_the_guess_puts_first_the_frame_that_agrees_longest_with_the_others():
+    frames = {}
+    for name, first_wrong_row in {b"a": 0, b"b": 32, b"c": 64, b"d": 16}.items():
+        frames[name] = ld.Frame.blank(64, 16)
+        frames[name].y[first_wrong_row:] = name[0]
+    assert _likeliest_first(frames) == [b"b", b"c", b"d", b"a"]  # b and c agree down to row 32
 
 
 def test_the_shipped_scorer_is_small_and_picks_the_intact_frame(frames):

@@ -173,7 +173,7 @@ def _listed(paths: Any) -> list[files.PathLike]:
 
 def _title(split: str, description: str, kind: str, summary: dict[str, Any]) -> str:
     lists = f"{summary['lists']} lists" + (" of any length" if kind == "all" else f" of {kind}")
-    return f"{description}: {lists}, from {summary['clips']} {split} clips"
+    return f"{description}: {lists}, from {summary['clips']} {split} clip" + "s" * (summary["clips"] != 1)
 
 
 def _settings(results: dict[str, Any]) -> dict[str, str]:

@@ -175,4 +175,4 @@ def _plot_curves(
                     *zip(*points), *[style] * bool(points), color=colours.get(name), linewidth=1, alpha=0.7
                 )
     axes.set_title(_CURVES[metric], fontsize="medium")
-    axes.set(xlabel="Step (lines: training; dots: validation)", ylim=(0, None))
+    axes.set(xlabel="Step (lines: training; dots: validation)", ylim=(0, 1.05 * axes.get_ylim()[1]))

@@ -68,12 +68,14 @@ def loss(
         return dctt(planes, channels) if model.dctt else channels
 
     # 2. The label is the fidelity of a window's patches to the reference, which is the original unless
-    #    `label.reference` says otherwise. NPFA (Eq. 1) aggregates them, by default to their minimum.
+    #    `label.reference` says otherwise. It is a PSNR, with 0 to 50 dB mapped to 0 to 1, or an SSIM.
+    #    NPFA (Eq. 1) aggregates the patches, by default to their minimum.
     def label_against(reference: Planes) -> jax.Array:
         fidelity = patch_fidelity(
             candidate, reference, config.label.metric, config.label.patch or model.window
         )
-        return npfa(to_label(fidelity, config.label), model.window, config.label.aggregation)[:, 0, 0]
+        patches = fidelity.shape[-1]  # along a side of the window
+        return npfa(to_label(fidelity, config.label), patches, config.label.aggregation)[:, 0, 0]
 
     if config.label.scope == "image":  # one label for all windows of a frame, as in Kang et al. 2014
         label = to_label(batch["image_fidelity"], config.label)
@@ -91,7 +93,6 @@ def loss(
     score, intact_score = scores[0], scores[-1]
 
     # 4. RCPL (Eq. 6) adds to the regression a penalty for scoring a damaged window above the intact one.
-    #    `losses` is (N,). A new term of the loss goes here.
     regression = _DISTANCES[settings.regression](score - label)
     if user_loss:
         of_intact = {"intact_score": intact_score} if ranks else {}
@@ -101,6 +102,7 @@ def loss(
         losses = rcpl(regression, score, intact_score, same, weights, settings.margin)
     else:
         losses = regression
+    # `losses` is (N,). A new term of the loss goes here.
 
     metrics = {
         "loss": losses.mean(),

@@ -90,7 +90,8 @@ def claim_workdir(
         recorded[DATA] = legacy.current_dataset_names(recorded[DATA], dataset_aliases)
         _check_unchanged(workdir, recorded, settings)
         for key, digest in code.items():
-            check_code(workdir, record, key, digest, "choose another workdir, or undo the change")
+            remedy = "choose another workdir (in a sweep, rename the method), or undo the change"
+            check_code(workdir, record, key, digest, remedy)
     elif done:
         warn(f"{workdir}/run.json is lost, so nothing can check that these are the run's own settings")
     record = record or {}
