@@ -80,7 +80,7 @@ class _Split:
         kept, twins = index_by_frame(self._examples, _figures)
         self.rows = [row for row, _ in kept]
         self.files = []  # for each example, the file of each of its images
-        self.sizes = {}
+        self.sizes: dict[str, int] = {}
         for index, ((_, sizes), twin) in enumerate(zip(kept, twins)):
             names = {
                 image: f"{twin:06}_{image}.png" if image != "image" else f"{index:06}.png" for image in sizes

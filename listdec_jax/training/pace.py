@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from listdec_jax.data.pairs import Batch
-from listdec_jax.progress import warn_once
+from listdec_jax.progress import warn
 
 _LONG_WAIT = 0.5  # of the time; a shorter wait may pass while the device is busy with the step before
 _WARM_UP_SECONDS = 120  # in which the step is compiled and the first lists are decoded
@@ -21,6 +21,7 @@ class Pace:
         self._start = self._last_reading = clock()
         self._steps, self._waited = 0, 0.0
         self._warm_seconds = self._warm_wait = 0.0
+        self._has_warned = False
 
     def __iter__(self) -> "Pace":
         return self
@@ -43,8 +44,12 @@ class Pace:
         if self._last_reading - self._start >= _WARM_UP_SECONDS:
             self._warm_seconds += seconds
             self._warm_wait += self._waited
-        if self._warm_seconds >= _FAIR_SECONDS and self._warm_wait > _LONG_WAIT * self._warm_seconds:
-            warn_once(
+        is_held_back = (
+            self._warm_seconds >= _FAIR_SECONDS and self._warm_wait > _LONG_WAIT * self._warm_seconds
+        )
+        if is_held_back and not self._has_warned:
+            self._has_warned = True
+            warn(
                 "training spends over half of its time waiting for input; "
                 "raise train.cache_gb if memory allows, or train.steps_per_draw in a new run"
             )

@@ -25,6 +25,7 @@ def test_a_batch_depends_only_on_its_step(config, shuffled):
 
 def test_a_draw_cuts_from_few_members_and_favours_none(config):
     config.train.candidates_per_draw = 2
+    config.label.scope = "image"  # whose label tells the member
     listed, cut = training_lists(config)[0], make_task(config).cut_pairs
     drawn = [np.unique(cut(listed, np.random.default_rng(seed), 16)["image_fidelity"]) for seed in range(60)]
     assert max(map(len, drawn)) == 2

@@ -81,7 +81,7 @@ def test_the_interval_resamples_clips():
 
 def test_correlations_by_hand():
     got = correlations(np.array([0.0, 1, 5]), np.array([0.0, 1, 2]))
-    assert got == pytest.approx({"srocc": 1, "plcc": 5 / 28**0.5, "r2": -3.5})
+    assert got == pytest.approx({"srocc": 1, "krcc": 1, "plcc": 5 / 28**0.5, "r2": -3.5})
     assert correlations(np.zeros(3), np.arange(3.0))["srocc"] is None
 
 

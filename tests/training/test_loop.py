@@ -68,6 +68,7 @@ def test_a_killed_and_resumed_run_equals_an_unbroken_one(config, workdir, python
     while process.poll() is None and not (tmp_path / "checkpoints" / "latest" / "50").exists():
         time.sleep(0.01)
     process.kill()
+    process.wait()
     assert history(tmp_path)[-1]["step"] < 150, process.communicate()
     train(config, tmp_path)
     assert history(tmp_path) == history(workdir)

@@ -10,7 +10,7 @@ from listdec_jax.training import pace
 @pytest.mark.parametrize(("wait", "warns"), [(1, False), (9, True)])
 def test_the_wait_is_measured_and_a_long_one_is_warned_of_once_warm(wait, warns, monkeypatch):
     clock, warnings = SimpleNamespace(now=0), []
-    monkeypatch.setattr(pace, "warn_once", warnings.append)
+    monkeypatch.setattr(pace, "warn", warnings.append)
 
     def slow_batches():
         while True:

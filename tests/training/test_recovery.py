@@ -95,8 +95,10 @@ def test_lost_files_are_made_again(config, run, finished_run, loss):
     for name in names:
         LOSSES[loss](run / name)
     train_and_evaluate(config, run)
-    for name in names:
+    for name in names[1:]:
         assert (run / name).read_bytes() == (finished_run / name).read_bytes(), name
+    ours, theirs = (json.loads((folder / "run.json").read_text()) for folder in (run, finished_run))
+    assert ours | {"started_in": ""} == theirs | {"started_in": ""}  # the copy lies elsewhere
 
 
 def test_a_lost_run_record_still_guards_the_settings(config, run, refused):

@@ -23,10 +23,11 @@ class HevcCorruptedFrames(DamagedVideoBuilder):
     STARTS = 1  # further starts show nearly the same scene, and each takes gigabytes as RGB
 
     def __init__(self, **kwargs: Any) -> None:
+        if not kwargs.get("version"):
+            current = type(self)(**kwargs | {"version": self.VERSION})
+            if not current.is_prepared() and (current.data_path.parent / str(_FIRST_VERSION)).exists():
+                kwargs["version"] = _FIRST_VERSION  # what is stored keeps opening
         super().__init__(**kwargs)
-        is_unnamed = not kwargs.get("version")
-        if is_unnamed and not self.is_prepared() and (self.data_path.parent / str(_FIRST_VERSION)).exists():
-            super().__init__(**kwargs | {"version": _FIRST_VERSION})  # what is stored keeps opening
         # TFDS builds no other version than the one that it takes for the current one.
         self.canonical_version = self.version
 
