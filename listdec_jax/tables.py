@@ -42,13 +42,14 @@ def _escaped(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def latex(table: Table, caption: str) -> str:
-    """Formats a table for `\\input` in a LaTeX document. It needs no package."""
+def latex(table: Table, caption: str, notes: Sequence[str] = ()) -> str:
+    """Formats a table, with notes below it, for `\\input` in a LaTeX document. It needs no package."""
     # The braces keep a row that begins with "[" or "*" from being read as an option of the line break.
     header, *rows = ("{}" + " & ".join(_in_latex(str(cell)) for cell in row) + r" \\" for row in table)
     widths = [max(len(str(cell)) for cell in column[1:]) for column in zip(*table)]
     columns = "".join(r"p{0.3\linewidth}" if width > _WIDEST_UNWRAPPED else "l" for width in widths)
-    opening = [r"\begin{table}", r"\centering\footnotesize", rf"\caption{{{_in_latex(caption)}}}"]
+    style = r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"
+    opening = [r"\begin{table}", style, rf"\caption{{{_in_latex(caption)}}}\smallskip"]
     body = [
         rf"\begin{{tabular}}{{{columns}}}",
         r"\hline",
@@ -58,7 +59,8 @@ def latex(table: Table, caption: str) -> str:
         r"\hline",
         r"\end{tabular}",
     ]
-    return "\n".join([*opening, *body, r"\end{table}", ""])
+    below = [rf"\par\smallskip{{}}{_in_latex(note)}" for note in notes]
+    return "\n".join([*opening, *body, *below, r"\end{table}", ""])
 
 
 def _in_latex(text: str) -> str:

@@ -90,7 +90,7 @@ def test_names_stay_text_in_latex_and_html(made_up, tmp_path):
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True, stdin=subprocess.DEVNULL
     )
-    assert done.returncode == 0, done.stdout
+    assert done.returncode == 0 and b"dctt=False" in (tmp_path / "table.tex").read_bytes(), done.stdout
 
 
 def test_a_scorer_is_compared_with_a_run_on_equal_lists_of_another_dataset(config, workdir, tmp_path):

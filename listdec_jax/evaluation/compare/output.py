@@ -55,7 +55,7 @@ class MethodComparison:
         elif ending == "csv":
             files.write(path, to_csv(self._numbers()))
         elif ending == "tex":
-            files.write(path, "\n".join(latex(table, title) for title, table in self.tables()))
+            files.write(path, "\n".join(_for_a_paper(table, title) for title, table in self.tables()))
         else:
             save_figure(path, self.plot())
 
@@ -161,6 +161,14 @@ def _plot_accuracies(axes: Axes, test: dict[str, Any], colours: dict[str, str]) 
         xlim=(0, 100),
         ylim=(len(rows) - 0.5, -0.5),
     )
+
+
+def _for_a_paper(table: Table, title: str) -> str:
+    """Writes LaTeX with the settings below the table, since a column of them would not fit a page."""
+    columns = {name: cells for name, *cells in zip(*table)}
+    settings = zip(columns["Method"], columns.pop("Differs in", []))
+    notes = [f"{method}: {text}" for method, text in settings if text]
+    return latex([list(columns), *map(list, zip(*columns.values()))], title, notes)
 
 
 def _plot_curves(
