@@ -2,8 +2,8 @@
 
     taskset -c 0 python -m benchmarks.accuracy_time WORKDIR OUT.png
 
-The lists are those of `--config=paper_protocol`, which are built in WORKDIR if need be: the first of each
-test clip, with the error in an I frame and in a P frame, and with four candidates. Times are the
+The lists are those of `--config=paper_protocol`, which are built in WORKDIR if need be: every fourth
+one, with the error in an I frame and in a P frame, and with four candidates. Times are the
 processor's, so that other work on the machine does not count. It needs the classic extra.
 """
 
