@@ -127,7 +127,8 @@ def _draw(
         for axes, text in zip((frame, difference, score_map), texts):
             axes.set_title(text, loc="left", pad=3, fontweight="bold" if is_chosen else "normal", **font)
             axes.set(xlim=(0, width), ylim=(height, 0))
-            axes.set(xticks=[], yticks=[])  # the frame stays, since a large difference is white
+            axes.set(xticks=[], yticks=[])
+            axes.spines[:].set_position(("outward", 1.5))  # a large difference is white, and needs a border
         for axes in (difference, score_map):
             axes.add_collection(
                 LineCollection(_outline(favoured, rows, columns), colors=_FAVOURED, linewidths=line / 20)
