@@ -29,7 +29,7 @@ _BASELINES = ("niqe", "brisque", "piqe", "paper-cnn", "default")
 _EXTRAS = {"brisque": "brisque", "piqe": "pypiqe"}  # the optional module that each of these baselines needs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """The result of `compare_metrics`. It prints, and shows in a notebook, as a table.
 
@@ -42,7 +42,7 @@ class Comparison:
     def __str__(self) -> str:
         return markdown(metrics_table(self.results["methods"], self.results["against"]))
 
-    _repr_markdown_ = __str__
+    __repr__ = _repr_markdown_ = __str__
 
 
 def compare_metrics(
