@@ -10,6 +10,7 @@ from benchmarks.timing import hardware, run_listdec
 from listdec_jax.video.samples import sample_clip
 
 SHORT_RUN = {
+    "train.cache_gb": 0,
     "train.steps": 100,
     "data.train.sets": "intra_qp37",
     "data.test.sets": "intra_qp37",
