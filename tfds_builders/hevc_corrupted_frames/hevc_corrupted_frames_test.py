@@ -11,6 +11,7 @@ from listdec_jax import InputError, decode_frame, read_frames
 from listdec_jax.data.images import open_images
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.video.encode import encode
+from listdec_jax.video.images import decode_png
 from tests.support import finished, stream_of, write_y4m
 from tfds_builders import HevcCorruptedFrames, Settings
 
@@ -127,7 +128,8 @@ def test_tfds_build_and_tfds_load_under_tensorflow(name, built, sources, python,
     examples = list(tfds.as_numpy(tfds.load(f"{name}/intra_qp32", data_dir=tmp_path, split="test")))
     if name == built.name:
         assert digest(examples) == digest(built.as_data_source("test"))
-        assert digest(open_images(tmp_path / name / "intra_qp32" / "1.1.0", "test")) == digest(examples)
+        stored = open_images(tmp_path / name / "intra_qp32" / "1.1.0", "test")
+        assert digest([e | {"image": decode_png(e["image"])} for e in stored]) == digest(examples)
     else:
         assert [e["candidates"]["y"].shape + e["candidates"]["patch_psnr"].shape for e in examples] == [
             (10, 144, 176, 1, 10, 5, 6)
