@@ -47,7 +47,7 @@ def measure(name: str, copies: int, draws: int, folders: list[str]) -> dict[str,
     cut = make_task(config).cut_pairs
     if hasattr(reading, "KeptLists"):
         lists = reading.KeptLists(lists, 1e9 * config.train.cache_gb)
-        warm(lists, cut, config)
+        warm(lists, cut)
     stream = batches(lists, cut, config, 0)
     first = next(stream)
     windows = b"".join(plane.tobytes() for plane in jax.tree.leaves([first["candidate"], first["original"]]))
@@ -60,7 +60,7 @@ def measure(name: str, copies: int, draws: int, folders: list[str]) -> dict[str,
     }
 
 
-def warm(lists: Any, cut: Any, config: Any) -> None:
+def warm(lists: Any, cut: Any) -> None:
     """Decodes every frame that the budget keeps, as the first passes of a training do."""
     rng = np.random.default_rng(0)
     for index in rng.permutation(len(lists)).tolist():

@@ -7,16 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from listdec_jax import files, locks
-from listdec_jax.data.images import Example, index_by_frame, open_images, splits_of
+from listdec_jax.data.images import Example, figures_of, index_by_frame, open_images, splits_of
 from listdec_jax.errors import InputError
 from listdec_jax.progress import progress
 from listdec_jax.tables import Table, to_csv
 
 FORMAT_VERSION = 1
-_COLUMNS = ("source", "frame_number", "qp", "intra", "damaged", "flip_position", "psnr", "ssim")
 _SHARED_IMAGES = ("reference", "previous")  # which all versions of a frame have in common
 _PYIQA_SPLITS = {"validation": "val"}
 
@@ -110,8 +107,9 @@ class _Split:
 
 def _figures(example: Example) -> tuple[dict[str, Any], dict[str, int]]:
     """Takes an example's columns, and the size of each of its images."""
-    row = {name: np.asarray(example[name]).item() for name in (*_COLUMNS, "has_previous") if name in example}
-    row["source"] = row["source"].decode()
+    row = figures_of(example)
+    if "has_previous" in example:  # version 1.0.0 lacks it
+        row["has_previous"] = bool(example["has_previous"])
     return row, {image: len(example[image]) for image in ("image", *_SHARED_IMAGES) if image in example}
 
 

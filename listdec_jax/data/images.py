@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import tensorflow_datasets as tfds
 from etils import epath
 
@@ -15,6 +16,7 @@ from listdec_jax.progress import progress
 # A record is its length, a checksum of that length, the data, and a checksum of the data.
 _LENGTH_BYTES = 8
 _CHECKSUM_BYTES = 4
+FIGURES = ("source", "frame_number", "qp", "intra", "damaged", "flip_position", "psnr", "ssim")
 _IMAGES = ("image", "reference", "lost_mask", "previous")
 
 Example = dict[str, Any]  # the dataset's features, with each image still a PNG
@@ -35,6 +37,12 @@ def open_images(folder: files.PathLike, split: str) -> Any:
 
 def splits_of(folder: files.PathLike) -> list[str]:
     return list(_builder_of(folder).info.splits)
+
+
+def figures_of(example: Example) -> dict[str, Any]:
+    """Takes an example's `FIGURES`, as plain values for JSON or CSV."""
+    figures = {name: np.asarray(example[name]).item() for name in FIGURES}
+    return figures | {"source": figures["source"].decode()}
 
 
 def index_by_frame(images: Any, keep: Callable[[Example], Any]) -> tuple[list[Any], list[int]]:

@@ -80,7 +80,11 @@ class CandidateList:
 
     def digest(self, member: int) -> str:
         """Identifies a member by its pixels, so that it is known in another dataset too."""
-        return hashlib.sha256(b"".join(plane.tobytes() for plane in self.frame(member).planes)).hexdigest()
+        planes = self.frame(member).planes
+        return self.kept(
+            ("digest", member),
+            lambda: hashlib.sha256(b"".join(plane.tobytes() for plane in planes)).hexdigest(),
+        )
 
     def _pngs(self, member: int) -> dict[str, bytes]:
         if member == INTACT:

@@ -17,7 +17,7 @@ _PACKAGE = Path(__file__).parents[1]
 _SCORING_CODE = (
     *(f"{package}/**/*.py" for package in ("scoring", "models", "ops", "monitor", "decoding", "bitstream")),
     *(f"evaluation/{name}.py" for name in ("lists", "targets", "metrics", "aggregations", "iqa")),
-    *(f"data/{name}.py" for name in ("lists", "labels")),
+    *(f"data/{name}.py" for name in ("lists", "labels", "images")),
     *(f"video/{name}.py" for name in ("frame", "convert", "windows", "differences", "grid")),
     *(f"weights/{name}.py" for name in ("saved", "architectures")),
 )

@@ -1,13 +1,15 @@
 """Judging image quality assessment (IQA) metrics on `hevc_corrupted_frames`."""
 
 import collections
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from etils import epath
 
 from listdec_jax import files
+from listdec_jax.data.images import FIGURES, Example, figures_of
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.metrics import by_clip, correlations, interval
 from listdec_jax.evaluation.tables import accuracy_cell
@@ -16,9 +18,8 @@ from listdec_jax.scoring.base import Scorer
 from listdec_jax.tables import Table, number
 from listdec_jax.video.images import decode_png
 
-Record = dict[str, Any]  # an image's `_FEATURES`, its "score", and whether that was "with_previous"
+Record = dict[str, Any]  # an image's `FIGURES`, its "score", and whether that was "with_previous"
 
-_FEATURES = ("source", "frame_number", "qp", "intra", "damaged", "flip_position", "psnr", "ssim")
 _CORRELATIONS = ("srocc", "plcc", "krcc")
 _ALSO_SEEN = {"full_reference": "the original (full-reference)", "sees_previous": "the previous frame"}
 
@@ -32,28 +33,28 @@ def score_images(
     """
     records: dict[str, list[Record]] = {title: [] for title in scorers}
     for index in progress(range(len(images)), "scoring", "image"):
-        example = None  # decoded only if some scorer still needs it
+        example = None  # read only if some scorer still needs it
+        decode = functools.cache(decode_png)  # once for all scorers
         for title, scorer in scorers.items():
             path = folders[title] / f"{index}.json"
             record = files.read_json(path)
             if not record:
                 example = example or images[index]
-                record = score_image(scorer, example)
+                record = score_image(scorer, example, decode)
                 files.write_json(path, record)
             records[title].append(record)
     return records
 
 
-def score_image(scorer: Scorer, example: dict[str, Any]) -> Record:
+def score_image(
+    scorer: Scorer, example: Example, decode: Callable[[bytes], np.ndarray] = decode_png
+) -> Record:
     """Makes an image's record. If the scorer fails, the error also names the image."""
-    record = {name: np.asarray(example[name]).item() for name in _FEATURES}
-    record["source"] = record["source"].decode()
-    previous = (
-        decode_png(example["previous"]) if scorer.sees_previous and example.get("has_previous") else None
-    )
+    record = figures_of(example)
+    previous = decode(example["previous"]) if scorer.sees_previous and example.get("has_previous") else None
     record["with_previous"] = previous is not None
-    image = decode_png(example["image"])
-    reference = decode_png(example["reference"]) if scorer.needs_reference else image
+    image = decode(example["image"])
+    reference = decode(example["reference"]) if scorer.needs_reference else image
     try:
         return record | {"score": scorer.score_against(image, reference, previous)}
     except InputError as error:
@@ -130,9 +131,9 @@ def metrics_table(results: dict[str, Any], against: str) -> Table:
 def scores_table(records: Mapping[str, list[Record]]) -> Table:
     """Makes a row for each image: its index in the split, its origin and labels, and every method's score."""
     rows = [
-        [index, *(of_image[0][name] for name in _FEATURES), *(record["score"] for record in of_image)]
+        [index, *(of_image[0][name] for name in FIGURES), *(record["score"] for record in of_image)]
         for index, of_image in enumerate(zip(*records.values()))
     ]
     # A method that is named like a label must not be mistaken for it.
-    titles = [f"{title} score" if title in ("index", *_FEATURES) else title for title in records]
-    return [["index", *_FEATURES, *titles], *rows]
+    titles = [f"{title} score" if title in ("index", *FIGURES) else title for title in records]
+    return [["index", *FIGURES, *titles], *rows]

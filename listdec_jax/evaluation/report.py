@@ -50,9 +50,8 @@ def render_report(results: dict[str, Any], history: History, examples: dict[str,
     )
 
 
-def illustrate(lists: Lists, folder: epath.Path) -> dict[str, Any]:
-    """Draws a set's first list in full, and every wrong decision. `folder` holds the records."""
-    wrong = [index for index in range(len(lists)) if not whole_decision(read_record(folder, index))["right"]]
+def illustrate(lists: Lists, folder: epath.Path, wrong: list[int]) -> dict[str, Any]:
+    """Draws a set's first list in full, and the `wrong` ones' decisions. `folder` holds the records."""
     return {
         "list": _draw_list(lists[0], read_record(folder, 0)),
         "wrong": {

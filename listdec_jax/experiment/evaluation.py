@@ -100,7 +100,10 @@ def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust
     if warning := seen_clips_warning(results):
         warn(warning)
     if jax.process_index() == 0:
-        examples = {title: illustrate(lists, folder) for title, (lists, folder) in evidence.items()}
+        examples = {
+            title: illustrate(lists, folder, sets[title]["wrong_lists"])
+            for title, (lists, folder) in evidence.items()
+        }
         report = render_report(results, read_history(workdir) if is_own_model else [], examples)
         table = lists_table({title: (folder, len(lists)) for title, (lists, folder) in evidence.items()})
         keep(workdir, results, title, {"report.html": report, "lists.csv": to_csv(table)})
