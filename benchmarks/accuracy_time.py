@@ -17,11 +17,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 import listdec_jax as ld
-from benchmarks.lists import frames_of, protocol_lists
+from benchmarks.lists import chooses_intact, frames_of, protocol_lists
 from benchmarks.timing import hardware
 from listdec_jax.config.defaults import PAPER_STARTS
 from listdec_jax.data.lists import CandidateList
-from listdec_jax.evaluation.metrics import by_clip, choose, interval
+from listdec_jax.evaluation.metrics import by_clip, interval
 from listdec_jax.plots import save_figure
 from listdec_jax.progress import progress
 
@@ -67,12 +67,7 @@ def measure(name: str, lists: list[CandidateList]) -> Point:
         start = time.process_time()
         scores = scorer.score(frames, previous)
         seconds.append(time.process_time() - start)
-
-        is_intact = candidate_list.column("equals_intact", True)[candidate_list.decodable]
-        psnr = candidate_list.column("psnr")[candidate_list.decodable]
-        outcomes.append(
-            (candidate_list.example["source"].decode(), bool(is_intact[choose(scores, is_intact, psnr)]))
-        )
+        outcomes.append((candidate_list.example["source"].decode(), chooses_intact(candidate_list, scores)))
     low, high = interval(by_clip(outcomes))
     return Point(
         statistics.mean(seconds), 100 * statistics.mean(right for _, right in outcomes), 100 * low, 100 * high

@@ -62,10 +62,16 @@ def add_scorer(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--sampled", action="store_true", help="a CNN or MANIQA scores only as many windows as a choice needs"
     )
+    parser.add_argument(
+        "--budget",
+        type=int,
+        default=0,
+        metavar="N",
+        help="sample, at N places for a comparison at most; try 32",
+    )
 
 
 def scorer_of(arguments: Namespace, stride: int | None = None) -> Scorer:
     """Loads the scorer that `add_scorer`'s flags describe."""
-    return load_scorer(
-        arguments.model, stride, arguments.precision, sampled=arguments.sampled, **loading_of(arguments)
-    )
+    sampling = {"sampled": arguments.sampled, "budget": arguments.budget}
+    return load_scorer(arguments.model, stride, arguments.precision, **sampling, **loading_of(arguments))

@@ -70,7 +70,8 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     if arguments.picture:
         _check_picture(arguments)
     # The shipped scorer is loaded only if it is needed, which is seldom.
-    is_shipped = arguments.model == "default" and arguments.precision == "float32" and not arguments.sampled
+    samples = arguments.sampled or arguments.budget
+    is_shipped = arguments.model == "default" and arguments.precision == "float32" and not samples
     scorer = None if is_shipped else flags.scorer_of(arguments)
     options = _given(arguments, _OPTIONS) | {"keep_unrepaired": arguments.unrepaired == "keep"}
     report = repair_capture(capture, output, arguments.soft, scorer, **options)

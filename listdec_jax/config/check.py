@@ -52,6 +52,7 @@ _MAY_BE_ZERO = (
     "views",
     "generated",
     "eval.stride",
+    "eval.budget",
     "swin_width",
     "window_offset",
     "checkpoint_minutes",

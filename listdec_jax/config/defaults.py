@@ -157,6 +157,7 @@ _DEFAULTS = {
         "short_lists": False,
         "precision": "float32",
         "sampled": False,
+        "budget": 0,  # places at which sampling compares two candidates, at most; 0 for no budget
     },
 }
 

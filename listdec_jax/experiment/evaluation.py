@@ -44,7 +44,7 @@ def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust
     settings = described(config)
     scoring = [
         scorer_digest(name, network),
-        *(config.eval[key] for key in ("stride", "precision", "sampled")),
+        *(config.eval[key] for key in ("stride", "precision", "sampled", "budget")),
     ]
     window = windows["size"] if windows and is_own_model else window_of(config)
     judging = [
@@ -79,9 +79,10 @@ def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust
     run = _run_in(trained_in) if trained_in else None
     if run and is_own_model:
         settings["train.steps"] = run["steps"]
-    title = "" if is_own_model else scorer_title(name) + "-sampled" * config.eval.sampled
+    sampling = f"-budget{config.eval.budget}" if config.eval.budget else "-sampled" * config.eval.sampled
+    title = "" if is_own_model else scorer_title(name) + sampling
     identity = files.short_hash({title: result["records"] for title, result in sets.items()})
-    subject = title or (f"step{run['model_step']}" if run else "model") + "-sampled" * config.eval.sampled
+    subject = title or (f"step{run['model_step']}" if run else "model") + sampling
     results = {
         "format_version": FORMAT_VERSION,
         "name": results_name(
@@ -116,6 +117,7 @@ def _load(config: ConfigDict, name: Any, network: Any, trust: bool) -> Scorer:
         "network": network,
         "trust": trust,
         "sampled": settings.sampled,
+        "budget": settings.budget,
         "download": config.train.download,
     }
     try:

@@ -13,6 +13,7 @@
     transformer.py     attention, the MLP and the scan over layers
     block_features.py  the fixed input features of the compact net and the comparer
     precision.py       low-precision products, and the type that suits each device
+    remat.py           what the layers keep for the gradient, and what they compute again
     cudnn.py           fused attention on NVIDIA GPUs
 
 To add a layer, put it beside the network that uses it, or in layers.py if several do. Give each submodule

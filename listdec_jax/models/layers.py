@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from listdec_jax.models.precision import product
+from listdec_jax.models.remat import marked
 
 Keys = jax.Array | None  # one random key for each example in training; None otherwise
 
@@ -40,7 +41,7 @@ class Linear(nn.Module):
         matrix = kernel.reshape(-1, self.features)
         if self.exact:
             return jnp.matmul(flat, matrix, precision="highest") + bias
-        return product(flat, matrix, self.dtype) + bias
+        return marked(product(flat, matrix, self.dtype) + bias)
 
 
 class Conv(nn.Module):

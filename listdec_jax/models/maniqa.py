@@ -13,6 +13,7 @@ from einops import rearrange
 from listdec_jax.models.base import WindowModel
 from listdec_jax.models.layers import Keys, Linear, dropout, keys_for
 from listdec_jax.models.precision import for_device, transposed
+from listdec_jax.models.remat import Remat
 from listdec_jax.models.sstb import SSTB
 from listdec_jax.models.tab import TAB
 from listdec_jax.models.transformer import ModuleBuilder, scan_over_layers
@@ -40,7 +41,7 @@ class MANIQA(WindowModel):
       swin_width: The channels of the first SSTB, or 0 for the ViT's width. The second has half as many.
       vit_epsilon: That of the ViT's LayerNorms.
       dtype: The type to which the operands of matrix products are rounded.
-      remat: Whether equal layers run as a scan, and are recomputed for the gradient.
+      remat: If set, equal layers run as a scan, and this much is recomputed for the gradient; see remat.py.
       fused_attention: Whether the ViT uses cuDNN's attention kernel.
 
     References:
@@ -62,7 +63,7 @@ class MANIQA(WindowModel):
     swin_width: int = 0
     vit_epsilon: float = 1e-6
     dtype: str = "float32"
-    remat: bool = False
+    remat: Remat = False
     fused_attention: bool = False
 
     has_backbone: ClassVar[bool] = True
@@ -107,7 +108,7 @@ class MANIQA(WindowModel):
         """Takes (N, tokens, channels) through the TABs, a reduction to `width` channels, and an SSTB."""
 
         def tab(build: ModuleBuilder, x: jax.Array, keys: Keys) -> jax.Array:
-            return build(TAB, dropout=self.dropout, dtype=self.dtype)(x, keys)
+            return build(TAB, dropout=self.dropout, dtype=self.dtype, remat=self.remat)(x, keys)
 
         names = [f"{stage}_tab{index}" for index in range(self.tabs)]
         tabs = {name: (keys_for(name, keys),) for name in names}

@@ -9,6 +9,7 @@ import numpy as np
 from einops import rearrange
 
 from listdec_jax.models.layers import PYTORCH_INIT, Keys, convolve, dropout, keys_for
+from listdec_jax.models.remat import Remat, marked
 from listdec_jax.models.transformer import MLP, ModuleBuilder, SelfAttention, scan_over_layers
 
 # These are the published network's.
@@ -28,7 +29,7 @@ class SSTB(nn.Module):
       scale: The factor on each layer's residual branch.
       dropout: The rate of dropout on the input, and also the largest rate of stochastic depth.
       dtype: The type to which the operands of matrix products are rounded.
-      remat: Whether the layers run as a scan, and are recomputed for the gradient.
+      remat: If set, the layers run as a scan, and this much is recomputed for the gradient; see remat.py.
 
     References:
       Yang et al., MANIQA: Multi-dimension Attention Network for No-Reference Image Quality Assessment, 2022.
@@ -41,7 +42,7 @@ class SSTB(nn.Module):
     scale: float = 0.8
     dropout: float = 0.1
     dtype: str = "float32"
-    remat: bool = False
+    remat: Remat = False
 
     @nn.compact
     def __call__(self, x: jax.Array, keys: Keys = None) -> jax.Array:
@@ -126,7 +127,7 @@ class _Conv3x3(nn.Module):
         width = x.shape[-1]
         kernel = self.param("kernel", PYTORCH_INIT, (3, 3, width, width))
         bias = self.param("bias", nn.initializers.zeros, (width,))
-        return convolve(x, kernel, padding="SAME", product_on_cpu=True, dtype=self.dtype) + bias
+        return marked(convolve(x, kernel, padding="SAME", product_on_cpu=True, dtype=self.dtype) + bias)
 
 
 def _to_windows(grid: Any, window: int) -> Any:

@@ -1,10 +1,13 @@
 """MANIQA's transposed attention block (TAB), in which channels attend to channels."""
 
+import functools
+
 import flax.linen as nn
 import jax
 
 from listdec_jax.models.layers import Keys, Linear, dropout
-from listdec_jax.models.transformer import attend
+from listdec_jax.models.remat import LOGITS, Remat, keeps
+from listdec_jax.models.transformer import attention_operands, mix
 
 
 class TAB(nn.Module):
@@ -13,6 +16,7 @@ class TAB(nn.Module):
     Attributes:
       dropout: The rate of dropout on the attention's output.
       dtype: The type to which the operands of matrix products are rounded.
+      remat: The level of the scan in which the block runs; see remat.py.
 
     References:
       Yang et al., MANIQA: Multi-dimension Attention Network for No-Reference Image Quality Assessment, 2022.
@@ -20,6 +24,7 @@ class TAB(nn.Module):
 
     dropout: float = 0.1
     dtype: str = "float32"
+    remat: Remat = False
 
     @nn.compact
     def __call__(self, x: jax.Array, keys: Keys = None) -> jax.Array:
@@ -32,15 +37,14 @@ class TAB(nn.Module):
         Returns:
           An array of the same shape.
         """
-        qkv = [Linear(features=x.shape[-1], dtype=self.dtype, name=name)(x) for name in ("q", "k", "v")]
+        q, k, v = (Linear(features=x.shape[-1], dtype=self.dtype, name=name)(x) for name in "qkv")
 
-        # One example at a time, and recomputed for the gradient: a channels x channels matrix is 38 MB.
-        @jax.checkpoint
-        def attend_one(example: list[jax.Array]) -> jax.Array:
-            query, key, value = example
-            return attend(query, key, value, self.dtype)
-
-        mixed = jax.lax.map(attend_one, qkv)
+        # One example at a time, since a channels x channels matrix is 38 MB. For the same reason the
+        # gradient computes it again, even where nothing else is.
+        mix_one = functools.partial(mix, dtype=self.dtype)
+        if not keeps(self.remat, LOGITS):
+            mix_one = jax.checkpoint(mix_one)
+        mixed = jax.lax.map(mix_one, attention_operands(q, k, v, self.dtype))
         # Transposed, then reshaped rather than transposed back: the published weights were trained so.
         mixed = mixed.mT.reshape(x.shape)
         return x + dropout(mixed, self.dropout, keys)

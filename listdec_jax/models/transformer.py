@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from listdec_jax.models import cudnn
 from listdec_jax.models.layers import Linear
 from listdec_jax.models.precision import product, transposed
+from listdec_jax.models.remat import LOGITS, Remat, marked, marked_operand, recomputed
 
 # `build(ModuleClass, suffix="", **fields)` makes one module of a layer; see `scan_over_layers`.
 ModuleBuilder = Callable[..., Callable[..., jax.Array]]
@@ -20,9 +21,20 @@ def attend(
     query: jax.Array, key: jax.Array, value: jax.Array, dtype: str, bias: jax.Array | float = 0.0
 ) -> jax.Array:
     """Computes softmax(q k^T / sqrt(d) + bias) v on (..., length, d) (Vaswani et al. 2017, Eq. 1)."""
+    return mix(attention_operands(query, key, value, dtype), dtype, bias)
+
+
+def attention_operands(query: jax.Array, key: jax.Array, value: jax.Array, dtype: str) -> list[jax.Array]:
+    """Does the first half of `attend`: it scales the query, and marks all three as worth keeping."""
+    return [marked_operand(x, dtype) for x in (query * query.shape[-1] ** -0.5, key, value)]
+
+
+def mix(operands: list[jax.Array], dtype: str, bias: jax.Array | float = 0.0) -> jax.Array:
+    """Does the second half of `attend`."""
+    query, key, value = operands
     # A batch of heads gains nothing from the special transpose.
     key = transposed(key) if dtype != "float32" and key.ndim == 2 else key.mT
-    logits = product(query * query.shape[-1] ** -0.5, key, dtype) + bias
+    logits = marked(product(query, key, dtype), LOGITS) + bias
     # To divide by the softmax's sum after the product would be cheaper. But the gradient would then be a
     # small difference of two terms that were rounded apart, which bfloat16 gets wrong by a tenth.
     return product(jax.nn.softmax(logits), value, dtype)
@@ -43,10 +55,11 @@ class SelfAttention(nn.Module):
         qkv = qkv.reshape(*x.shape[:-1], 3, self.heads, -1)
         qkv = jnp.moveaxis(qkv, -3, 0)  # (3, ..., tokens, heads, depth)
         if self.fused and cudnn.has_kernel(qkv.shape, self.dtype):
-            mixed = cudnn.fused_attention(qkv.astype(self.dtype))
+            mixed = cudnn.fused_attention(marked(qkv.astype(self.dtype)))
         else:
             query, key, value = qkv.swapaxes(-3, -2)
             mixed = attend(query, key, value, self.dtype, bias).swapaxes(-3, -2)
+            mixed = marked_operand(mixed, self.dtype)
         return Linear(features=width, dtype=self.dtype, name="out")(mixed.reshape(x.shape))
 
 
@@ -69,7 +82,7 @@ def scan_over_layers(
     x: jax.Array,
     *,
     arguments: Mapping[str, tuple[Any, ...]],
-    remat: bool,
+    remat: Remat,
 ) -> Any:
     """Passes `x` through a row of layers that have one shape and their own parameters.
 
@@ -82,8 +95,8 @@ def scan_over_layers(
         a `ModuleBuilder`.
       x: The input of the first layer.
       arguments: Each layer's name and further arguments, in the order of the layers.
-      remat: Whether to run the layers as a `lax.scan`, whose body is compiled once and recomputed for
-        the gradient. Otherwise they are unrolled.
+      remat: If set, the layers run as a `lax.scan`, whose body is compiled once and recomputed for the
+        gradient as remat.py says. Otherwise they are unrolled.
 
     Returns:
       The output of every layer, indexed by its position.
@@ -105,7 +118,7 @@ def scan_over_layers(
         for name, layer_arguments in arguments.items()
     ]
     stacked = jax.tree.map(lambda *arrays: jnp.stack(arrays), *per_layer)
-    _, stacked_outputs = jax.lax.scan(jax.checkpoint(step, prevent_cse=False), x, stacked)
+    _, stacked_outputs = jax.lax.scan(recomputed(step, remat), x, stacked)
     return stacked_outputs
 
 

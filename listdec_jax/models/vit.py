@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from einops import rearrange
 
 from listdec_jax.models.layers import Linear
+from listdec_jax.models.remat import Remat
 from listdec_jax.models.transformer import MLP, ModuleBuilder, SelfAttention, scan_over_layers
 
 
@@ -21,7 +22,7 @@ class ViT(nn.Module):
       mlp: The hidden width of each block's MLP.
       taps: The blocks whose outputs are returned, counted from 0. No later block is built.
       dtype: The type to which the operands of matrix products are rounded.
-      remat: Whether the blocks run as a scan, and are recomputed for the gradient.
+      remat: If set, the blocks run as a scan, and this much is recomputed for the gradient; see remat.py.
       epsilon: That of the LayerNorms.
       fused_attention: Whether to use cuDNN's attention kernel.
 
@@ -35,7 +36,7 @@ class ViT(nn.Module):
     mlp: int = 3072
     taps: tuple[int, ...] = (6, 7, 8, 9)
     dtype: str = "float32"
-    remat: bool = False
+    remat: Remat = False
     epsilon: float = 1e-6
     fused_attention: bool = False
 

@@ -68,7 +68,7 @@ class Scorer(abc.ABC):
         """Scores one image whose original is known. Only a full-reference metric looks at the original."""
         return float(self.score([image], previous)[0])
 
-    def with_sampling(self) -> "Scorer":
+    def with_sampling(self, budget: int = 0) -> "Scorer":
         """Returns a scorer that estimates this one's scores from a sample of the windows, if there is one."""
         warn("only a window network, such as the CNN or MANIQA, can be sampled; this scorer works as ever")
         return self

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import numbers
 import pkgutil
 import re
 from collections.abc import Callable
@@ -40,6 +41,7 @@ def load_scorer(
     network: Any = None,
     trust: bool = False,
     sampled: bool = False,
+    budget: int = 0,
     download: bool = False,
 ) -> Scorer:
     """Loads a scorer.
@@ -51,12 +53,15 @@ def load_scorer(
       network: The class of a model of your own.
       trust: Whether to run the file that such a model names, if `network` is not given.
       sampled: Whether a window network estimates its scores from a sample of the windows.
+      budget: If not 0, it samples, and compares two candidates at no more than this many places.
       download: Whether to fetch the backbone of a model that was saved without it.
 
     Returns:
       The scorer, whose `score(frames)` is higher for better frames.
     """
     check_choice("the precision", precision, PRECISIONS)
+    if isinstance(budget, bool) or not isinstance(budget, numbers.Integral) or budget < 0:
+        raise InputError(f"the budget must be a number of places, such as 32, or 0 for none, not {budget!r}")
     if isinstance(name, Scorer):
         scorer = name
     elif has_weights(name):
@@ -64,7 +69,7 @@ def load_scorer(
         scorer = _load_network(folder, stride, precision, network=network, trust=trust, download=download)
     else:
         scorer = _load_without_weights(name)
-    return scorer.with_sampling() if sampled else scorer
+    return scorer.with_sampling(budget) if sampled or budget else scorer
 
 
 def as_scorer(scorer: ScorerLike | None) -> Scorer:

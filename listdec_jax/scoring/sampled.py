@@ -2,7 +2,10 @@
 
 The choice (Zhang et al. 2024, Eq. 4) needs only the sign of a difference between two means, and only
 the windows in which the two candidates differ add to that difference. So each rival is compared with
-the leader on a random sample of those windows, which doubles until the sign is sure.
+the leader on a sample of those windows, which doubles until the sign is sure.
+
+Close calls take most of those windows, although their exact answer is no more often right. A budget ends
+a comparison at that many positions. So few must cover the frame, and so they are spread evenly.
 """
 
 import itertools
@@ -22,6 +25,8 @@ if TYPE_CHECKING:
 FIRST_SAMPLE = 16  # positions; fewer give no usable estimate of the spread
 STANDARD_ERRORS = 3.0  # how far from 0 a margin must be to be sure
 WINNER_SAMPLE = 32  # positions for the winner's own score, which no choice depends on
+FIRST_SAMPLE_ON_A_BUDGET = 8  # positions, in place of both of those
+_PLASTIC_RATIO = 1.324717957244746  # the real root of x^3 = x + 1
 
 Request = tuple[int, int]  # one window: a candidate's index, and a position in its `WindowGrid`
 # Called as `score(wanted, likely_next)`, it gives the wanted windows' scores. To fill a batch, it may also
@@ -30,15 +35,21 @@ ScoreWindows = Callable[[list[Request], Iterable[Request]], np.ndarray]
 
 
 class SampledScorer(Scorer):
-    """Estimates the scores of an exact `WindowScorer`, well enough to make the same choice."""
+    """Estimates the scores of an exact `WindowScorer`, well enough to make the same choice.
+
+    Args:
+      exact: The scorer whose network it runs.
+      budget: The most positions at which two candidates are compared, or 0 for as many as it takes.
+    """
 
     compares = True
     has_stride = True
     predicts_labels = True
     window_count: WindowCount
 
-    def __init__(self, exact: "WindowScorer") -> None:
+    def __init__(self, exact: "WindowScorer", budget: int = 0) -> None:
         self.exact = exact
+        self.budget = budget
         self.sees_previous = exact.sees_previous
         self.window_count = WindowCount()
 
@@ -48,18 +59,36 @@ class SampledScorer(Scorer):
         # The pixels alone fix the candidates' order and the sample, and equal frames become one candidate.
         distinct = sorted(set(names))
         grids = [given[names.index(name)] for name in distinct]
-        order = np.random.default_rng(list(distinct[0])).permutation(len(grids[0]))
+        order = sampling_order(grids[0].shape, np.random.default_rng(list(distinct[0])), self.budget)
 
         scores = _WindowScores(grids, self.exact.runner)
         tournament = Tournament(
-            count=len(grids), order=order, differs=lambda a, b: grids[a].differs_from(grids[b]), score=scores
+            count=len(grids),
+            order=order,
+            differs=lambda a, b: grids[a].differs_from(grids[b]),
+            score=scores,
+            budget=self.budget,
         )
         maps = tournament.maps()
         self.window_count += WindowCount(used=len(scores), total=len(given) * len(order))
         return [maps[distinct.index(name)].reshape(grids[0].shape).copy() for name in names]
 
-    def with_sampling(self) -> Scorer:
-        return self
+    def with_sampling(self, budget: int = 0) -> Scorer:
+        return self if budget == self.budget else SampledScorer(self.exact, budget)
+
+
+def sampling_order(shape: tuple[int, int], rng: np.random.Generator, budget: int) -> np.ndarray:
+    """Orders the positions of a (rows, columns) grid: at random, or evenly spread if there is a budget.
+
+    However many of the spread positions are taken, they lie far apart in any part of the grid.
+
+    References:
+      Roberts, The Unreasonable Effectiveness of Quasirandom Sequences, 2018: the R2 sequence as a dither.
+    """
+    rows, columns = np.indices(shape).reshape(2, -1)
+    if not budget:
+        return rng.permutation(len(rows))
+    return np.argsort((rng.random() + columns / _PLASTIC_RATIO + rows / _PLASTIC_RATIO**2) % 1)
 
 
 class Tournament:
@@ -67,14 +96,21 @@ class Tournament:
 
     Args:
       count: The number of candidates.
-      order: Every position once, in random order. All comparisons follow it, and so share their windows.
+      order: Every position once, from `sampling_order`. All comparisons follow it, and so share windows.
       differs: Gives, for two candidates, the mask of the positions where their windows differ.
       score: Runs the network.
+      budget: The most positions in a comparison, or 0 for no limit.
     """
 
     def __init__(
-        self, count: int, order: np.ndarray, differs: Callable[[int, int], np.ndarray], score: ScoreWindows
+        self,
+        count: int,
+        order: np.ndarray,
+        differs: Callable[[int, int], np.ndarray],
+        score: ScoreWindows,
+        budget: int = 0,
     ) -> None:
+        self._budget = budget
         self._count = count
         self._order = order
         self._differs = differs
@@ -89,8 +125,8 @@ class Tournament:
         """
         winner, defeats = self._play()
         maps = np.empty((self._count, len(self._order)))
-        sample = self._order[:WINNER_SAMPLE]
-        likely_next = ((winner, position) for position in self._order[WINNER_SAMPLE:].tolist())
+        sample, rest = np.split(self._order, [FIRST_SAMPLE_ON_A_BUDGET if self._budget else WINNER_SAMPLE])
+        likely_next = ((winner, position) for position in rest.tolist())
         scores = self._score([(winner, position) for position in sample.tolist()], likely_next)
         maps[winner] = scores.mean()
         maps[winner, sample] = scores
@@ -113,20 +149,20 @@ class Tournament:
             unsampled = [comparison for comparison in against.values() if not len(comparison.differences)]
             self._extend(unsampled)
             margins = {rival: comparison.margin_of(rival) for rival, comparison in against.items()}
-            beaten = [rival for rival in rivals if against[rival].is_sure and not margins[rival] > 0]
+            beaten = [rival for rival in rivals if against[rival].is_over and not margins[rival] > 0]
             defeats += [(rival, leader) for rival in beaten]
             rivals = [rival for rival in rivals if rival not in beaten]
 
             # The lead changes as soon as a rival seems better, since a close call between two losers
-            # would be wasted work. A past leader must be surely better, or the lead could go round for ever.
+            # would be wasted work. A past leader must win outright, or the lead could go round for ever.
             ahead = [rival for rival in rivals if margins[rival] > 0]
-            ahead = [rival for rival in ahead if against[rival].is_sure or rival not in past_leaders]
+            ahead = [rival for rival in ahead if against[rival].is_over or rival not in past_leaders]
             if not ahead:
                 self._extend([against[rival] for rival in rivals])
                 continue
             challenger = max(ahead, key=margins.__getitem__)
             rivals.remove(challenger)
-            if against[challenger].is_sure:
+            if against[challenger].is_over:
                 defeats.append((leader, challenger))
             else:
                 rivals.append(leader)
@@ -138,8 +174,8 @@ class Tournament:
         """Returns the comparison of two candidates, which is the same whichever is named first."""
         pair = min(one, other), max(one, other)
         if pair not in self._comparisons:
-            differs = self._differs(*pair)
-            self._comparisons[pair] = Comparison(*pair, positions=self._order[differs[self._order]])
+            positions = self._order[self._differs(*pair)[self._order]]
+            self._comparisons[pair] = Comparison(*pair, positions, budget=self._budget)
         return self._comparisons[pair]
 
     def _extend(self, comparisons: list["Comparison"]) -> None:
@@ -163,13 +199,19 @@ class Comparison:
 
     first: int
     second: int
-    positions: np.ndarray  # where the two differ, in random order
+    positions: np.ndarray  # where the two differ, in the order of sampling
     differences: np.ndarray = field(default_factory=lambda: np.zeros(0))  # at the first of those positions
+    budget: int = 0
 
     def margin_of(self, candidate: int) -> float:
         """Estimates by how much the sum of this candidate's window scores exceeds the other's."""
         total = self.differences.mean() * len(self.positions) if len(self.positions) else 0.0
         return float(total if candidate == self.first else -total)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the margin's sign is sure, or the budget is spent."""
+        return 0 < self.budget <= len(self.differences) or self.is_sure
 
     @property
     def is_sure(self) -> bool:
@@ -186,10 +228,12 @@ class Comparison:
 
     def next_positions(self, rounds_ahead: int = 0) -> np.ndarray:
         """Gives the positions that double the sample, or those that a later round would add."""
+        first_sample = FIRST_SAMPLE_ON_A_BUDGET if self.budget else FIRST_SAMPLE
         start = len(self.differences)
         for _ in range(rounds_ahead):
-            start = max(2 * start, FIRST_SAMPLE)
-        return self.positions[start : max(2 * start, FIRST_SAMPLE)]
+            start = max(2 * start, first_sample)
+        affordable = self.positions[: self.budget or None]
+        return affordable[start : max(2 * start, first_sample)]
 
     def requests(self, positions: np.ndarray) -> list[Request]:
         """Lists the two candidates' windows at these positions, in pairs."""

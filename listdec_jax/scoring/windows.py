@@ -68,8 +68,8 @@ class WindowScorer(Scorer):
             before = WindowGrid(shown, *placing, margin=model.previous_margin), previous is not None
         return [WindowGrid(frame, *placing, previous=before) for frame in frames]
 
-    def with_sampling(self) -> Scorer:
-        return SampledScorer(self)
+    def with_sampling(self, budget: int = 0) -> Scorer:
+        return SampledScorer(self, budget)
 
 
 def default_stride(model: WindowModel) -> int:

@@ -123,8 +123,9 @@ def test_on_the_real_backbone_the_first_gradient_is_small_and_survives_each_type
     gradients = first_gradients(window=64)
     exact = gradients.pop("float32")
     assert 1 < norm(exact) < 100
-    for dtype, gradient in gradients.items():
-        assert 0 < norm(gradient - exact) < 0.1 * norm(exact), dtype
+    # The error moves with the processor's kernels: in bfloat16 it is 9.5% on a Zen 3, and 11.4% on a Zen 5.
+    for dtype, largest_error in [("bfloat16", 0.15), ("float16", 0.04)]:
+        assert 0 < norm(gradients[dtype] - exact) < largest_error * norm(exact), dtype
 
 
 def test_the_hub_is_asked_only_on_request(monkeypatch, tmp_path):

@@ -25,7 +25,7 @@ from listdec_jax.training.workdir.saving import History
 Runs = Sequence[files.PathLike] | Mapping[str, files.PathLike | Sequence[files.PathLike]]
 
 FORMAT_VERSION = 1
-_OF_SCORING = ("eval.scorer", "eval.stride", "eval.precision", "eval.sampled")
+_OF_SCORING = ("eval.scorer", "eval.stride", "eval.precision", "eval.sampled", "eval.budget")
 # These say where a run lay or how it was tested. Its clips count by their content instead.
 _NOT_OF_A_METHOD = ("seed", "eval.", "data.test.", "data.dir", "data.beam", "data.sources")
 # Digests, which are shown only where the settings that they stand behind are equal.
@@ -178,12 +178,12 @@ def _title(split: str, description: str, kind: str, summary: dict[str, Any]) -> 
 
 def _settings(results: dict[str, Any]) -> dict[str, str]:
     """Gives all that makes a method what it is, as text."""
-    config = results["config"]
+    config = described(default_config()) | results["config"]  # earlier releases had fewer keys
     settings = {key: config[key] for key in _OF_SCORING}
     if config["eval.scorer"]:
         return {key: as_text(value) for key, value in settings.items()} | {"scorer code": results["scorer"]}
     unused = tuple(f"{name}." for name in MODELS if name != config["model"])
-    for key, value in (described(default_config()) | config).items():
+    for key, value in config.items():
         if not key.startswith(_NOT_OF_A_METHOD + unused) and not IDLE_KEYS.fullmatch(key):
             settings[key] = value
     run = results["run"] or {}
