@@ -4,7 +4,7 @@
 
 VARIANT is intra or inter, then the components to use: inter_dctt_rcpl (the default), inter_dctt,
 inter_rcpl or plain inter. A further _offset cuts the windows 4 pixels off the codec's grid, which the paper
-does not do. It needs an accelerator; this schedule has not been run. `listdec plan` compiles it for a TPU.
+does not do. It needs an accelerator; this schedule has not been run. `listdec plan` compiles it for one.
 """
 
 from ml_collections import ConfigDict
@@ -27,7 +27,7 @@ def get_config(variant: str = "inter_dctt_rcpl") -> ConfigDict:
     config.data.train.sets = (f"{kind}_qp37",)
     config.data.test.sets = (f"{kind}_qp37", f"{kind}_qp22")
     config.model = "maniqa"
-    config.maniqa.update(dtype="auto", remat=True)
+    config.maniqa.update(dtype="auto", remat="auto")
     config.maniqa.window_offset = 4 if "offset" in components else 0
     config.dctt = "dctt" in components
     config.loss.rcpl = "rcpl" in components

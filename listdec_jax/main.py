@@ -22,7 +22,7 @@ _COMMANDS = {
     "build": ("stages", "build the datasets"),
     "train": ("stages", "train, or resume training"),
     "eval": ("stages", "evaluate a trained workdir, under its own settings"),
-    "plan": ("plan", "compile the job for a TPU, without one; give its memory and estimated time"),
+    "plan": ("plan", "compile the job for a TPU or GPU, without one; give its memory and estimated time"),
     "sweep": ("sweep", "run many methods and seeds, and compare them"),
     "compare": ("compare", "compare evaluated runs; write a table as Markdown, CSV or LaTeX, or a plot"),
     "explain": ("explain", "draw an evaluated list, to see why its choice went wrong"),

@@ -1,8 +1,9 @@
-"""`listdec plan`: compiles a job for a TPU that is not there, and reports its memory and time."""
+"""`listdec plan`: compiles a job for an accelerator that is not there, and reports its memory and time."""
 
 import importlib.util
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -14,8 +15,15 @@ from listdec_jax.commands import flags
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import load_config
 from listdec_jax.errors import InputError, check_choice
-from listdec_jax.experiment.planning.chips import GIB, TARGETS
-from listdec_jax.progress import progress
+from listdec_jax.experiment.planning.chips import GIB
+from listdec_jax.experiment.planning.targets import TARGETS
+from listdec_jax.progress import progress, warn
+
+_WITHOUT_A_DEVICE = {
+    "JAX_PLATFORMS": "cpu",
+    "TPU_SKIP_MDS_QUERY": "1",  # or libtpu, if it is installed, could ask a cloud's metadata service
+    "JAX_ENABLE_COMPILATION_CACHE": "0",  # a cached program would give no compile time
+}
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -25,32 +33,20 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> tuple[Any, str]:
     check_choice("--target", arguments.target, TARGETS)
-    if not importlib.util.find_spec("libtpu"):
-        raise InputError('plan needs the TPU compiler: pip install ".[tpu]"')
-    environment = _offline_environment(arguments.target)
+    target = TARGETS[arguments.target]
+    if not any(map(importlib.util.find_spec, target.compilers)):
+        raise InputError(f'plan needs the {target.extra.upper()} compiler: pip install ".[{target.extra}]"')
+    environment = _WITHOUT_A_DEVICE | target.environment()
     # The variables work only if they were set before JAX was imported.
     is_prepared = "jax" not in sys.modules and environment.items() <= os.environ.items()
     report = _plan_here(arguments) if is_prepared else _plan_in_a_new_process(arguments, environment)
     return report, _text(report)
 
 
-def _offline_environment(target: str) -> dict[str, str]:
-    """Returns the variables without which libtpu would ask a cloud's metadata service who it is."""
-    return {
-        "TPU_SKIP_MDS_QUERY": "1",
-        "JAX_PLATFORMS": "cpu",
-        "TPU_ACCELERATOR_TYPE": target.replace("v5e", "v5litepod"),
-        "TPU_WORKER_ID": "0",
-        "TPU_WORKER_HOSTNAMES": "localhost",
-        "ALLOW_MULTIPLE_LIBTPU_LOAD": "1",  # no chip is opened, so it may run beside a training
-        "JAX_ENABLE_COMPILATION_CACHE": "0",  # a cached program would give no compile time
-    }
-
-
 def _plan_here(arguments: Namespace) -> dict[str, Any]:
     config = load_config(arguments.config, arguments.overrides)
     check_config(config)
-    from listdec_jax.experiment.planning.tpu import plan  # imports JAX
+    from listdec_jax.experiment.planning.compiler import plan  # imports JAX
 
     return plan(config, arguments.target)
 
@@ -78,6 +74,8 @@ def _plan_in_a_new_process(arguments: Namespace, environment: dict[str, str]) ->
     if child.returncode:
         last_line = errors.strip().rpartition("\n")[2].removeprefix("listdec: error: ")
         raise InputError(last_line or f"the compiler stopped with status {child.returncode}")
+    for warning in re.findall(r"listdec: warning: (.*)", errors):
+        warn(warning)
     return json.loads(printed.splitlines()[-1])
 
 
@@ -97,6 +95,8 @@ def _text(report: dict[str, Any]) -> str:
     lines.append(f"A checkpoint takes {size(report['checkpoint_bytes'])}")
 
     estimates = report["estimates"]
+    teraflops = estimates["step_flops"] / 1e12
+    lines.append(f"A step is {teraflops:.3g} TFLOP, in {report['dtype']} and with remat={report['remat']}")
     training, evaluation = (estimates[f"{stage}_seconds"] / 3600 for stage in ("training", "evaluation"))
     lines.append(
         f"Estimates: training {training:.3g} h, evaluation {evaluation:.3g} h ({estimates['basis']})"

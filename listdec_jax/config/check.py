@@ -28,6 +28,7 @@ _CHOICES: dict[str, Collection[Any]] = {
     "data.test.codec": ("hevc", "h264"),
     "model": MODELS,
     "maniqa.dtype": ("float32", "bfloat16", "float16", "auto"),
+    "maniqa.remat": (False, True, "auto", "attention", "activations"),
     "eval.precision": PRECISIONS,
     "compact.window": (64, 96, 128, 192, 256),
     "comparer.window": (64, 96, 128),

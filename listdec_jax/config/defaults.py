@@ -25,8 +25,9 @@ MODELS = {
 PRECISIONS = ("float32", "bfloat16")  # of scoring
 PAPER_CROP = "1920x1024"
 PAPER_STARTS = 4  # of each clip, in our version of the paper's test
-# These take a user's function or class too, and those named `also` a list.
+# These take a user's function or class too. Those named `also` take a list, and `remat` a level's name.
 OF_ANY_TYPE = (
+    "maniqa.remat",
     "model",
     "loss.function",
     "data.train.flips",
@@ -101,7 +102,7 @@ _DEFAULTS = {
         "stride": 32,
         "window_offset": 0,  # 4 puts the codec's block edges inside the patches
         "dtype": "float32",
-        "remat": False,
+        "remat": False,  # or True, "auto", or a level of models/remat.py
     },
     "compact": {"window": 128, "widths": (32, 64, 96)},
     "comparer": {"window": 64, "widths": (64, 48)},

@@ -84,7 +84,9 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
     """Sets dotted keys in place. Text is converted to the type that the key already has."""
     current = flatten(config)
     for key, value in overrides.items():
-        if key in current:
+        if key == "maniqa.remat":  # a boolean, or a name
+            config.maniqa.remat = _BOOLEANS.get(str(value).lower(), value)
+        elif key in current:
             _change_key(config, key, value, like="" if key in OF_ANY_TYPE else current[key])
         elif key.startswith(OPEN_SECTIONS):
             _add_option(config, key, value)

@@ -22,6 +22,7 @@ from listdec_jax.plugins import is_users
 from listdec_jax.progress import warn
 from listdec_jax.training import loop
 from listdec_jax.training.freezing import trained_part
+from listdec_jax.training.memory import memory_of, task_that_fits
 from listdec_jax.training.tasks import make_task
 from listdec_jax.training.workdir import legacy
 from listdec_jax.training.workdir.run_record import check_code, claim_workdir, read_record, steps_done
@@ -131,7 +132,8 @@ def _train(config: ConfigDict, workdir: epath.Path) -> None:
         warn(f"{workdir} has {done} steps already; for {config.train.steps}, choose another workdir")
 
     folders = [dataset.prepare() for dataset in datasets]
-    task = make_task(config, **inherited)
+    device = jax.local_devices()[0]
+    task = task_that_fits(config, device, jax.device_count(), memory_of(device), **inherited)
     loop.train(task, config, workdir, record, Lists(folders, "train"), Lists(folders, "validation"))
 
 

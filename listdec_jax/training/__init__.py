@@ -4,6 +4,7 @@ tasks/      What is learned. tasks/window.py is the paper's method, from the pix
 step        The training and validation steps under `jax.pmap`, and the optimiser.
 loop        Resumes, takes the steps, validates, logs and saves.
 pace        Measures pairs a second, and the wait for input.
+memory      Chooses how much to recompute, for the memory of the device.
 freezing    Leaves parts of a network untrained.
 watchdog    Stops a run that no longer learns.
 workdir/    What a run keeps on disk.

@@ -17,10 +17,10 @@ from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.flops import count_flops
 
 ACCELERATORS = {
-    "T4": SimpleNamespace(platform="gpu", compute_capability="7.5"),
-    "L4": SimpleNamespace(platform="gpu", compute_capability="8.9"),
-    "A100": SimpleNamespace(platform="gpu", compute_capability="8.0"),
-    "TPU": SimpleNamespace(platform="tpu"),
+    "T4": SimpleNamespace(platform="gpu", device_kind="Tesla T4", compute_capability="7.5"),
+    "L4": SimpleNamespace(platform="gpu", device_kind="NVIDIA L4", compute_capability="8.9"),
+    "A100": SimpleNamespace(platform="gpu", device_kind="NVIDIA A100-SXM4-40GB", compute_capability="8.0"),
+    "TPU": SimpleNamespace(platform="tpu", device_kind="TPU v5 lite"),
 }
 
 

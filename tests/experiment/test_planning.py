@@ -48,11 +48,11 @@ def test_both_steps_lower_for_cuda_with_an_accelerators_paths(model):
 @pytest.mark.parametrize("devices", [1, 4])
 def test_the_papers_network_lowers_as_each_accelerator_would_get_it(python, devices):
     found = json.loads(finished(python("-m", "tests.experiment.lowering", devices=devices)))
-    for name, low_precision, fused in [
-        ("T4", "f16", 0),
-        ("L4", "bf16", 1),
-        ("A100", "bf16", 1),
-        ("TPU", "bf16", 0),
+    for name, low_precision, fused, teraflops in [
+        ("T4", "f16", 0, 15),
+        ("L4", "bf16", 1, 13.5),
+        ("A100", "bf16", 1, 13.5),
+        ("TPU", "bf16", 0, 15),
     ]:
         training, in_float32, in_bfloat16 = (found[name][key] for key in ("training", "float32", "bfloat16"))
         # A plain f32 would be a product that we call float32, and that the chip rounds.
@@ -60,7 +60,8 @@ def test_the_papers_network_lowers_as_each_accelerator_would_get_it(python, devi
         assert (in_float32["operands"], in_bfloat16["operands"]) == (["f32 exact"], ["bf16", "f32 exact"])
         assert [len(step["kernels"]) for step in found[name].values()] == [2 * fused, 0, fused], name
         assert training["all_reduce"] or devices == 1
-        assert training["flops"] == pytest.approx(found["TPU"]["training"]["flops"], rel=0.03)
+        # With nothing recomputed, 16 windows take three times the 276 GFLOP of one forward pass each.
+        assert 13.2e12 < devices * training["flops"] < teraflops * 1e12, name
         assert in_bfloat16["flops"] == pytest.approx(in_float32["flops"], rel=0.01)
 
 
@@ -70,27 +71,42 @@ def test_a_t4_has_no_bfloat16_units():
     assert l4.rate("bfloat16") == l4.rate("float16") == 121e12
 
 
+def planned(compiler, *arguments):
+    """Runs `listdec plan` with the command in this variable, which starts a Python that has the compiler."""
+    if compiler not in os.environ:
+        pytest.skip(f"needs {compiler}, a command that starts Python with the compiler")
+    command = [*os.environ[compiler].split(), "-m", "listdec_jax.main", "plan", "--json", *arguments]
+    return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[2]))
+
+
 @pytest.mark.tpu
-@pytest.mark.skipif(
-    "TPU_PYTHON" not in os.environ, reason="needs TPU_PYTHON, a command that starts Python with libtpu"
-)
 @pytest.mark.parametrize(("model", "target"), [("cnn", "v5e-8"), ("maniqa", "v5e-1"), ("compact", "v6e-1")])
 def test_a_small_job_compiles_for_a_tpu(model, target):
     flags = [f"--config.{key}={value}" for key, value in small(model).items()]
-    command = [
-        "-m",
-        "listdec_jax.main",
-        "plan",
-        "--config=maniqa_small",
-        f"--target={target}",
-        "--json",
-        *flags,
-    ]
-    report = json.loads(
-        subprocess.check_output([*os.environ["TPU_PYTHON"].split(), *command], cwd=Path(__file__).parents[2])
-    )
+    report = planned("TPU_PYTHON", "--config=maniqa_small", f"--target={target}", *flags)
     assert report["fits"] and report["devices"] == int(target[-1]) and not report["estimates"]["measured"]
     assert 0 < report["checkpoint_bytes"] < report["training"]["peak_bytes"] <= report["peak_bytes"] < 1 << 30
+
+
+@pytest.mark.gpu
+def test_the_papers_steps_compile_for_a_t4_and_leave_a_third_of_it_free():
+    report = planned("GPU_PYTHON", "--config=maniqa", "--target=t4")
+    assert (report["dtype"], report["remat"]) == ("float16", "attention")
+    assert report["device_bytes"] / 2 < report["peak_bytes"] < 2 / 3 * report["device_bytes"]
+    assert report["fits"] and report["estimates"]["step_flops"] < 15e12
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize(("target", "gigabytes"), [("l4", 24), ("a100", 40)])
+def test_the_cnn_compiles_for_the_larger_gpus(target, gigabytes):
+    report = planned("GPU_PYTHON", "--config=cnn", f"--target={target}")
+    assert report["fits"] and report["device_bytes"] == pytest.approx(gigabytes * 1e9, rel=0.06)
+
+
+def test_a_missing_compiler_is_named_with_its_extra(refused, monkeypatch):
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    assert 'pip install ".[gpu]"' in refused("plan", "--config=cnn", "--target=t4")
+    assert 'pip install ".[tpu]"' in refused("plan", "--config=cnn", "--target=v5e-1")
 
 
 def test_flops_by_hand():

@@ -4,14 +4,15 @@ import json
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.spatial.distance import pdist
 
 import listdec_jax as ld
-from listdec_jax.scoring.sampled import FIRST_SAMPLE, WINNER_SAMPLE, Comparison, Tournament
+from listdec_jax.scoring.sampled import FIRST_SAMPLE, WINNER_SAMPLE, Comparison, Tournament, sampling_order
 from listdec_jax.video.convert import resize
 from tests.support import flags
 
 
-def played(scores, seed=0):
+def played(scores, seed=0, budget=0):
     """Gives the tournament's means for a table of (candidates, positions), and how many entries it read."""
     asked = set()
 
@@ -20,7 +21,7 @@ def played(scores, seed=0):
         return np.array([scores[request] for request in wanted])
 
     order = np.random.default_rng(seed).permutation(scores.shape[1])
-    tournament = Tournament(len(scores), order, lambda a, b: scores[a] != scores[b], score)
+    tournament = Tournament(len(scores), order, lambda a, b: scores[a] != scores[b], score, budget)
     return tournament.maps().mean(1), len(asked)
 
 
@@ -72,6 +73,48 @@ def test_a_close_call_grows_into_the_exact_margin():
     assert asked == scores.size and means[1] - means[0] == pytest.approx(1e-9, rel=1e-3)
 
 
+@pytest.mark.parametrize("budget", [1, 5, 32, 40])
+def test_a_close_call_ends_at_the_budget_with_the_mean_of_those_places(budget):
+    order = np.random.default_rng(0).permutation(1000)
+    scores = np.zeros((2, 1000))
+    scores[1, order] = np.tile([1.0, -0.9], 500)
+    means, asked = played(scores, budget=budget)
+    assert means[1] - means[0] == pytest.approx(scores[1, order[:budget]].mean())
+    assert asked == budget + max(budget, 8)  # the winner's own score takes 8 places
+
+
+def test_on_a_budget_lists_of_close_calls_end_with_one_winner():
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        scores = rng.random((11, 300)) * (np.arange(300) >= rng.integers(300, size=(11, 1)))
+        means, asked = played(scores, seed, budget=16)
+        assert (means == means.max()).sum() == 1 and asked < scores.size / 4
+
+
+def test_spread_places_keep_apart_and_fill_any_band_of_rows_evenly():
+    """Of 32 random places in this grid, two touch in 9 draws of 10."""
+    for seed in range(20):
+        order = sampling_order((26, 54), np.random.default_rng(seed), budget=32)
+        assert sorted(order) == list(range(26 * 54))
+        assert pdist(np.column_stack(np.divmod(order[:32], 54))).min() > 3
+        rows, columns = np.divmod(order[order >= 16 * 54][:32], 54)
+        assert abs((columns < 27).sum() - 16) <= 2 and abs((rows < 21).sum() - 16) <= 2
+
+
+def test_a_budget_gives_the_same_choice_in_any_order_from_fewer_windows(sampled, workdir, members):
+    on_a_budget, before = ld.load_scorer(workdir, budget=16), sampled.window_count
+    scores = on_a_budget.score(members)
+    assert scores.argmax() == sampled.score(members).argmax() and scores[0] == scores[3]
+    assert on_a_budget.window_count.used < (sampled.window_count - before).used
+    assert on_a_budget.score(members[::-1]).tolist() == scores[::-1].tolist()
+
+
+@pytest.mark.parametrize("budget", [-1, 2.5, True, "32"])
+def test_a_budget_is_a_number_of_places(budget):
+    with pytest.raises(ld.InputError, match="the budget must be a number of places"):
+        ld.load_scorer("paper-cnn", budget=budget)
+
+
 def test_lists_with_no_more_positions_than_a_sample_are_exact():
     scores = np.random.default_rng(0).random((6, min(FIRST_SAMPLE, WINNER_SAMPLE)))
     np.testing.assert_allclose(played(scores)[0], scores.mean(1))
@@ -104,12 +147,18 @@ def test_the_commands_say_how_many_windows_were_used(config, workdir, members, l
         Image.fromarray(ld.to_rgb(frame)).save(path)
     ranked = json.loads(listdec("rank", *paths, "--model", workdir, "--sampled", "--json")[1])
     assert 0 < ranked["windows_used"] < ranked["windows_total"] / 4
+    on_a_budget = json.loads(listdec("rank", *paths, "--model", workdir, "--budget=8", "--json")[1])
+    assert on_a_budget["best"] == ranked["best"] and on_a_budget["windows_used"] < ranked["windows_used"]
 
     config.eval.update(scorer=str(workdir), sampled=True)
     sets = json.loads(listdec("eval", *flags(config), f"--workdir={tmp_path}", "--json")[1])["sets"]
     for name, exact in json.loads((workdir / "results.json").read_text())["sets"].items():
         assert sets[name]["lists"]["4"] == exact["lists"]["4"]
         assert 0 < sets[name]["windows_used"] < sets[name]["windows_total"] and not sets[name]["npfa"]
+    config.eval.budget = 8
+    results = ld.train_and_evaluate(config, tmp_path)
+    assert "budget8" in results["name"]
+    assert all(results["sets"][name]["records"] != sets[name]["records"] for name in sets)
 
     listdec("transmit", "sample:carphone_pristine", "-o", tmp_path / "rx.pcap", "--link=ble", "--ber=0")
     options = "-o", tmp_path / "out.265", "--model", workdir, "--sampled", "--json"

@@ -1,8 +1,9 @@
 """Finds what a job needs of an accelerator, without having one.
 
 estimate.py  `estimate`, which gives the time of training and evaluation from their arithmetic
-tpu.py       `plan`, which also compiles the job for a TPU and reports its memory
+compiler.py  `plan`, which also compiles the job for a TPU or a GPU and reports its memory
 steps.py     the job's own training and scoring steps, with shapes in place of data
 flops.py     counts the arithmetic of such a step
-chips.py     each accelerator's speed and memory; a new chip or `--target` goes here
+chips.py     each accelerator's speed and memory
+targets.py   what the compiler needs to know of each `--target`
 """

@@ -11,12 +11,14 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
 from listdec_jax.data.input_pipeline import check_batch
+from listdec_jax.experiment.planning.chips import chip_of
 from listdec_jax.models.base import Model, Params, WindowModel
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring import pairwise, tiles, windows
 from listdec_jax.scoring.batching import Network, scoring_step
+from listdec_jax.training.memory import memory_of, task_that_fits
 from listdec_jax.training.step import initial_state, make_optimiser, make_train_step, shard
-from listdec_jax.training.tasks import make_task
+from listdec_jax.training.tasks import Task, make_task
 from listdec_jax.video.windows import plane_spans
 
 
@@ -35,13 +37,20 @@ class Step:
         return self.function.lower(*self.arguments).compile()
 
 
+def training_task(config: ConfigDict, device: Any, device_count: int) -> Task:
+    """Makes the task as this many devices of this kind would train it."""
+    is_present = device in jax.local_devices()
+    memory = memory_of(device) if is_present else chip_of(device).memory
+    return task_that_fits(config, device, device_count, memory)
+
+
 def training_step(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Step:
     """Makes the training step for `devices`. Its arguments are the training state and a batch.
 
     It uses the arithmetic that suits those devices, or the device `like` if that is given.
     """
     check_batch(config, len(devices))
-    task = make_task(config, like or devices[0])
+    task = training_task(config, like or devices[0], len(devices))
     optimiser = make_optimiser(config.train)
     frozen = config.train.freeze
     state = jax.eval_shape(lambda: initial_state(_params(task.model), optimiser, task.scales_loss, frozen))

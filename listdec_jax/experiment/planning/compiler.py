@@ -1,4 +1,4 @@
-"""Compiles the job for a TPU on any machine. It needs the environment that `listdec plan` sets."""
+"""Compiles the job for an accelerator, on any machine. It needs the environment that `listdec plan` sets."""
 
 import re
 import time
@@ -9,8 +9,8 @@ from jax.experimental import topologies
 from ml_collections import ConfigDict
 
 from listdec_jax.experiment.planning import steps
-from listdec_jax.experiment.planning.chips import TARGETS
 from listdec_jax.experiment.planning.estimate import estimate
+from listdec_jax.experiment.planning.targets import TARGETS
 
 FORMAT_VERSION = 1
 
@@ -18,13 +18,9 @@ FORMAT_VERSION = 1
 def plan(config: ConfigDict, name: str) -> dict[str, Any]:
     """Compiles both steps for the target of this name, and returns the JSON document of `listdec plan`."""
     target = TARGETS[name]
-    devices = topologies.get_topology_desc(
-        platform="tpu",
-        topology_name=target.topology,
-        chip_config_name="default",
-        chips_per_host_bounds=target.chips_per_host,
-        num_slices=1,
-    ).devices
+    jax.devices()  # loads the plugins, among which is the GPUs' compiler
+    devices = topologies.get_topology_desc(**target.topology_arguments()).devices
+    task = steps.training_task(config, devices[0], len(devices))
     estimates = estimate(config, devices)
     training = steps.training_step(config, devices)
     compiled = {
@@ -42,6 +38,8 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
         "fits": all(step["fits"] for step in compiled.values()),
         "compile_seconds": sum(step["compile_seconds"] for step in compiled.values()),
         "checkpoint_bytes": sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(state)),
+        "dtype": task.dtype,
+        "remat": getattr(task.model, "remat", False),
         **compiled,
         "estimates": estimates,
     }
