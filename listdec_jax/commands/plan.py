@@ -72,8 +72,10 @@ def _plan_in_a_new_process(arguments: Namespace, environment: dict[str, str]) ->
         printed = out.read()
         errors = log.read()
     if child.returncode:
-        last_line = errors.strip().rpartition("\n")[2].removeprefix("listdec: error: ")
-        raise InputError(last_line or f"the compiler stopped with status {child.returncode}")
+        refusals = re.findall(r"listdec: error: (.*)", errors)
+        if not refusals:  # the compiler has failed, and only its whole log says why
+            print(errors, file=sys.stderr)
+        raise InputError(refusals[-1] if refusals else f"the compiler stopped with status {child.returncode}")
     for warning in re.findall(r"listdec: warning: (.*)", errors):
         warn(warning)
     return json.loads(printed.splitlines()[-1])

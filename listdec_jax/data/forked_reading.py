@@ -30,6 +30,9 @@ def _holds_zstd(shard: str) -> bool:
         return file.read(_COMPRESSION_AT + 1)[_COMPRESSION_AT:] == b"z"
 
 
+os.register_at_fork(after_in_child=_holds_zstd.cache_clear)  # the shard may have been built again
+
+
 @functools.cache
 def _first_to_read_zstd() -> int:
     return os.getpid()

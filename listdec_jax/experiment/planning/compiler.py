@@ -10,7 +10,7 @@ from ml_collections import ConfigDict
 
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.estimate import estimate
-from listdec_jax.experiment.planning.targets import TARGETS
+from listdec_jax.experiment.planning.targets import TARGETS, Gpu, TpuSlice
 
 FORMAT_VERSION = 1
 
@@ -24,8 +24,8 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
     estimates = estimate(config, devices)
     training = steps.training_step(config, devices)
     compiled = {
-        "training": _compile(training, target.chip.memory),
-        "scoring": _compile(steps.scoring(config, devices), target.chip.memory),
+        "training": _compile(training, target),
+        "scoring": _compile(steps.scoring(config, devices), target),
     }
     peaks = [step["peak_bytes"] for step in compiled.values()]
     state, _ = training.arguments
@@ -45,11 +45,11 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
     }
 
 
-def _compile(step: steps.Step, memory: float) -> dict[str, Any]:
-    """Compiles a step, and reports its peak memory on one device, and whether that fits in `memory`."""
+def _compile(step: steps.Step, target: TpuSlice | Gpu) -> dict[str, Any]:
+    """Compiles a step, and reports its peak memory on one device, and whether that fits."""
     start = time.perf_counter()
     try:
-        sizes = step.compile().memory_analysis()
+        sizes = step.compile(target.compiler_options).memory_analysis()
         # An output that reuses a donated argument's memory is counted once.
         held = sizes.argument_size_in_bytes + sizes.output_size_in_bytes - sizes.alias_size_in_bytes
         peak = held + sizes.temp_size_in_bytes + sizes.generated_code_size_in_bytes
@@ -57,7 +57,7 @@ def _compile(step: steps.Step, memory: float) -> dict[str, Any]:
         if "RESOURCE_EXHAUSTED" not in str(error):
             raise
         peak = _bytes_needed(str(error))
-    fits = peak is not None and peak <= memory
+    fits = peak is not None and peak <= target.chip.memory
     return {"peak_bytes": peak, "fits": fits, "compile_seconds": time.perf_counter() - start}
 
 

@@ -22,6 +22,7 @@ class TpuSlice:
 
     extra: ClassVar[str] = "tpu"  # of our package, which installs the compiler
     compilers: ClassVar[tuple[str, ...]] = ("libtpu",)  # modules, of which one is needed
+    compiler_options: ClassVar[dict[str, Any] | None] = None
 
     def environment(self) -> dict[str, str]:
         """Gives the variables without which libtpu would ask a cloud's metadata service who it is."""
@@ -60,6 +61,9 @@ class Gpu:
 
     extra: ClassVar[str] = "gpu"
     compilers: ClassVar[tuple[str, ...]] = ("jax_cuda12_plugin", "jax_cuda13_plugin")
+    # On a real GPU, XLA times Triton's kernels against cuBLAS for each product. Without one it would take
+    # Triton's untried, and some of those do not compile.
+    compiler_options: ClassVar[dict[str, Any] | None] = {"xla_gpu_enable_triton_gemm": False}
 
     def environment(self) -> dict[str, str]:
         return {"CUDA_VISIBLE_DEVICES": ""}  # a GPU that is there may be busy, or of another kind
