@@ -29,11 +29,12 @@ from listdec_jax.models import CNN, MANIQA
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.batching import find_distinct
-from listdec_jax.scoring.sampled import Request, Tournament
+from listdec_jax.scoring.sampled import Request, Tournament, sampling_order
 from listdec_jax.scoring.windows import WindowGrid, WindowScorer
 from listdec_jax.weights.import_weights import import_weights
 
 SAMPLE = 2
+BUDGETS = {"sampled": 0, "budget 32": 32}
 
 
 def window_counts(frames: list[ld.Frame], cnn: Scorer) -> dict[str, int]:
@@ -45,16 +46,23 @@ def window_counts(frames: list[ld.Frame], cnn: Scorer) -> dict[str, int]:
     scores = np.asarray(npfa(np.stack(cnn.score_maps(frames)), inside)).reshape(names.shape)
     _, distinct_frames = np.unique(names, axis=0, return_index=True)
     candidates, scores = names[distinct_frames], scores[distinct_frames]
+    counts = {"all": names.size, "exact": names.max() + 1}
     asked: set[int] = set()
 
     def look_up(wanted: list[Request], likely_next: Iterable[Request]) -> np.ndarray:
         asked.update(candidates[request] for request in wanted)
         return np.array([scores[request] for request in wanted])
 
-    order = np.random.default_rng(0).permutation(names.shape[1])
-    maps = Tournament(len(candidates), order, lambda a, b: candidates[a] != candidates[b], look_up).maps()
-    same_choice = maps.mean(1).argmax() == scores.mean(1, np.float64).argmax()
-    return {"all": names.size, "exact": names.max() + 1, "sampled": len(asked), "same": same_choice}
+    def differs(one: int, other: int) -> np.ndarray:
+        return candidates[one] != candidates[other]
+
+    for kind, budget in BUDGETS.items():
+        asked.clear()
+        order = sampling_order(grids[0].shape, np.random.default_rng(0), budget)
+        maps = Tournament(len(candidates), order, differs, look_up, budget).maps()
+        counts[kind] = len(asked)
+        counts[f"same, {kind}"] = maps.mean(1).argmax() == scores.mean(1, np.float64).argmax()
+    return counts
 
 
 def main(peer_file: str, workdir: str = "runs/paper_protocol") -> None:
@@ -83,12 +91,13 @@ def main(peer_file: str, workdir: str = "runs/paper_protocol") -> None:
     full_size = (listed for listed in protocol_lists(workdir) if is_full_size(listed))
     counts = [window_counts(frames_of(listed), cnn) for listed in full_size]
     mean = {key: np.mean([count[key] for count in counts]) for key in counts[0]}
-    print(f"{len(counts)} lists; the stand-in chooses alike in {mean['same']:.1%} with and without sampling")
+    for kind in BUDGETS:
+        print(f"{kind}: the stand-in's exact choice in {mean[f'same, {kind}']:.1%} of {len(counts)} lists")
     published = mean["all"] * each["PyTorch"]
     print(f"PyTorch: {mean['all']:.0f} windows, {published / 60:.0f} minutes a list")
-    for kind in ("exact", "sampled"):
+    for kind in ("exact", *BUDGETS):
         taken = mean[kind] * each["our float32"]
-        print(f"{kind}: {mean[kind]:.0f} windows, {taken / 60:.0f} minutes a list, {published / taken:.1f}x")
+        print(f"{kind}: {mean[kind]:.0f} windows, {taken / 60:.1f} minutes a list, {published / taken:.1f}x")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ from listdec_jax.models.layers import Keys, Linear, dropout
 from listdec_jax.models.remat import LOGITS, Remat, keeps
 from listdec_jax.models.transformer import attention_operands, mix
 
+_BAND = 512  # queries
+
 
 class TAB(nn.Module):
     """A residual block of attention across channels.
@@ -41,10 +43,23 @@ class TAB(nn.Module):
 
         # One example at a time, since a channels x channels matrix is 38 MB. For the same reason the
         # gradient computes it again, even where nothing else is.
-        mix_one = functools.partial(mix, dtype=self.dtype)
+        mix_one = functools.partial(mix if self.remat else _mix_in_bands, dtype=self.dtype)
         if not keeps(self.remat, LOGITS):
             mix_one = jax.checkpoint(mix_one)
         mixed = jax.lax.map(mix_one, attention_operands(q, k, v, self.dtype))
         # Transposed, then reshaped rather than transposed back: the published weights were trained so.
         mixed = mixed.mT.reshape(x.shape)
         return x + dropout(mixed, self.dropout, keys)
+
+
+def _mix_in_bands(operands: list[jax.Array], dtype: str) -> jax.Array:
+    """Does what `mix` does. A CPU takes a band of queries at a time, whose logits then stay in its cache."""
+
+    def in_bands(operands: list[jax.Array]) -> jax.Array:
+        query, key, value = operands
+        bands = query.reshape(-1, _BAND, query.shape[-1])
+        return jax.lax.map(lambda band: mix([band, key, value], dtype), bands).reshape(query.shape)
+
+    if len(operands[0]) % _BAND:
+        return mix(operands, dtype)
+    return jax.lax.platform_dependent(operands, cpu=in_bands, default=functools.partial(mix, dtype=dtype))

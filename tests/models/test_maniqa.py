@@ -2,11 +2,13 @@ import jax
 import numpy as np
 import optax
 import pytest
+import scipy.special
 from safetensors.numpy import save_file
 
 import listdec_jax as ld
 from listdec_jax.config.load import override
 from listdec_jax.models.maniqa import MANIQA, Head
+from listdec_jax.models.tab import TAB
 from listdec_jax.training.tasks import make_task
 from listdec_jax.weights.saved import load_model
 from listdec_jax.weights.shapes import param_shapes
@@ -130,3 +132,12 @@ def test_the_head_scores_when_every_weight_underflows():
     )
     assert score == pytest.approx(with_equal_weights[0])
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradient))
+
+
+def test_a_tab_of_many_channels_follows_its_equation():
+    """A CPU takes so many channels in bands."""
+    x = np.random.default_rng(0).normal(size=(1, 1024, 6)).astype(np.float32)
+    variables = TAB().init(jax.random.key(0), x)
+    q, k, v = (x[0] @ np.asarray(variables["params"][name]["kernel"]) for name in "qkv")
+    mixed = scipy.special.softmax(q @ k.T / 6**0.5, axis=-1) @ v
+    np.testing.assert_allclose(TAB().apply(variables, x), x + mixed.T.reshape(x.shape), atol=1e-5)
