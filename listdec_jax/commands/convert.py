@@ -17,7 +17,7 @@ from listdec_jax.weights.export_weights import STATE_DICT_ENDINGS, save_state_di
 from listdec_jax.weights.import_weights import import_weights
 from listdec_jax.weights.saved import load_model, save_model
 from listdec_jax.weights.shapes import is_backbone_only
-from listdec_jax.weights.shipped import SHIPPED
+from listdec_jax.weights.shipped import SHIPPED, find_model
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -55,10 +55,8 @@ def _range(text: str) -> tuple[float, float]:
 def run(arguments: Namespace) -> tuple[Any, str]:
     if arguments.over:
         return _save_difference(arguments)
-    source = Path(arguments.weights)
-    is_ours = arguments.weights in SHIPPED or any(
-        (folder / "model.json").exists() for folder in (source, source / "model")
-    )
+    source = arguments.weights
+    is_ours = source in SHIPPED or (Path(source).is_dir() and find_model(source))
     return _save_state_dict(arguments) if is_ours else _import_published(arguments)
 
 

@@ -16,7 +16,7 @@ from listdec_jax import code_digest, files, plugins
 from listdec_jax.config.defaults import MODELS, PRECISIONS
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.weights.shipped import SHIPPED
+from listdec_jax.weights.shipped import SHIPPED, find_model
 
 ScorerLike = Scorer | Callable[..., Any] | files.PathLike
 
@@ -81,10 +81,8 @@ def as_scorer(scorer: ScorerLike | None) -> Scorer:
 
 def model_folder(name: Any) -> epath.Path:
     """Finds the folder that holds `model.json`, for a shipped model's name, a workdir or that folder."""
-    root = files.resolve(SHIPPED.get(name, name))
-    for folder in (root / "model", root):
-        if (folder / "model.json").exists():
-            return folder
+    if folder := find_model(SHIPPED.get(name, name)):
+        return folder
     names = ", ".join(_BUILT_IN_NAMES)
     raise InputError(
         f"{name}: neither a trained workdir, a model folder, FILE.py:FUNCTION, nor one of {names}"

@@ -7,7 +7,7 @@ Our own models:
     user_code.py       keeps the code of a user's model in its folder
     difference.py      leaves out of a folder the tensors that equal a public backbone's
     shapes.py          checks weights against the shapes that a model needs
-    shipped.py         names the trained models that come with the package, which are in trained/
+    shipped.py         finds a saved model, and names those that come with the package, in trained/
 
 Other people's weights, in the order in which `load_pretrained` goes through them:
 

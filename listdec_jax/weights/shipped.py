@@ -1,6 +1,13 @@
-"""Names the trained models that come with the package. docs/model-card.md says what each was trained on."""
+"""Finds saved models, and names those that come with the package. It loads no JAX.
+
+docs/model-card.md says what each shipped model was trained on.
+"""
 
 from pathlib import Path
+
+from etils import epath
+
+from listdec_jax import files
 
 _FOLDERS = {
     "default": "comparer",
@@ -9,3 +16,9 @@ _FOLDERS = {
     "maniqa-cpu": "maniqa_cpu",  # holds only what differs from its backbone
 }
 SHIPPED = {name: Path(__file__).parent / "trained" / folder for name, folder in _FOLDERS.items()}
+
+
+def find_model(place: files.PathLike) -> epath.Path | None:
+    """Gives the model folder of a workdir, or else `place` if that is a model folder itself."""
+    root = files.resolve(place)
+    return next((folder for folder in (root / "model", root) if (folder / "model.json").exists()), None)

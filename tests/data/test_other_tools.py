@@ -94,6 +94,9 @@ try:
     count(ld.SuperPatches(sys.argv[2], "test", size=32))
 except RuntimeError as error:
     print(error)
+import shutil
+shutil.copytree(sys.argv[1], sys.argv[2], dirs_exist_ok=True)  # as if it were built again
+assert count(ld.SuperPatches(sys.argv[2], "test", size=128)) == len(patches)
 """
 
 
