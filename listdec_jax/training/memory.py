@@ -15,6 +15,7 @@ _TRAINED_COPIES = 3  # of a trained weight, beside itself: its gradient, and Ada
 # One layer's gradient needs working memory too. By the compilers' counts, that is at most this many times
 # what a pass keeps when it recomputes everything.
 _WORKING_FACTOR = 1.25
+_TPU_PADDING = 1.08  # a TPU pads its arrays to whole tiles
 _JAX_GPU_SHARE = 0.75  # of a GPU's memory, which JAX takes unless it is told otherwise
 
 
@@ -38,8 +39,8 @@ def task_that_fits(
         return smallest
     pairs = config.train.batch_size // (config.train.accumulate * device_count)
     fixed = _state_bytes(smallest, config) + _WORKING_FACTOR * _kept_bytes(smallest, config, pairs)
-    fitting = (task for task in faster if fixed + _kept_bytes(task, config, pairs) <= _USED_SHARE * memory)
-    return next(fitting, smallest)
+    room = _USED_SHARE * memory / (_TPU_PADDING if device.platform == "tpu" else 1)
+    return next((task for task in faster if fixed + _kept_bytes(task, config, pairs) <= room), smallest)
 
 
 def memory_of(device: Any) -> float | None:
