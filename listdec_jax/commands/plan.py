@@ -28,7 +28,9 @@ _WITHOUT_A_DEVICE = {
 
 def add_flags(parser: ArgumentParser) -> None:
     flags.add_config(parser, with_workdir=False)
-    parser.add_argument("--target", default="v5e-1", help=f"{', '.join(TARGETS)} (default: v5e-1)")
+    parser.add_argument(
+        "--target", type=str.lower, default="v5e-1", help=f"{', '.join(TARGETS)} (default: v5e-1)"
+    )
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:

@@ -1,6 +1,7 @@
 """MANIQA's transposed attention block (TAB), in which channels attend to channels."""
 
 import functools
+from collections.abc import Callable
 
 import flax.linen as nn
 import jax
@@ -43,6 +44,7 @@ class TAB(nn.Module):
 
         # One example at a time, since a channels x channels matrix is 38 MB. For the same reason the
         # gradient computes it again, even where nothing else is.
+        mix_one: Callable[..., jax.Array]
         mix_one = functools.partial(mix if self.remat else _mix_in_bands, dtype=self.dtype)
         if not keeps(self.remat, LOGITS):
             mix_one = jax.checkpoint(mix_one)

@@ -70,7 +70,7 @@ class Scorer(abc.ABC):
 
     def with_sampling(self, budget: int = 0) -> "Scorer":
         """Returns a scorer that estimates this one's scores from a sample of the windows, if there is one."""
-        warn("only a window network, such as the CNN or MANIQA, can be sampled; this scorer works as ever")
+        warn("only a window network, such as the CNN or MANIQA, can be sampled or take a budget; ignored")
         return self
 
     @abc.abstractmethod

@@ -97,10 +97,12 @@ def test_the_papers_steps_compile_for_a_t4_and_leave_a_third_of_it_free():
 
 
 @pytest.mark.gpu
-@pytest.mark.parametrize(("target", "gigabytes"), [("l4", 24), ("a100", 40)])
-def test_the_cnn_compiles_for_the_larger_gpus(target, gigabytes):
-    report = planned("GPU_PYTHON", "--config=cnn", f"--target={target}")
+@pytest.mark.parametrize(("model", "target", "gigabytes"), [("maniqa", "L4", 24), ("cnn", "a100", 40)])
+def test_a_small_job_compiles_for_a_larger_gpu_even_without_cudnn(model, target, gigabytes):
+    flags = [f"--config.{key}={value}" for key, value in small(model).items()]
+    report = planned("GPU_PYTHON", "--config=maniqa_small", f"--target={target}", *flags)
     assert report["fits"] and report["device_bytes"] == pytest.approx(gigabytes * 1e9, rel=0.06)
+    assert report["dtype"] == {"maniqa": "bfloat16", "cnn": "float32"}[model]
 
 
 def test_a_missing_compiler_is_named_with_its_extra(refused, monkeypatch):
@@ -123,7 +125,9 @@ def test_an_estimate_counts_the_cnn_and_warns_of_few_clips():
     convolution, dense = 2 * 58**2 * 147 * 50, 2 * (100 * 800 + 800 * 800 + 800)
     assert found["step_flops"] == pytest.approx(64 * (2 * convolution + 3 * dense), rel=0.01)
     assert found["training_seconds"] == pytest.approx(600 * found["step_seconds"])
-    assert found["warnings"] == ["5 training clips are too few to learn from; give at least 20"]
+    assert found["warnings"] == [
+        "5 training clips are too few to learn from; give at least 20 in data.sources"
+    ]
 
 
 def test_an_unknown_target(refused):

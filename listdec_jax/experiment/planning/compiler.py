@@ -1,18 +1,28 @@
 """Compiles the job for an accelerator, on any machine. It needs the environment that `listdec plan` sets."""
 
+import copy
 import re
 import time
+from types import SimpleNamespace
 from typing import Any
 
 import jax
 from jax.experimental import topologies
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.estimate import estimate
-from listdec_jax.experiment.planning.targets import TARGETS, Gpu, TpuSlice
+from listdec_jax.experiment.planning.targets import TARGETS
+from listdec_jax.models.cudnn import fused_attention
+from listdec_jax.progress import warn
 
 FORMAT_VERSION = 1
+_QKV = (3, 1, 64, 1, 64)  # of one small head
+_PLAIN_ATTENTION = (
+    "cuDNN's attention cannot be compiled here without a GPU, so the memory is that of plain attention, "
+    "which needs more than the real step"
+)
 
 
 def plan(config: ConfigDict, name: str) -> dict[str, Any]:
@@ -22,10 +32,21 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
     devices = topologies.get_topology_desc(**target.topology_arguments()).devices
     task = steps.training_task(config, devices[0], len(devices))
     estimates = estimate(config, devices)
-    training = steps.training_step(config, devices)
+    options = {
+        key: value
+        for key, value in target.compiler_options.items()
+        if _compiles(lambda x: x, (), devices[0], {key: value})  # not every version has every option
+    }
+    like: Any = devices[0]
+    if getattr(task.model, "fused_attention", False) and not _compiles(_cudnn_gradient, _QKV, like, options):
+        warn(_PLAIN_ATTENTION)
+        like = SimpleNamespace(platform="gpu", device_kind=like.device_kind)  # has no capability to fuse
+        config = copy.deepcopy(config)
+        config.maniqa.update(dtype=task.dtype, remat=task.model.remat)
+    training = steps.training_step(config, devices, like)
     compiled = {
-        "training": _compile(training, target),
-        "scoring": _compile(steps.scoring(config, devices), target),
+        "training": _compile(training, options, target.chip.memory),
+        "scoring": _compile(steps.scoring(config, devices, like), options, target.chip.memory),
     }
     peaks = [step["peak_bytes"] for step in compiled.values()]
     state, _ = training.arguments
@@ -45,11 +66,26 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
     }
 
 
-def _compile(step: steps.Step, target: TpuSlice | Gpu) -> dict[str, Any]:
+def _compiles(function: Any, shape: tuple[int, ...], device: Any, options: dict[str, Any]) -> bool:
+    """Tries the compiler on a small function of one array. That takes a moment, and a step takes minutes."""
+    on_the_device = NamedSharding(Mesh([device], "batch"), PartitionSpec())
+    argument = jax.ShapeDtypeStruct(shape, "bfloat16", sharding=on_the_device)
+    try:
+        steps.Step(jax.jit(function), (argument,)).compile(options)
+    except RuntimeError:
+        return False
+    return True
+
+
+def _cudnn_gradient(qkv: jax.Array) -> jax.Array:
+    return jax.grad(lambda qkv: fused_attention(qkv).sum())(qkv)
+
+
+def _compile(step: steps.Step, options: dict[str, Any], memory: float) -> dict[str, Any]:
     """Compiles a step, and reports its peak memory on one device, and whether that fits."""
     start = time.perf_counter()
     try:
-        sizes = step.compile(target.compiler_options).memory_analysis()
+        sizes = step.compile(options).memory_analysis()
         # An output that reuses a donated argument's memory is counted once.
         held = sizes.argument_size_in_bytes + sizes.output_size_in_bytes - sizes.alias_size_in_bytes
         peak = held + sizes.temp_size_in_bytes + sizes.generated_code_size_in_bytes
@@ -57,7 +93,7 @@ def _compile(step: steps.Step, target: TpuSlice | Gpu) -> dict[str, Any]:
         if "RESOURCE_EXHAUSTED" not in str(error):
             raise
         peak = _bytes_needed(str(error))
-    fits = peak is not None and peak <= target.chip.memory
+    fits = peak is not None and peak <= memory
     return {"peak_bytes": peak, "fits": fits, "compile_seconds": time.perf_counter() - start}
 
 

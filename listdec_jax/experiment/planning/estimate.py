@@ -100,4 +100,7 @@ def _list_length(config: ConfigDict) -> int:
 def _warnings(training_clips: list[Clip]) -> list[str]:
     if len(training_clips) >= _FEWEST_CLIPS:
         return []
-    return [f"{len(training_clips)} training clips are too few to learn from; give at least {_FEWEST_CLIPS}"]
+    count = len(training_clips)
+    return [
+        f"{count} training clips are too few to learn from; give at least {_FEWEST_CLIPS} in data.sources"
+    ]

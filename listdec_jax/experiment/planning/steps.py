@@ -33,8 +33,8 @@ class Step:
     def jaxpr(self) -> Any:
         return jax.make_jaxpr(self.function)(*self.arguments).jaxpr
 
-    def compile(self, options: dict[str, Any] | None = None) -> Any:
-        return self.function.lower(*self.arguments).compile(options)
+    def compile(self, options: dict[str, Any]) -> Any:
+        return self.function.lower(*self.arguments).compile(options or None)
 
 
 def training_task(config: ConfigDict, device: Any, device_count: int) -> Task:

@@ -22,7 +22,7 @@ class TpuSlice:
 
     extra: ClassVar[str] = "tpu"  # of our package, which installs the compiler
     compilers: ClassVar[tuple[str, ...]] = ("libtpu",)  # modules, of which one is needed
-    compiler_options: ClassVar[dict[str, Any] | None] = None
+    compiler_options: ClassVar[dict[str, Any]] = {}
 
     def environment(self) -> dict[str, str]:
         """Gives the variables without which libtpu would ask a cloud's metadata service who it is."""
@@ -61,9 +61,12 @@ class Gpu:
 
     extra: ClassVar[str] = "gpu"
     compilers: ClassVar[tuple[str, ...]] = ("jax_cuda12_plugin", "jax_cuda13_plugin")
-    # On a real GPU, XLA times Triton's kernels against cuBLAS for each product. Without one it would take
-    # Triton's untried, and some of those do not compile.
-    compiler_options: ClassVar[dict[str, Any] | None] = {"xla_gpu_enable_triton_gemm": False}
+    compiler_options: ClassVar[dict[str, Any]] = {
+        # On a real GPU, XLA times Triton's kernels against cuBLAS for each product. Without one it would
+        # take Triton's untried, and some of those do not compile.
+        "xla_gpu_enable_triton_gemm": False,
+        "xla_gpu_cudnn_deviceless_compilation_mode": "CUDNN_DEVICELESS_COMPILATION_ALWAYS",
+    }
 
     def environment(self) -> dict[str, str]:
         return {"CUDA_VISIBLE_DEVICES": ""}  # a GPU that is there may be busy, or of another kind
@@ -87,6 +90,7 @@ class Gpu:
             "shared_memory_per_core": self.shared_memory,
             "shared_memory_per_block_optin": self.shared_memory - reserved,
             # The rest is the same in all these GPUs.
+            "dnn_version": '"9.10.0"',
             "shared_memory_per_block": 48 * _KIB,
             "threads_per_warp": 32,
             "threads_per_block_limit": 1024,
