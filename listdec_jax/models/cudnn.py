@@ -20,6 +20,11 @@ def fused_attention(qkv: jax.Array) -> jax.Array:
     return mixed[:, :tokens].astype(jnp.float32)
 
 
+def fused_gradient(qkv: jax.Array) -> jax.Array:
+    """Runs the kernel forwards and backwards, for those who must know whether both directions work."""
+    return jax.grad(lambda qkv: fused_attention(qkv).sum())(qkv)
+
+
 @functools.cache
 def has_kernel(shape: tuple[int, ...], dtype: str) -> bool:
     """Tells whether cuDNN takes a `qkv` of this shape and type, and warns once if it does not.
@@ -27,9 +32,8 @@ def has_kernel(shape: tuple[int, ...], dtype: str) -> bool:
     The gradient has demands of its own, and under rematerialisation JAX traces it only after the layer
     has returned. So it is tried here, while the layer can still choose plain attention.
     """
-    gradient = jax.grad(lambda qkv: fused_attention(qkv).sum())
     try:
-        jax.eval_shape(gradient, jax.ShapeDtypeStruct(shape, dtype))
+        jax.eval_shape(fused_gradient, jax.ShapeDtypeStruct(shape, dtype))
     except (RuntimeError, ValueError) as refusal:
         warn(f"attention is not fused, and so takes more time and memory: {refusal}")
         return False

@@ -4,8 +4,8 @@ The choice (Zhang et al. 2024, Eq. 4) needs only the sign of a difference betwee
 the windows in which the two candidates differ add to that difference. So each rival is compared with
 the leader on a sample of those windows, which doubles until the sign is sure.
 
-Close calls take most of those windows, although their exact answer is no more often right. A budget ends
-a comparison at that many positions. So few must cover the frame, and so they are spread evenly.
+Close calls take most of those windows. A budget ends a comparison at that many positions, which can cost
+some accuracy; docs/results.md says how much. So few must cover the frame, and so they are spread evenly.
 """
 
 import itertools

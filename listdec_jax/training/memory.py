@@ -56,7 +56,7 @@ def memory_of(device: Any) -> float | None:
 def _state_bytes(task: Task, config: ConfigDict) -> int:
     params = jax.eval_shape(task.model.initial_params, jax.random.key(0))
     copies = _TRAINED_COPIES + (config.train.accumulate > 1)  # micro-batches need a sum of their gradients
-    return _bytes(params) + copies * _bytes(trained_part(params, config.train.freeze))
+    return bytes_of(params) + copies * bytes_of(trained_part(params, config.train.freeze))
 
 
 def _kept_bytes(task: Task, config: ConfigDict, pairs: int) -> int:
@@ -71,8 +71,9 @@ def _kept_bytes(task: Task, config: ConfigDict, pairs: int) -> int:
         )
         return backward
 
-    return _bytes(jax.eval_shape(backward_pass))
+    return bytes_of(jax.eval_shape(backward_pass))
 
 
-def _bytes(tree: Any) -> int:
+def bytes_of(tree: Any) -> int:
+    """Adds up the sizes of a tree's arrays, which may be shapes without data."""
     return sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))

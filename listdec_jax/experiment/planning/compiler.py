@@ -14,8 +14,9 @@ from ml_collections import ConfigDict
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.estimate import estimate
 from listdec_jax.experiment.planning.targets import TARGETS
-from listdec_jax.models.cudnn import fused_attention
+from listdec_jax.models.cudnn import fused_gradient
 from listdec_jax.progress import warn
+from listdec_jax.training.memory import bytes_of
 
 FORMAT_VERSION = 1
 _QKV = (3, 1, 64, 1, 64)  # of one small head
@@ -38,7 +39,7 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
         if _compiles(lambda x: x, (), devices[0], {key: value})  # not every version has every option
     }
     like: Any = devices[0]
-    if getattr(task.model, "fused_attention", False) and not _compiles(_cudnn_gradient, _QKV, like, options):
+    if getattr(task.model, "fused_attention", False) and not _compiles(fused_gradient, _QKV, like, options):
         warn(_PLAIN_ATTENTION)
         like = SimpleNamespace(platform="gpu", device_kind=like.device_kind)  # has no capability to fuse
         config = copy.deepcopy(config)
@@ -58,7 +59,7 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
         "peak_bytes": None if None in peaks else max(peaks),
         "fits": all(step["fits"] for step in compiled.values()),
         "compile_seconds": sum(step["compile_seconds"] for step in compiled.values()),
-        "checkpoint_bytes": sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(state)),
+        "checkpoint_bytes": bytes_of(state),
         "dtype": task.dtype,
         "remat": getattr(task.model, "remat", False),
         **compiled,
@@ -75,10 +76,6 @@ def _compiles(function: Any, shape: tuple[int, ...], device: Any, options: dict[
     except RuntimeError:
         return False
     return True
-
-
-def _cudnn_gradient(qkv: jax.Array) -> jax.Array:
-    return jax.grad(lambda qkv: fused_attention(qkv).sum())(qkv)
 
 
 def _compile(step: steps.Step, options: dict[str, Any], memory: float) -> dict[str, Any]:

@@ -66,7 +66,7 @@ def _test_windows(config: ConfigDict, clips: list[Clip]) -> float:
     def windows_per_list(clip: Clip) -> float:
         per_frame = steps.inputs_per_frame(_test_shape(config, clip), config)
         count = _DISTINCT_SHARE * _list_length(config) * per_frame
-        if config.eval.budget:  # each candidate is compared about once, and the short list's again
+        if config.eval.budget:  # each candidate is compared about once
             return min(count, config.eval.budget * _list_length(config))
         return min(count, _SAMPLED_WINDOWS) if config.eval.sampled else count
 
