@@ -17,7 +17,7 @@ from listdec_jax.weights.import_weights import import_weights
 from listdec_jax.weights.new_layers import join_to_backbone
 from listdec_jax.weights.saved import load_model
 from listdec_jax.weights.shapes import check_shapes, is_backbone_only, param_shapes
-from listdec_jax.weights.shipped import SHIPPED, find_model
+from listdec_jax.weights.shipped import SHIPPED
 
 # The number of heads shows in no shape. For a ViT narrower than this, `import_weights` has no good guess.
 _NARROWEST_WITH_KNOWN_HEADS = 128
@@ -80,8 +80,10 @@ def _pretrained_vit(vit: ViT, source: str, download: bool) -> tuple[ViT, Params]
 def _read_source(source: str, model: Model, download: bool) -> tuple[Model, Params]:
     """Reads a saved or shipped model, or published weights. A user's model is opened with `model`'s class."""
     is_online = source.startswith(("http", "hf:"))
-    if not is_online and (folder := find_model(source)):
-        return load_model(folder, allow_backbone=True, network=model.saved_class(), download=download)
+    # Unlike in `find_model`, a folder's own model comes first: model/ may be what this very run writes.
+    for folder in () if is_online else (files.resolve(source), files.resolve(source) / "model"):
+        if (folder / "model.json").exists():
+            return load_model(folder, allow_backbone=True, network=model.saved_class(), download=download)
     if source in SHIPPED:
         return load_model(SHIPPED[source], download=download)
     return import_weights(local_file(source, download))
