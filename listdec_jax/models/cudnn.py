@@ -1,11 +1,40 @@
 """cuDNN's fused attention, for NVIDIA GPUs from Ampere on."""
 
+import contextlib
 import functools
+import os
+from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 
+from listdec_jax.errors import InputError, first_line
 from listdec_jax.progress import warn
+
+# Whether the kernel works is a matter of the machine and not of a run, so the environment holds its switch.
+SWITCH = "LISTDEC_CUDNN_ATTENTION"
+
+
+def is_allowed() -> bool:
+    return os.environ.get(SWITCH, "").lower() not in ("0", "false", "no", "off")
+
+
+@contextlib.contextmanager
+def naming_the_switch(model: Any) -> Iterator[None]:
+    """Runs a block that compiles or runs a model. If that fails with the kernel, the error names the switch.
+
+    A kernel that crashes may be reported by any later operation, so the error's text cannot tell us.
+    """
+    try:
+        yield
+    except jax.errors.JaxRuntimeError as error:
+        if not getattr(model, "fused_attention", False) or "RESOURCE_EXHAUSTED" in str(error):
+            raise
+        raise InputError(
+            f"a step with cuDNN's attention failed ({first_line(error)}); "
+            f"to go without that kernel, set {SWITCH}=0 in the environment"
+        ) from error
 
 
 def fused_attention(qkv: jax.Array) -> jax.Array:

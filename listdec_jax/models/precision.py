@@ -10,6 +10,8 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from listdec_jax.models import cudnn
+
 M = TypeVar("M", bound=nn.Module)
 
 # NVIDIA's compute capabilities.
@@ -23,7 +25,7 @@ def for_device(model: M, device: Any) -> M:
         model = model.clone(dtype=fastest_dtype(device))
     if hasattr(model, "fused_attention"):
         can_fuse = model.dtype != "float32" and _compute_capability(device) >= _AMPERE
-        model = model.clone(fused_attention=can_fuse)
+        model = model.clone(fused_attention=can_fuse and cudnn.is_allowed())
     return model
 
 
