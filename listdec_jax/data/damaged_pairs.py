@@ -8,11 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from listdec_jax.data.lists import INTACT, CandidateList
-from listdec_jax.data.pairs import Batch, damaged_patches_by_member, stack
+from listdec_jax.data.pairs import Batch, damaged_patches, damaged_patches_by_member
 from listdec_jax.video.differences import in_coding_order
-from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import BLOCK, PATCH
-from listdec_jax.video.windows import Window, padded
+from listdec_jax.video.windows import Crops
 
 # Takes the (N, 2) rows and columns of the damaged patches and a crop's side. Returns its top and left.
 Placement = Callable[[np.ndarray, int, np.random.Generator], np.ndarray]
@@ -28,7 +27,7 @@ _NO_PREVIOUS_SHARE_INTER = 0.25
 
 def anywhere(patches: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """Places a crop so that it holds any one of the patches, at any position."""
-    patch = rng.choice(patches)
+    patch = patches[rng.integers(len(patches))]
     position_in_crop = rng.integers(size // PATCH, size=2)
     return (patch - position_in_crop) * PATCH
 
@@ -37,7 +36,7 @@ def towards_the_onset(patches: np.ndarray, size: int, rng: np.random.Generator) 
     """Places a crop as the comparer's are: often where the damage begins, and seldom with it at an edge."""
     if rng.random() < _ONSET_SHARE:
         patches = in_coding_order(patches)[:_ONSET_PATCHES]
-    patch = rng.choice(patches)
+    patch = patches[rng.integers(len(patches))]
     spare_blocks = (size - PATCH) // BLOCK
     blocks_before_patch = rng.binomial(spare_blocks, 0.5, size=2)
     return patch * PATCH - blocks_before_patch * BLOCK
@@ -65,27 +64,29 @@ def cut_damaged_pairs(
     """
     patches = damaged_patches_by_member(candidate_list)
     weights = np.array([len(damaged) ** _DAMAGE_EXPONENT for damaged in patches.values()])
-    members = rng.choice(list(patches), count, p=weights / weights.sum())
+    members = rng.choice(list(patches), count, p=weights / weights.sum()).tolist()
 
-    frames = {member: padded(candidate_list.frame(member), BLOCK, size) for member in {INTACT, *members}}
-    intact = frames[INTACT]
-    blank = Frame.blank(*intact.shape)
-    previous = padded(candidate_list.previous, BLOCK, size) if candidate_list.previous else blank
     is_intra = candidate_list.example["intra"]
     no_previous_share = _NO_PREVIOUS_SHARE_INTRA if is_intra else _NO_PREVIOUS_SHARE_INTER
-    last_corner = np.array(intact.shape) - size
+    corners, hides_previous = np.empty((count, 2), int), np.empty(count, bool)
+    for pair, member in enumerate(members):
+        corners[pair] = place(patches[member], size, rng)
+        hides_previous[pair] = rng.random() < no_previous_share
 
-    crops: dict[str, list[Window]] = {"candidate": [], "intact": [], "previous": []}
-    for member in members:
-        top, left = np.clip(place(patches[member], size, rng), 0, last_corner)
-        hides_previous = rng.random() < no_previous_share
-        sources = {
-            "candidate": frames[member],
-            "intact": intact,
-            "previous": blank if hides_previous else previous,
-        }
-        for name, frame in sources.items():
-            crops[name].append(frame.crop(top, left, size, size).planes)
-    batch: Batch = {name: stack(windows) for name, windows in crops.items()}
-    batch["seed"] = rng.integers(2**32, size=count, dtype=np.uint32)
-    return batch
+    has_previous = candidate_list.example["has_previous"]
+    previous_name = ("previous",) if has_previous else ()
+    frames = candidate_list.stack((INTACT, *damaged_patches(candidate_list), *previous_name), Crops(size))
+    places = np.clip(corners, 0, np.array(frames.shape) - size)
+    intact = frames.cut([INTACT], places)
+    if has_previous:
+        previous = frames.cut(["previous"], places)
+        for plane in previous:
+            plane[hides_previous] = 0
+    else:
+        previous = tuple(map(np.zeros_like, intact))
+    return {
+        "candidate": frames.cut(members, places),
+        "intact": intact,
+        "previous": previous,
+        "seed": rng.integers(2**32, size=count, dtype=np.uint32),
+    }

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import math
+import sys
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
@@ -12,7 +13,8 @@ import tensorflow_datasets as tfds
 
 from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.images import decode_png, encode_png, png_shape
+from listdec_jax.video.images import decode_png, encode_png
+from listdec_jax.video.windows import FrameName, FrameStack, Layout
 
 Made = TypeVar("Made")
 
@@ -28,10 +30,12 @@ class CandidateList:
 
     Attributes:
       example: The dataset's features, with each plane still a PNG.
+      budget: Limits the memory of the stacks that the list keeps.
     """
 
     def __init__(self, example: dict[str, Any]) -> None:
         self.example = example
+        self.budget = _Budget(math.inf)
         self._kept: dict[Hashable, Any] = {}
 
     @classmethod
@@ -60,7 +64,7 @@ class CandidateList:
         """Returns a member's frame, which it decodes only once."""
         return self.kept(member, lambda: self.decode(member))
 
-    def decode(self, member: int | str) -> Frame:
+    def decode(self, member: FrameName) -> Frame:
         """Decodes the frame of a member, or the "original" or "previous" one, and does not keep it."""
         return _decode_frame(self.example[member] if isinstance(member, str) else self._pngs(member))
 
@@ -70,13 +74,14 @@ class CandidateList:
             self._kept[key] = make()
         return self._kept[key]
 
-    @property
-    def decoded_bytes(self) -> int:
-        """Estimates the memory that the list takes once it keeps every frame beside its PNGs."""
-        frames = [self.example["original"], *map(self._pngs, self.decodable)]
-        frames += [self.example["previous"]] if self.example["has_previous"] else []
-        pixels = math.prod(png_shape(self.example["original"]["y"]))
-        return sum(len(frame[name]) for frame in frames for name in _PLANES) + len(frames) * pixels * 3 // 2
+    def stack(self, names: tuple[FrameName, ...], layout: Layout) -> FrameStack:
+        """Returns these frames as a stack, which it keeps if the budget has room for them all."""
+        key = names, layout
+        if key in self._kept:
+            return self._kept[key]
+        # If the stack held this list, which holds the stack, their memory would be freed late.
+        stack = FrameStack(names, CandidateList(self.example).decode, layout)
+        return self.budget.keep(self._kept, key, stack, stack.nbytes)
 
     def digest(self, member: int) -> str:
         """Identifies a member by its pixels, so that it is known in another dataset too."""
@@ -167,7 +172,7 @@ class Lists:
 
 
 class KeptLists:
-    """Keeps the first lists that are read, with all that they decode, until a budget of bytes is spent.
+    """Keeps the first lists that are read, with their stacks of frames, until a budget of bytes is spent.
 
     It never replaces one. Each pass reads all lists in a new order, so past the budget a cache of the latest
     ones would seldom hold the next, and this one holds its share.
@@ -175,9 +180,8 @@ class KeptLists:
 
     def __init__(self, lists: Lists, budget: float) -> None:
         self._lists = lists
-        self._room = budget
+        self._budget = _Budget(budget)
         self._kept: dict[int, CandidateList] = {}
-        self._lock = threading.Lock()
 
     def __len__(self) -> int:
         return len(self._lists)
@@ -186,15 +190,27 @@ class KeptLists:
         if index in self._kept:
             return self._kept[index]
         candidate_list = self._lists[index]
-        size = candidate_list.decoded_bytes
-        with self._lock:
-            if index not in self._kept and size <= self._room:
-                self._room -= size
-                self._kept[index] = candidate_list
-        return self._kept.get(index, candidate_list)
+        candidate_list.budget = self._budget
+        return self._budget.keep(self._kept, index, candidate_list, _bytes_in(candidate_list.example))
 
     def __repr__(self) -> str:
         return repr(self._lists)
+
+
+class _Budget:
+    """Counts the bytes that several lists keep between them."""
+
+    def __init__(self, size: float) -> None:
+        self._room = size
+        self._lock = threading.Lock()
+
+    def keep(self, store: dict[Any, Made], key: Hashable, thing: Made, size: int) -> Made:
+        """Stores a thing if it fits. Returns it, or else the one that another thread has stored."""
+        with self._lock:
+            if key not in store and size <= self._room:
+                self._room -= size
+                store[key] = thing
+        return store.get(key, thing)
 
 
 class _KeepPng(tfds.decode.SkipDecoding):
@@ -202,6 +218,17 @@ class _KeepPng(tfds.decode.SkipDecoding):
 
     def decode_batch_example_np(self, example: Any) -> Any:
         return example
+
+
+def _bytes_in(feature: Any) -> int:
+    """Adds up the memory of an example, or of one of its features."""
+    if isinstance(feature, dict):
+        feature = list(feature.values())
+    elif isinstance(feature, np.ndarray) and feature.dtype == object:  # as TFDS gives a sequence of PNGs
+        feature = feature.tolist()
+    if isinstance(feature, list):
+        return sys.getsizeof(feature) + sum(map(_bytes_in, feature))
+    return max(getattr(feature, "nbytes", 0), sys.getsizeof(feature))
 
 
 def _decode_frame(planes: dict[str, bytes]) -> Frame:

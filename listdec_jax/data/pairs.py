@@ -1,5 +1,10 @@
-"""Cutting training pairs out of a list: a candidate's window, and the intact one at the same place."""
+"""Cutting training pairs out of a list: a candidate's window, and the intact one at the same place.
 
+Runs resume from their seeds, so a change to the order of the random draws changes their batches.
+"""
+
+import bisect
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +13,8 @@ from ml_collections import ConfigDict
 from listdec_jax.data.labels import frame_fidelity
 from listdec_jax.data.lists import INTACT, CandidateList
 from listdec_jax.ops.patches import starts
-from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import PATCH
-from listdec_jax.video.windows import Window, WindowCutter, plane_spans
+from listdec_jax.video.windows import Window, Windows, plane_spans
 
 # "candidate", "intact", "original", "previous": planes; "image_fidelity", "seed", "has_previous": (N,)
 Batch = dict[str, Any]
@@ -35,15 +39,9 @@ def cut_pairs(
     windows are cut only if `previous_margin` is given.
     """
     settings = config.train
-
-    def cutter(member: int | str, margin: int = 0) -> WindowCutter:
-        return candidate_list.kept(
-            ("cutter", member, size, offset, margin),
-            lambda: WindowCutter(candidate_list.decode(member), size, offset, margin),
-        )
-
+    frames = candidate_list.stack((*candidate_list.decodable.tolist(), "original"), Windows(size, offset))
     spacing = min(settings.window_spacing, size)
-    tops, lefts = (np.array(starts(side, size, spacing)) for side in cutter(INTACT).shape)
+    tops, lefts = (np.array(starts(side, size, spacing)) for side in frames.shape)
     eligible = candidate_list.decodable
     if settings.draw_by_difference:
         eligible = np.array(list(damaged_patches_by_member(candidate_list)))
@@ -52,58 +50,57 @@ def cut_pairs(
     members = rng.choice(eligible, count)
     places = np.stack([rng.choice(tops, count), rng.choice(lefts, count)], 1)
 
-    def weights_of(member: int) -> np.ndarray:
+    def distribution_of(member: int) -> np.ndarray:
         return candidate_list.kept(
-            ("weights", member, size, offset, spacing),
-            lambda: difference_weights(cutter(member), cutter(INTACT), size, spacing),
+            ("distribution", member, size, offset, spacing),
+            lambda: _cumulative_shares(
+                difference_weights(frames.planes(member), frames.planes(INTACT), size, spacing)
+            ),
         )
 
     # The `damaged_share` of the pairs move to where their member differs, if it does anywhere.
     moved = np.flatnonzero(rng.random(count) < settings.damaged_share)
     if settings.draw_by_difference:
-        weights = {member: weights_of(member) for member in np.unique(members[moved])}
-        moved = moved[np.isin(members[moved], [member for member in weights if weights[member].any()])]
-        rows, columns = _windows_by_weight(members[moved], weights, rng).T
+        distributions = {member: distribution_of(member) for member in set(members[moved].tolist())}
+        moved = moved[[len(distributions[member]) > 0 for member in members[moved].tolist()]]
+        windows = _draw_from_each([distributions[member] for member in members[moved].tolist()], rng)
+        rows, columns = np.divmod(windows, len(lefts))
         places[moved] = np.stack([tops[rows], lefts[columns]], 1)
     elif len(moved):
-        patches = {member: damaged_patches(candidate_list, member) for member in np.unique(members[moved])}
-        moved = moved[np.isin(members[moved], [member for member in patches if len(patches[member])])]
+        patches = damaged_patches(candidate_list)
+        moved = moved[[member in patches for member in members[moved].tolist()]]
         corners = _windows_on_patches(members[moved], patches, size, spacing, rng)
         places[moved] = np.clip(corners, 0, [tops[-1], lefts[-1]])
 
-    intact = cutter(INTACT).stacked(places)
-    candidate = tuple(map(np.empty_like, intact))
-    for member in np.unique(members):
-        for plane, windows in zip(candidate, cutter(member).stacked(places[members == member])):
-            plane[members == member] = windows
     batch: Batch = {
-        "candidate": candidate,
-        "intact": intact,
-        "original": cutter("original").stacked(places),
+        "candidate": frames.cut(members.tolist(), places),
+        "intact": frames.cut([INTACT], places),
+        "original": frames.cut(["original"], places),
         "image_fidelity": _image_fidelity(candidate_list, members, config.label),
         "seed": rng.integers(1 << 32, size=count, dtype=np.uint32),
     }
     if previous_margin is not None:
+        layout = Windows(size, offset, previous_margin)
         if candidate_list.shows_previous:
-            batch["previous"] = cutter("previous", previous_margin).stacked(places)
+            batch["previous"] = candidate_list.stack(("previous",), layout).cut(["previous"], places)
         else:
-            lost = WindowCutter(Frame.blank(size, size), size, margin=previous_margin)
-            batch["previous"] = lost.stacked(np.zeros_like(places))
+            batch["previous"] = tuple(np.zeros((count, span, span), np.uint8) for _, span in layout.spans())
         batch["has_previous"] = np.full(count, candidate_list.shows_previous)
     return batch
 
 
-def _windows_by_weight(
-    members: np.ndarray, weights: dict[int, np.ndarray], rng: np.random.Generator
-) -> np.ndarray:
-    """Draws the (N, 2) row and column of a window for each of N members, by its (rows, columns) weights."""
-    shares = rng.random(len(members))
-    windows = np.zeros((len(members), 2), int)
-    for member in np.unique(members):
-        sums = np.cumsum(weights[member] / weights[member].sum())
-        drawn = np.searchsorted(sums / sums[-1], shares[members == member], "right")
-        windows[members == member] = np.stack(np.unravel_index(drawn, weights[member].shape), 1)
-    return windows
+def _cumulative_shares(weights: np.ndarray) -> np.ndarray:
+    """Turns weights into a flat array that rises to 1. It is empty if all are zero."""
+    if not weights.any():
+        return np.empty(0)
+    sums = np.cumsum(weights / weights.sum())
+    return sums / sums[-1]
+
+
+def _draw_from_each(distributions: Sequence[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Draws an index from each of N arrays of `_cumulative_shares`, which gives (N,)."""
+    shares = rng.random(len(distributions)).tolist()
+    return np.array(list(map(bisect.bisect_right, distributions, shares)), int)
 
 
 def _windows_on_patches(
@@ -111,13 +108,11 @@ def _windows_on_patches(
 ) -> np.ndarray:
     """Draws the (N, 2) corner of a window for each of N members, such that it holds one of their patches."""
     # A pair draws a patch, and then that patch's row and column within the window.
+    of_pairs = [patches[member] for member in members.tolist()]
     bounds = np.full((len(members), 3), size // spacing)
-    for member in np.unique(members):
-        bounds[members == member, 0] = len(patches[member])
+    bounds[:, 0] = list(map(len, of_pairs))
     drawn = rng.integers(bounds)
-    chosen = np.zeros((len(members), 2), int)
-    for member in np.unique(members):
-        chosen[members == member] = patches[member][drawn[members == member, 0]]
+    chosen = np.array([own[index] for own, index in zip(of_pairs, drawn[:, 0].tolist())], int).reshape(-1, 2)
     return (chosen * PATCH // spacing - drawn[:, 1:]) * spacing
 
 
@@ -134,41 +129,46 @@ def stack(windows: list[Window]) -> Window:
     return tuple(map(np.stack, zip(*windows)))
 
 
-def damaged_patches(candidate_list: CandidateList, member: int) -> np.ndarray:
-    """Gives the (N, 2) rows and columns of the 32x32 patches whose fidelity is not the intact frame's."""
-    fidelity = candidate_list.column("patch_psnr")
-    return np.argwhere(fidelity[member] != fidelity[INTACT])
+def damaged_patches(candidate_list: CandidateList) -> dict[int, np.ndarray]:
+    """Gives the (N, 2) rows and columns of the 32x32 patches whose fidelity is not the intact frame's.
+
+    The keys are the members that have any.
+    """
+
+    def find() -> dict[int, np.ndarray]:
+        fidelity = candidate_list.column("patch_psnr")
+        differs = fidelity != fidelity[INTACT]
+        members = candidate_list.decodable.tolist()
+        return {member: np.argwhere(differs[member]) for member in members if differs[member].any()}
+
+    return candidate_list.kept("damaged patches", find)
 
 
 def damaged_patches_by_member(candidate_list: CandidateList) -> dict[int, np.ndarray]:
-    """Returns the damaged patches of each member that has any, or else the intact frame's first patch."""
-    patches = {}
-    for member in candidate_list.decodable:
-        damaged = damaged_patches(candidate_list, member)
-        if len(damaged):
-            patches[member] = damaged
-    return patches or {INTACT: np.zeros((1, 2), int)}
+    """Returns the `damaged_patches`, or if there are none, the intact frame's first patch."""
+    return damaged_patches(candidate_list) or {INTACT: np.zeros((1, 2), int)}
 
 
-def difference_weights(
-    candidate: WindowCutter, intact: WindowCutter, size: int, spacing: int = PATCH
-) -> np.ndarray:
+def difference_weights(candidate: Window, intact: Window, size: int, spacing: int = PATCH) -> np.ndarray:
     """Gives each window's (rows, columns) weight in a draw: its RMS difference from the intact one.
 
     A window that hardly differs holds nothing that a network could see, so it is seldom drawn.
+    Both frames are given as the planes of a `WindowCutter`.
     """
-    tops, lefts = (np.array(starts(side, size, spacing)) for side in intact.shape)
+    tops, lefts = (np.array(starts(side, size, spacing)) for side in intact[0].shape)
     spans = plane_spans(size)
     squares = sum(
         _window_sums(np.square(ours.astype(np.int32) - theirs), tops // step, lefts // step, span)
-        for ours, theirs, (step, span) in zip(candidate.planes, intact.planes, spans)
+        for ours, theirs, (step, span) in zip(candidate, intact, spans)
     )
     difference = np.sqrt(squares / sum(span**2 for _, span in spans))
-    is_lost = _window_sums(candidate.planes[0], tops, lefts, size) == 0
+    is_lost = _window_sums(candidate[0], tops, lefts, size) == 0
     return np.minimum(difference, _PLAIN_DAMAGE) * np.where(is_lost, _LOST_WEIGHT, 1.0)
 
 
 def _window_sums(plane: np.ndarray, tops: np.ndarray, lefts: np.ndarray, span: int) -> np.ndarray:
     """Sums `plane` over each `span` x `span` window, which gives (len(tops), len(lefts))."""
-    rows = np.stack([plane[top : top + span].sum(0) for top in tops])
-    return np.stack([rows[:, left : left + span].sum(1) for left in lefts], 1)
+    rows = np.array([plane[top : top + span].sum(0, np.int32) for top in tops])
+    before = np.zeros((len(tops), plane.shape[1] + 1), np.int64)  # the sums left of each column
+    np.cumsum(rows, 1, np.int64, out=before[:, 1:])
+    return before[:, lefts + span] - before[:, lefts]

@@ -1,11 +1,17 @@
 """Cuts square windows out of frames, and pads frames and images so that windows fit."""
 
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from listdec_jax.video.frame import Frame
+from listdec_jax.video.grid import BLOCK
 
 Window = tuple[np.ndarray, ...]  # its Y, U and V planes, or one RGB array
+FrameName = int | str
 
 _CHROMA_MARGIN = 1  # samples on every side of a window's chroma, which interpolation needs
 
@@ -41,12 +47,103 @@ class WindowCutter:
         """Returns the window at this corner: luma (S, S), and chroma (S/2 + 2, S/2 + 2) with its margin."""
         return cut_window(self.planes, top, left, self._size)
 
-    def stacked(self, places: np.ndarray) -> Window:
-        """Copies the windows at (N, 2) corners, into one (N, ...) array for each plane."""
+
+class Layout(Hashable, Protocol):
+    """Says how frames are padded, and what a window takes of each plane."""
+
+    def pad(self, frame: Frame) -> Window:
+        """Returns the padded planes."""
+
+    def spans(self) -> list[tuple[int, int]]:
+        """Returns, for each plane, the pixels from one sample to the next, and a window's side in samples."""
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The layout of a `WindowCutter`'s windows."""
+
+    size: int
+    offset: int = 0
+    margin: int = 0
+
+    def pad(self, frame: Frame) -> Window:
+        return WindowCutter(frame, self.size, self.offset, self.margin).planes
+
+    def spans(self) -> list[tuple[int, int]]:
+        return plane_spans(self.size + 2 * self.margin)
+
+
+@dataclass(frozen=True)
+class Crops:
+    """The layout of plain square crops, from frames that are padded to whole blocks."""
+
+    size: int
+
+    def pad(self, frame: Frame) -> Window:
+        return padded(frame, BLOCK, self.size).planes
+
+    def spans(self) -> list[tuple[int, int]]:
+        luma, chroma = (1, self.size), (2, self.size // 2)
+        return [luma, chroma, chroma]
+
+
+class FrameStack:
+    """Holds frames of one size in one array for each plane, so that one copy cuts windows out of them all.
+
+    A frame is loaded when it is first used. Threads may share a stack.
+
+    Args:
+      names: The frames for which there is room. The first is loaded at once.
+      load: Returns the frame with a name.
+      layout: How the frames are padded and cut.
+
+    Attributes:
+      shape: The height and the width of a frame's luma, after padding.
+      nbytes: The memory that the stack takes once every frame is loaded.
+    """
+
+    def __init__(
+        self, names: Sequence[FrameName], load: Callable[[FrameName], Frame], layout: Layout
+    ) -> None:
+        self._load, self._layout = load, layout
+        first = layout.pad(load(names[0]))
+        self.shape = first[0].shape
+        self._layers = {name: layer for layer, name in enumerate(names)}
+        self._loaded: set[FrameName] = set()
+        self._planes = [np.empty((len(names), *plane.shape), plane.dtype) for plane in first]
+        self._steps_and_windows = [
+            (step, sliding_window_view(plane, (span, span), axis=(1, 2)))  # type: ignore[call-overload]
+            for plane, (step, span) in zip(self._planes, layout.spans())
+        ]
+        self.nbytes = sum(plane.nbytes for plane in self._planes)
+        self._store(names[0], first)
+
+    def planes(self, name: FrameName) -> Window:
+        """Returns views of one frame's planes."""
+        layer = self._layer(name)
+        return tuple(plane[layer] for plane in self._planes)
+
+    def cut(self, names: Sequence[FrameName], places: np.ndarray) -> Window:
+        """Copies the windows at (N, 2) corners into one (N, ...) array for each plane.
+
+        `names` has the frame of each window, or the one frame of them all.
+        """
+        layers = np.array([self._layer(name) for name in names])
+        tops, lefts = places.T
         return tuple(
-            sliding_window_view(plane, (span, span))[tuple(places.T // step)]
-            for plane, (step, span) in zip(self.planes, plane_spans(self._size))
+            windows[layers, tops // step, lefts // step] for step, windows in self._steps_and_windows
         )
+
+    def _layer(self, name: FrameName) -> int:
+        if name not in self._loaded:
+            self._store(name, self._layout.pad(self._load(name)))
+        return self._layers[name]
+
+    def _store(self, name: FrameName, planes: Window) -> None:
+        # Two threads may store a frame at once, which does no harm, since they write the same samples.
+        for stacked, plane in zip(self._planes, planes):
+            stacked[self._layers[name]] = plane
+        self._loaded.add(name)
 
 
 def cut_window(planes: tuple[np.ndarray, ...], top: int, left: int, size: int) -> Window:

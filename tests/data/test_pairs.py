@@ -18,10 +18,10 @@ def test_a_window_weighs_its_rms_difference_up_to_a_cap_and_little_when_lost():
     candidate.y[:, 32:64] += 6
     candidate.y[:, 64:96] += 100
     candidate.y[:, 96:] = 0
-    cutters = (WindowCutter(frame, SIZE, 0) for frame in (candidate, grey(32, 128)))
+    planes = (WindowCutter(frame, SIZE, 0).planes for frame in (candidate, grey(32, 128)))
     luma_share = 32**2 / (32**2 + 2 * 18**2)  # a window's chroma has a margin of one sample
     expected = [0, 6 * luma_share**0.5, 20, 1]
-    assert difference_weights(*cutters, SIZE)[0] == pytest.approx(expected)
+    assert difference_weights(*planes, SIZE)[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("by_difference", [False, True])
