@@ -34,6 +34,7 @@ To add a dataset, copy the folder hevc_corrupted_frames, and import its builder 
 A dataset's name and version fix its content, so keep the order of the random draws as it is.
 """
 
+from listdec_jax.data import checked_tfds  # noqa: F401 (before any builder imports TFDS)
 from tfds_builders.hevc_candidate_lists.hevc_candidate_lists import HevcCandidateLists
 from tfds_builders.hevc_corrupted_frames.hevc_corrupted_frames import HevcCorruptedFrames
 from tfds_builders.settings import Settings

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import tensorflow_datasets as tfds
 from etils import epath
 
 from listdec_jax import files
 from listdec_jax.data import forked_reading  # noqa: F401
+from listdec_jax.data.checked_tfds import tfds
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.progress import progress
 

@@ -10,7 +10,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
-import tensorflow_datasets as tfds
 from etils import epath
 from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
@@ -19,6 +18,7 @@ from listdec_jax import files
 from listdec_jax.config.check import check_config
 from listdec_jax.config.defaults import DECODED, as_text
 from listdec_jax.config.load import override
+from listdec_jax.data.checked_tfds import tfds
 from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
 from listdec_jax.progress import warn
