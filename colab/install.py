@@ -1,6 +1,7 @@
-# Installs listdec_jax, unless it is there already. SOURCE may name a folder, a zip, a wheel or a git address.
+# Installs listdec_jax, if it is missing or old. SOURCE may name a folder, a zip, a wheel or a git address.
 SOURCE = ""  # @param {type:"string"}
 REPOSITORY = ""
+RELEASE = "0.4.0"  # for which this notebook is written
 
 import importlib.metadata
 import re
@@ -9,6 +10,8 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from packaging.version import Version
 
 
 def default_source() -> str:
@@ -42,10 +45,13 @@ def pip_target(source: str) -> str:
     return str(next((found.parent for found in sorted(unpacked.rglob("pyproject.toml"))), unpacked))
 
 
-if SOURCE or not any(importlib.metadata.distributions(name="listdec-jax")):
+installed = importlib.metadata.distributions(name="listdec-jax")
+if SOURCE or not any(Version(package.version) >= Version(RELEASE) for package in installed):
     command = [sys.executable, "-m", "pip", "install", "--quiet", pip_target(SOURCE or default_source())]
     installation = subprocess.run(command, capture_output=True, text=True)
     if installation.returncode:
         raise RuntimeError(f"pip failed. Correct SOURCE, and run this cell again.\n{installation.stderr}")
     importlib.invalidate_caches()
+    if {"listdec_jax", "tensorflow_datasets"} & sys.modules.keys():
+        print("Restart the session before you go on: it still holds the code from before this installation.")
 print("listdec_jax", importlib.metadata.version("listdec-jax"))
