@@ -44,4 +44,5 @@ def get_config(variant: str = "inter_dctt_rcpl") -> ConfigDict:
     config.train.checkpoint_every = 5000
     config.train.keep_best = False  # a second copy of model/ would take 436 MB of Drive
     config.train.validation_batches = 256
+    config.eval.precision = "auto"
     return config

@@ -31,7 +31,7 @@ Each package imports only those below it, and opens with a map of its own module
   Any package may use these:
 
     config          The settings of an experiment.
-    compiled_code   The cache of compiled scoring steps.
+    compilation     The compiler's options, and the cache of compiled steps.
     code_digest     Hashing what code does, without its comments.
     plugins         Finding and calling a user's own model, loss, damage or metric.
     local_modules   The files that such code imports from its own folder.

@@ -22,7 +22,7 @@ _COMMANDS = {
     "build": ("stages", "build the datasets"),
     "train": ("stages", "train, or resume training"),
     "eval": ("stages", "evaluate a trained workdir, under its own settings"),
-    "plan": ("plan", "compile the job for a TPU or GPU, without one; give its memory and estimated time"),
+    "plan": ("plan", "compile the job for a TPU or GPU without one, or measure it on the devices at hand"),
     "sweep": ("sweep", "run many methods and seeds, and compare them"),
     "compare": ("compare", "compare evaluated runs; write a table as Markdown, CSV or LaTeX, or a plot"),
     "explain": ("explain", "draw an evaluated list, to see why its choice went wrong"),
@@ -170,9 +170,9 @@ def _printing_to_stderr() -> Iterator[None]:
 
 def _speed_up_the_start() -> None:
     """Changes settings of the whole process, which only a program of its own may do."""
-    from listdec_jax import compiled_code
+    from listdec_jax.compilation import cache
 
-    compiled_code.turn_on()
+    cache.turn_on()
     # Importing JAX makes many objects and no garbage. Python would search them all again and again,
     # and once more as it exits.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

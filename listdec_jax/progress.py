@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -26,6 +27,25 @@ def progress(items: Iterable[Any] | None, title: str, unit: str, **options: Any)
         maxinterval=_LONGEST_SILENCE_SECONDS,
         **options,
     )
+
+
+@contextlib.contextmanager
+def waiting(title: str) -> Iterator[None]:
+    """Says what the user is waiting for, and for how long so far, if a block without steps takes long."""
+    ended = threading.Event()
+
+    def tick() -> None:
+        while not ended.wait(1):
+            bar.update()
+
+    thread = threading.Thread(target=tick, daemon=True)
+    with progress(None, title, "s", bar_format="{desc}: {elapsed}", leave=False) as bar:
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
 
 
 def warn(message: str) -> None:

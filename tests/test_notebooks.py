@@ -90,7 +90,7 @@ def test_on_an_accelerator_the_training_notebook_sets_up_the_papers_network(monk
     config = names["config"]
     check_config(config)
     assert (config.maniqa.window, config.maniqa.taps, config.maniqa.window_offset) == (224, (6, 7, 8, 9), 4)
-    assert config.data.sources == "corpus:open" and config.eval.sampled
+    assert config.data.sources == "corpus:open" and config.eval.sampled and config.train.minutes == 120
 
 
 @pytest.mark.parametrize("name", EXPECTED)

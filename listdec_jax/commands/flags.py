@@ -8,13 +8,12 @@ from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import load_scorer
 
 
-def add_config(parser: ArgumentParser, with_workdir: bool = True, required: bool = True) -> None:
+def add_config(parser: ArgumentParser, required: bool = True) -> None:
     """Adds `--config` and `--workdir`. main.py parses `--config.KEY=VALUE` into `arguments.overrides`."""
     parser.add_argument(
         "--config", required=required, help="a file or bundled name; --config.KEY=VALUE sets a key"
     )
-    if with_workdir:
-        parser.add_argument("--workdir", help="default: runs/NAME, after the config")
+    parser.add_argument("--workdir", help="default: runs/NAME, after the config")
 
 
 def workdir_of(arguments: Namespace) -> str:
@@ -58,7 +57,11 @@ def add_scorer(parser: ArgumentParser) -> None:
         "--model", default="default", help="a shipped name, a workdir, a model folder or FILE.py:FUNCTION"
     )
     add_loading(parser)
-    parser.add_argument("--precision", default="float32", help="of a network: float32 (default) or bfloat16")
+    parser.add_argument(
+        "--precision",
+        default="float32",
+        help="of a network: float32 (default), bfloat16, or auto for the fastest",
+    )
     parser.add_argument(
         "--sampled", action="store_true", help="a CNN or MANIQA scores only as many windows as a choice needs"
     )

@@ -1,4 +1,4 @@
-"""`listdec plan`: compiles a job for an accelerator that is not there, and reports its memory and time."""
+"""`listdec plan`: compiles a job for an accelerator that is not there, or measures it on one that is."""
 
 import importlib.util
 import json
@@ -6,8 +6,6 @@ import os
 import re
 import subprocess
 import sys
-import tempfile
-import time
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -17,7 +15,8 @@ from listdec_jax.config.load import load_config
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.experiment.planning.chips import GIB
 from listdec_jax.experiment.planning.targets import TARGETS
-from listdec_jax.progress import progress, warn
+from listdec_jax.progress import waiting, warn
+from listdec_jax.tables import markdown
 
 _WITHOUT_A_DEVICE = {
     "JAX_PLATFORMS": "cpu",
@@ -27,13 +26,19 @@ _WITHOUT_A_DEVICE = {
 
 
 def add_flags(parser: ArgumentParser) -> None:
-    flags.add_config(parser, with_workdir=False)
-    parser.add_argument(
+    flags.add_config(parser)
+    way = parser.add_mutually_exclusive_group()
+    way.add_argument(
+        "--measure", action="store_true", help="run the real steps here; the workdir gets only their datasets"
+    )
+    way.add_argument(
         "--target", type=str.lower, default="v5e-1", help=f"{', '.join(TARGETS)} (default: v5e-1)"
     )
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:
+    if arguments.measure:
+        return _measure(arguments)
     check_choice("--target", arguments.target, TARGETS)
     target = TARGETS[arguments.target]
     if not any(map(importlib.util.find_spec, target.compilers)):
@@ -43,6 +48,15 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     is_prepared = "jax" not in sys.modules and environment.items() <= os.environ.items()
     report = _plan_here(arguments) if is_prepared else _plan_in_a_new_process(arguments, environment)
     return report, _text(report)
+
+
+def _measure(arguments: Namespace) -> tuple[Any, str]:
+    config = load_config(arguments.config, arguments.overrides)
+    check_config(config)
+    from listdec_jax.experiment.planning.measure import as_table, measure  # imports JAX
+
+    report = measure(config, flags.workdir_of(arguments))
+    return report, markdown(as_table(report))
 
 
 def _plan_here(arguments: Namespace) -> dict[str, Any]:
@@ -58,21 +72,9 @@ def _plan_in_a_new_process(arguments: Namespace, environment: dict[str, str]) ->
     overrides = [f"--config.{key}={value}" for key, value in arguments.overrides.items()]
     words = ["plan", f"--config={arguments.config}", f"--target={arguments.target}", "--json", *overrides]
     command = [sys.executable, "-m", "listdec_jax.main", *words]
-    with (
-        tempfile.TemporaryFile("w+") as out,
-        tempfile.TemporaryFile("w+") as log,
-        progress(
-            None, f"compiling for {arguments.target}", "s", bar_format="{desc}: {elapsed}", leave=False
-        ) as bar,
-        subprocess.Popen(command, env=os.environ | environment, stdout=out, stderr=log) as child,
-    ):
-        while child.poll() is None:
-            time.sleep(0.5)
-            bar.update()
-        out.seek(0)
-        log.seek(0)
-        printed = out.read()
-        errors = log.read()
+    with waiting(f"compiling for {arguments.target}"):
+        child = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    errors = child.stderr
     if child.returncode:
         refusals = re.findall(r"listdec: error: (.*)", errors)
         if not refusals:  # the compiler has failed, and only its whole log says why
@@ -80,7 +82,7 @@ def _plan_in_a_new_process(arguments: Namespace, environment: dict[str, str]) ->
         raise InputError(refusals[-1] if refusals else f"the compiler stopped with status {child.returncode}")
     for warning in re.findall(r"listdec: warning: (.*)", errors):
         warn(warning)
-    return json.loads(printed.splitlines()[-1])
+    return json.loads(child.stdout.splitlines()[-1])
 
 
 def _text(report: dict[str, Any]) -> str:

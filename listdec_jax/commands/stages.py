@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from listdec_jax.commands import flags
+from listdec_jax.compilation.steps import set_options_for_the_process
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import load_config
 from listdec_jax.errors import InputError
@@ -67,6 +68,7 @@ def _join_hosts(description: str) -> None:
     """Connects this process to the other hosts. Without a description, JAX finds them by itself."""
     import jax
 
+    set_options_for_the_process()
     if not description:
         jax.distributed.initialize()
         return

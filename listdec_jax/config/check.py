@@ -56,7 +56,7 @@ _MAY_BE_ZERO = (
     "eval.budget",
     "swin_width",
     "window_offset",
-    "checkpoint_minutes",
+    "minutes",
     "cache_gb",
     "shuffle_lists",
     "candidates_per_draw",

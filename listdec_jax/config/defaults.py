@@ -22,7 +22,7 @@ MODELS = {
     "compact": "listdec_jax.models.compact:Compact",
     "comparer": "listdec_jax.models.comparer:Comparer",
 }
-PRECISIONS = ("float32", "bfloat16")  # of scoring
+PRECISIONS = ("float32", "bfloat16", "auto")  # of scoring
 PAPER_CROP = "1920x1024"
 PAPER_STARTS = 4  # of each clip, in our version of the paper's test
 # These take a user's function or class too. Those named `also` take a list, and `remat` a level's name.
@@ -128,6 +128,7 @@ _DEFAULTS = {
         "download": False,
         "freeze": (),  # parts that are not trained, such as "vit" or "vit/block0"
         "steps": 1000,
+        "minutes": 0.0,  # a budget of time, which then decides the steps; 0 for none
         "batch_size": 32,  # over all devices
         "accumulate": 1,  # micro-batches in a step
         "optimiser": "adam",

@@ -23,6 +23,7 @@ from listdec_jax.experiment.run_settings import recipe_of_training
 from listdec_jax.experiment.seen_clips import clips_of, seen_clips
 from listdec_jax.progress import warn
 from listdec_jax.scoring.base import Scorer
+from listdec_jax.scoring.batching import settled
 from listdec_jax.scoring.load import has_weights, load_scorer, model_folder, scorer_digest, scorer_title
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.tables import to_csv
@@ -44,7 +45,10 @@ def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust
     settings = described(config)
     scoring = [
         scorer_digest(name, network),
-        *(config.eval[key] for key in ("stride", "precision", "sampled", "budget")),
+        config.eval.stride,
+        settled(config.eval.precision),
+        config.eval.sampled,
+        config.eval.budget,
     ]
     window = windows["size"] if windows and is_own_model else window_of(config)
     judging = [
@@ -93,6 +97,7 @@ def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust
         "scorer": files.short_hash(scoring),
         "run": run,
         "windows": windows,
+        "precision": settled(config.eval.precision),
         "split": config.eval.split,
         "seen_clips": _seen_clips(trained_in, datasets, config) if trained_in else None,
         "sets": sets,

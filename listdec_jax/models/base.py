@@ -12,6 +12,7 @@ from listdec_jax.ops.colour import Planes, dctt, yuv_to_rgb
 
 Params = dict[str, Any]
 InputKind = Literal["window", "frame", "pair"]
+DEVICES = "batch"  # pmap's name for the axis of the devices that train
 
 # Flax's own two fields, and three that are chosen anew for each device.
 _UNSAVED_FIELDS = ("parent", "name", "dtype", "remat", "fused_attention")

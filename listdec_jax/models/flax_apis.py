@@ -1,7 +1,7 @@
 """Gives the modules of both Flax APIs, Linen and NNX, the same two pure functions: `init` and `apply`.
 
 Both take the module's first argument, and a mapping from which it gets the others that it names. In
-`apply`, a key turns training on, and `axis` names a vmap axis over which BatchNorm averages too.
+`apply`, a key turns training on, and `axes` names the mapped axes over which BatchNorm averages too.
 """
 
 from collections.abc import Callable, Mapping
@@ -43,11 +43,11 @@ class _Linen:
         key: jax.Array | None,
         rgb: jax.Array,
         offered: Mapping[str, Any],
-        axis: str | None,
+        axes: tuple[str, ...],
     ) -> tuple[Any, Variables]:
         def with_axis(call: Any, arguments: Any, keywords: Any, context: Any) -> Any:
-            if axis and isinstance(context.module, nn.BatchNorm):
-                object.__setattr__(context.module, "axis_name", axis)  # a Linen module is frozen
+            if axes and isinstance(context.module, nn.BatchNorm):
+                object.__setattr__(context.module, "axis_name", axes)  # a Linen module is frozen
             return call(*arguments, **keywords)
 
         module = self.build(parent=None)
@@ -75,7 +75,7 @@ class _NNX:
         key: jax.Array | None,
         rgb: jax.Array,
         offered: Mapping[str, Any],
-        axis: str | None,
+        axes: tuple[str, ...],
     ) -> tuple[Any, Variables]:
         from flax import nnx
 
@@ -89,8 +89,8 @@ class _NNX:
         module = nnx.merge(graph, keys, counts, arrays)
 
         module.train() if training else module.eval()
-        if axis:
-            module.set_attributes(nnx.BatchNorm, axis_name=axis, raise_if_not_found=False)
+        if axes:
+            module.set_attributes(nnx.BatchNorm, axis_name=axes, raise_if_not_found=False)
         scores = module(rgb, **_named_by(module, {**offered, "rngs": rngs}))
         return scores, {"state": self._variables_of(module)["state"]} if "state" in variables else {}
 

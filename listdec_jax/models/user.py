@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from listdec_jax import plugins
 from listdec_jax.errors import InputError
-from listdec_jax.models.base import Params, Previous, WindowModel
+from listdec_jax.models.base import DEVICES, Params, Previous, WindowModel
 from listdec_jax.models.flax_apis import Variables, adapter_for
 
 # The settings that go to the wrapper, and not to the module.
@@ -49,14 +49,16 @@ class UserNetwork(WindowModel):
     ) -> tuple[jax.Array, Params]:
         run = functools.partial(self._run, params["variables"])
         key = None if keys is None else keys[0]
+        # BatchNorm takes its statistics from the whole batch, however many devices share that.
+        axes = (DEVICES,) if key is not None and _is_bound(DEVICES) else ()
         if key is not None and _is_random(lambda key: run(key, versions[0], previous)[0], key):
             # Under vmap, all versions draw the same random numbers, whichever layer asks for them.
-            run_version = functools.partial(run, key, previous=previous, axis=_VERSIONS)
+            run_version = functools.partial(run, key, previous=previous, axes=(*axes, _VERSIONS))
             scores, updated = jax.vmap(run_version, axis_name=_VERSIONS)(jnp.stack(versions))
             updated = jax.tree.map(lambda of_versions: of_versions[0], updated)
         else:
             previous = jax.tree.map(lambda one: jnp.concatenate([one] * len(versions)), previous)
-            scores, updated = run(key, jnp.concatenate(versions), previous)
+            scores, updated = run(key, jnp.concatenate(versions), previous, axes)
         return scores.reshape(len(versions), -1), {"variables": updated}
 
     @nn.nowrap
@@ -73,13 +75,13 @@ class UserNetwork(WindowModel):
         key: jax.Array | None,
         pixels: jax.Array,
         previous: Previous | None,
-        axis: str | None = None,
+        axes: tuple[str, ...] = (),
     ) -> tuple[jax.Array, Variables]:
         """Returns (N,) scores, and the variables that no gradient trains. A `key` turns training on."""
         rgb, offered = _arguments(pixels, previous, training=key is not None)
         untrained = {name: jax.lax.stop_gradient(variables[name]) for name in variables if name != "params"}
         with plugins.blamed_on(self.network):
-            scores, updated = self._adapter().apply(variables | untrained, key, rgb, offered, axis)
+            scores, updated = self._adapter().apply(variables | untrained, key, rgb, offered, axes)
         shape = getattr(scores, "shape", type(scores).__name__)
         if shape not in ((len(pixels),), (len(pixels), 1)):
             raise InputError(
@@ -113,6 +115,15 @@ def _arguments(
         offered["previous"] = jnp.where(previous.exists[:, None, None, None], previous.pixels / 255, 0)
         offered["has_previous"] = previous.exists
     return pixels / 255, offered
+
+
+def _is_bound(axis: str) -> bool:
+    """Tells whether we are under a pmap with an axis of this name. A mere trace of the loss is not."""
+    try:
+        jax.lax.axis_size(axis)
+    except NameError:
+        return False
+    return True
 
 
 def _is_random(function: Any, key: jax.Array) -> bool:

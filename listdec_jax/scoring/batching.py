@@ -10,8 +10,12 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from listdec_jax.compiled_code import load_or_compile
+from listdec_jax.compilation.cache import load_or_compile
+from listdec_jax.compilation.steps import compiler_options
+from listdec_jax.errors import InputError
+from listdec_jax.models import cudnn
 from listdec_jax.models.base import Params
+from listdec_jax.models.precision import fastest_dtype
 from listdec_jax.progress import progress
 from listdec_jax.video.windows import Window
 
@@ -33,6 +37,7 @@ class BatchRunner:
       precision: The type of the operands of its products.
       identity: Its name in the cache of compiled code, or "" if it has none.
       small: Whether it is so small that a quick compilation does as well as a thorough one.
+      model: The model that `network` runs, if that may use cuDNN's attention.
     """
 
     def __init__(
@@ -43,7 +48,9 @@ class BatchRunner:
         precision: str,
         identity: str,
         small: bool = False,
+        model: Any = None,
     ) -> None:
+        self._model, self._precision = model, precision
         mesh = Mesh(np.array(jax.local_devices()), ("batch",))
         self.batch_size = per_device * mesh.size
         self._step = scoring_step(network, mesh, precision, small)
@@ -72,10 +79,20 @@ class BatchRunner:
         filled = batch + batch[:1] * (self.batch_size - len(batch))
         planes = tuple(map(np.stack, zip(*filled)))
         shapes = tuple(plane.shape for plane in planes)
-        with self._compile_lock:
-            if shapes not in self._compiled:
-                self._compiled[shapes] = load_or_compile(self._step, (self._params, planes), self._identity)
-        return np.asarray(self._compiled[shapes](self._params, planes))
+        with cudnn.naming_the_switch(self._model):
+            with self._compile_lock:
+                if shapes not in self._compiled:
+                    arguments = self._params, planes
+                    self._compiled[shapes] = load_or_compile(self._step, arguments, self._identity)
+            outputs = np.asarray(self._compiled[shapes](self._params, planes))
+        if self._precision == "float16" and not np.isfinite(outputs).all():
+            raise InputError("this model overflows in float16; score with the precision float32")
+        return outputs
+
+
+def settled(precision: str, device: Any = None) -> str:
+    """Gives the type that a precision stands for on a device, by default this host's first."""
+    return fastest_dtype(device or jax.local_devices()[0]) if precision == "auto" else precision
 
 
 def scoring_step(network: Network, mesh: Mesh, precision: str, small: bool = False) -> Any:
@@ -83,13 +100,14 @@ def scoring_step(network: Network, mesh: Mesh, precision: str, small: bool = Fal
 
     def score(params: Params, batch: Window) -> jax.Array:
         # Left to itself, a TPU or a recent GPU would round float32 operands.
-        with jax.default_matmul_precision(precision):
+        with jax.default_matmul_precision("bfloat16" if precision == "bfloat16" else "float32"):
             return network(params, batch)
 
     replicated, split = PartitionSpec(), PartitionSpec("batch")
     sharded = jax.shard_map(score, mesh=mesh, in_specs=(replicated, split), out_specs=split, check_vma=False)
-    on_cpu = mesh.devices.flat[0].platform == "cpu"
-    return jax.jit(sharded, compiler_options=_QUICK_COMPILATION if small and on_cpu else None)
+    platform = mesh.devices.flat[0].platform
+    options = _QUICK_COMPILATION if small and platform == "cpu" else compiler_options(platform)
+    return jax.jit(sharded, compiler_options=options or None)
 
 
 def find_distinct(windows: Iterable[Window]) -> tuple[list[Window], list[int]]:

@@ -49,7 +49,8 @@ def load_scorer(
     Args:
       name: A built-in scorer's name, a workdir, a model folder, or a function of an RGB image.
       stride: The distance between a window network's windows; by default the model's own.
-      precision: The type of the operands of a network's products, "float32" or "bfloat16".
+      precision: The type of the operands of a network's products, "float32" or "bfloat16". With "auto" it
+        is the fastest of the device.
       network: The class of a model of your own.
       trust: Whether to run the file that such a model names, if `network` is not given.
       sampled: Whether a window network estimates its scores from a sample of the windows.
@@ -129,12 +130,14 @@ def has_weights(name: ScorerLike) -> bool:
 
 def _load_network(folder: files.PathLike, stride: int | None, precision: str, **loading: Any) -> Scorer:
     """Loads a saved model, and puts it into the scorer for its kind of input."""
+    from listdec_jax.scoring.batching import settled
     from listdec_jax.scoring.pairwise import PairwiseScorer
     from listdec_jax.scoring.tiles import TileScorer
     from listdec_jax.scoring.windows import WindowScorer
     from listdec_jax.weights.saved import load_model
 
     model, params = load_model(folder, **loading)
+    precision = settled(precision)
     match model.input_kind:
         case "window":
             return WindowScorer(model, params, stride, precision)

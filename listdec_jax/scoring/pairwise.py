@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from einops import reduce
 
-from listdec_jax.compiled_code import identity_of
+from listdec_jax.compilation.cache import identity_of
 from listdec_jax.models.base import Params
 from listdec_jax.models.compact import Compact, damage
 from listdec_jax.models.comparer import Comparer, join_batches

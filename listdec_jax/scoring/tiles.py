@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from listdec_jax.compiled_code import identity_of
+from listdec_jax.compilation.cache import identity_of
 from listdec_jax.models.base import Params
 from listdec_jax.models.compact import REACH, Compact, damage
 from listdec_jax.ops.patches import starts

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from listdec_jax.compiled_code import identity_of
+from listdec_jax.compilation.cache import identity_of
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params, Previous, WindowModel
 from listdec_jax.ops.patches import starts
@@ -42,12 +42,14 @@ class WindowScorer(Scorer):
         if self.stride % 2 or not 0 < self.stride <= model.window:
             raise InputError(f"the stride must be even and at most the window, {model.window}, not {stride}")
         device = jax.local_devices()[0]
+        set_up = model.for_scoring(device, precision)
         self.runner = BatchRunner(
-            window_network(model, device, precision),
+            window_network(set_up),
             params,
             per_device=window_batch(model, device),
             precision=precision,
-            identity=identity_of(model, "windows"),
+            identity=identity_of(set_up, "windows"),
+            model=set_up,
         )
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
@@ -77,9 +79,8 @@ def default_stride(model: WindowModel) -> int:
     return min(model.stride, model.window)
 
 
-def window_network(model: WindowModel, device: Any, precision: str) -> Network:
-    """Adapts a window network to batches of a `WindowGrid`'s windows."""
-    model = model.for_scoring(device, precision)
+def window_network(model: WindowModel) -> Network:
+    """Adapts a window network, as `for_scoring` gives it, to batches of a `WindowGrid`'s windows."""
 
     def network(params: Params, batch: Window) -> jax.Array:
         own_planes = 1 if batch[0].ndim == 4 else 3  # RGB, or Y, U and V

@@ -2,8 +2,11 @@
 
 tasks/      What is learned. tasks/window.py is the paper's method, from the pixels to the loss.
 step        The training and validation steps under `jax.pmap`, and the optimiser.
+trainer     Joins those steps, compiled, to a task and its lists.
 loop        Resumes, takes the steps, validates, logs and saves.
 pace        Measures pairs a second, and the wait for input.
+trial       Times a few real steps, and fits a run to a budget of time.
+hosts       Lets several hosts agree.
 memory      Chooses how much to recompute, for the memory of the device.
 freezing    Leaves parts of a network untrained.
 watchdog    Stops a run that no longer learns.

@@ -11,13 +11,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jax.typing import ArrayLike
 from ml_collections import ConfigDict
 
 from listdec_jax.data.pairs import Batch
-from listdec_jax.models.base import Params
+from listdec_jax.models.base import DEVICES, Params
 from listdec_jax.training.freezing import trained_part, with_trained_part
 
-State = dict[str, Any]  # "params", "optimiser" and, in float16, "loss_scale"
+# "params" and "optimiser"; on the devices also the run's "steps"; in float16, "loss_scale"
+State = dict[str, Any]
 Metrics = dict[str, Any]  # means over the batch; "loss" is what is minimised
 Loss = Callable[[Params, Batch, bool], Metrics]  # the flag is true in training
 LossScale = dict[str, Any]  # the "factor", and "steady_steps": the steps since it last changed
@@ -25,7 +27,6 @@ LossScale = dict[str, Any]  # the "factor", and "steady_steps": the steps since 
 STATISTICS = (
     "statistics"  # among a loss's metrics: parameters that it sets itself, such as BatchNorm's averages
 )
-_AXIS = "batch"  # pmap's name for the axis of devices
 
 # Without dynamic loss scaling (Micikevicius et al. 2018), small gradients vanish in float16.
 _FIRST_FACTOR = 2.0**15  # the largest power of two that float16 holds
@@ -33,23 +34,35 @@ _LARGEST_FACTOR = 2.0**24  # lifts a gradient as small as float16's smallest num
 _STEPS_TO_DOUBLE = 1000  # so that trying a larger factor wastes at most one step in this many
 
 
-def make_optimiser(train: ConfigDict) -> optax.GradientTransformation:
-    """Makes Adam or Muon. Adam adds its weight decay to the gradient, as in PyTorch."""
-    peak = train.learning_rate
-    rate = cosine_schedule(peak, train.steps) if train.schedule == "cosine" else peak
-    clip = optax.clip_by_global_norm(train.clip_norm) if train.clip_norm else optax.identity()
-    if train.optimiser == "muon":  # scaled so that Adam's rates suit it; its decay is AdamW's
-        return optax.chain(
-            clip, optax.contrib.muon(rate, weight_decay=train.weight_decay, consistent_rms=0.2)
-        )
-    return optax.chain(clip, optax.add_decayed_weights(train.weight_decay), optax.adam(rate))
+def make_optimiser(train: ConfigDict) -> optax.GradientTransformationExtraArgs:
+    """Makes Adam or Muon. Adam adds its weight decay to the gradient, as in PyTorch.
+
+    Its `update` may be given the `steps` that the schedule spans, so that one compiled step serves a run of
+    any length.
+    """
+
+    def spanning(steps: ArrayLike) -> optax.GradientTransformation:
+        rate = train.learning_rate
+        if train.schedule == "cosine":
+            rate = functools.partial(cosine_rate, train.learning_rate, steps)
+        clip = optax.clip_by_global_norm(train.clip_norm) if train.clip_norm else optax.identity()
+        if train.optimiser == "muon":  # scaled so that Adam's rates suit it; its decay is AdamW's
+            muon = optax.contrib.muon(rate, weight_decay=train.weight_decay, consistent_rms=0.2)
+            return optax.chain(clip, muon)
+        return optax.chain(clip, optax.add_decayed_weights(train.weight_decay), optax.adam(rate))
+
+    def update(gradient: Params, state: Any, params: Any = None, steps: ArrayLike | None = None) -> Any:
+        return spanning(train.steps if steps is None else steps).update(gradient, state, params)
+
+    return optax.GradientTransformationExtraArgs(spanning(train.steps).init, update)
 
 
-def cosine_schedule(peak: float, steps: int) -> optax.Schedule:
+def cosine_rate(peak: float, steps: Any, step: Any) -> jax.Array:
     """Rises from a hundredth of `peak` in the first thirtieth of the steps, then falls to 0."""
-    return optax.warmup_cosine_decay_schedule(
-        init_value=peak / 100, peak_value=peak, warmup_steps=steps // 30, decay_steps=steps
-    )
+    warm_up = steps // 30
+    rising = 0.01 + 0.99 * step / jnp.maximum(warm_up, 1)
+    falling = 0.5 + 0.5 * jnp.cos(jnp.pi * jnp.minimum((step - warm_up) / (steps - warm_up), 1))
+    return peak * jnp.where(step < warm_up, rising, falling)
 
 
 def make_train_step(
@@ -70,28 +83,24 @@ def make_train_step(
       The step, which overwrites the buffers of the state that it is given. Each of its metrics has one
       copy for each local device.
     """
+    optimiser = optax.with_extra_args_support(optimiser)
 
     def train_step(state: State, batch: Batch) -> tuple[State, Metrics]:
         scale = state.get("loss_scale")
         factor = scale["factor"] if scale else 1.0
-        trained = trained_part(state["params"], frozen)
-
-        def scaled_loss(trained: Params, micro_batch: Batch) -> tuple[jax.Array, Metrics]:
-            metrics = loss(with_trained_part(state["params"], trained), micro_batch, True)
-            return factor * metrics["loss"], metrics
-
-        gradient_of = functools.partial(jax.grad(scaled_loss, has_aux=True), trained)
-        gradient, metrics = _mean_over(gradient_of, batch)
-        gradient = optax.tree.scale(1 / factor, gradient)
+        gradient, metrics = mean_gradient(loss, state["params"], batch, frozen, factor)
         norm = optax.tree.norm(gradient)
 
-        updates, optimiser_state = optimiser.update(gradient, state["optimiser"], trained)
+        trained = trained_part(state["params"], frozen)
+        updates, optimiser_state = optimiser.update(
+            gradient, state["optimiser"], trained, steps=state.get("steps")
+        )
         params = with_trained_part(state["params"], optax.apply_updates(trained, updates))
         params = with_trained_part(params, metrics.pop(STATISTICS, {}))
 
         # A gradient that is not finite would ruin the weights for good, so its step is skipped.
         finite = jnp.isfinite(norm)
-        next_state = {
+        next_state = state | {
             "params": optax.tree.where(finite, params, state["params"]),
             "optimiser": optax.tree.where(finite, optimiser_state, state["optimiser"]),
         }
@@ -104,12 +113,29 @@ def make_train_step(
     state_shared_and_batch_split: Any = (None, 0)
     return jax.pmap(
         train_step,
-        _AXIS,
+        DEVICES,
         in_axes=state_shared_and_batch_split,
         out_axes=state_shared_and_batch_split,
         donate_argnums=0,
         devices=devices,
     )
+
+
+def mean_gradient(
+    loss: Loss, params: Params, batch: Batch, frozen: Sequence[str], factor: ArrayLike
+) -> tuple[Params, Metrics]:
+    """Gives the gradient of the trained parts and the metrics, as means over all devices' parts of a batch.
+
+    The loss is multiplied by `factor` on the way, and the gradient divided by it.
+    """
+
+    def scaled_loss(trained: Params, micro_batch: Batch) -> tuple[jax.Array, Metrics]:
+        metrics = loss(with_trained_part(params, trained), micro_batch, True)
+        return factor * metrics["loss"], metrics
+
+    gradient_of = functools.partial(jax.grad(scaled_loss, has_aux=True), trained_part(params, frozen))
+    gradient, metrics = _mean_over(gradient_of, batch)
+    return optax.tree.scale(1 / factor, gradient), metrics
 
 
 def make_validation_step(loss: Loss) -> Callable[[Params, Batch], Metrics]:
@@ -118,7 +144,7 @@ def make_validation_step(loss: Loss) -> Callable[[Params, Batch], Metrics]:
     def validation_step(params: Params, batch: Batch) -> Metrics:
         return _mean_over(lambda micro_batch: loss(params, micro_batch, False), batch)
 
-    return jax.pmap(validation_step, _AXIS, in_axes=(None, 0))
+    return jax.pmap(validation_step, DEVICES, in_axes=(None, 0))
 
 
 def _mean_over(function: Callable[[Batch], Any], batch: Batch) -> Any:
@@ -126,14 +152,14 @@ def _mean_over(function: Callable[[Batch], Any], batch: Batch) -> Any:
     count = len(batch["seed"])
     first = jax.tree.map(lambda array: array[0], batch)
     if count == 1:
-        return jax.lax.pmean(function(first), _AXIS)
+        return jax.lax.pmean(function(first), DEVICES)
 
     def accumulate(total: Any, micro_batch: Batch) -> tuple[Any, None]:
         return optax.tree.add_scale(total, 1 / count, function(micro_batch)), None
 
     zeros = optax.tree.zeros_like(jax.eval_shape(function, first))
     mean, _ = jax.lax.scan(accumulate, zeros, batch)
-    return jax.lax.pmean(mean, _AXIS)
+    return jax.lax.pmean(mean, DEVICES)
 
 
 def initial_state(
@@ -143,7 +169,7 @@ def initial_state(
     frozen: Sequence[str] = (),
 ) -> State:
     """Makes the state of a run that has taken no step yet."""
-    state = {"params": params, "optimiser": optimiser.init(trained_part(params, frozen))}
+    state = {"params": params, "optimiser": jax.jit(optimiser.init)(trained_part(params, frozen))}
     if scales_loss:
         state["loss_scale"] = loss_scale()
     return state
@@ -165,18 +191,16 @@ def _adjusted(scale: LossScale, finite: jax.Array) -> LossScale:
     }
 
 
-def replicate(state: State) -> State:
-    """Puts a state on the devices, laid out as the training step returns it.
-
-    With any other layout, that step would compile twice: for the first state, and for all later ones.
-    """
-    identity = jax.pmap(lambda state, _: state, _AXIS, in_axes=(None, 0), out_axes=None)
-    return identity(jax.device_get(state), np.zeros(jax.local_device_count()))
+def on_devices(state: State, steps: int) -> State:
+    """Puts the state of a run of this many steps on the devices, laid out as the training step returns it."""
+    identity = jax.pmap(lambda state, _: state, DEVICES, in_axes=(None, 0), out_axes=None)
+    return identity(jax.device_get(state) | {"steps": np.int32(steps)}, np.zeros(jax.local_device_count()))
 
 
 def shard(batch: Batch, micro_batches: int, devices: int | None = None) -> Batch:
-    """Reshapes each (N, ...) array of a batch to (local devices, micro-batches, N / both, ...)."""
-    devices = devices or jax.local_device_count()
-    return jax.tree.map(
-        lambda array: np.reshape(array, (devices, micro_batches, -1, *array.shape[1:])), batch
-    )
+    """Reshapes each (N, ...) array of a batch to (local devices, micro-batches, N / both, ...).
+
+    A micro-batch has the same pairs on any number of devices, which matters to BatchNorm.
+    """
+    shape = (micro_batches, devices or jax.local_device_count(), -1)
+    return jax.tree.map(lambda array: np.reshape(array, (*shape, *array.shape[1:])).swapaxes(0, 1), batch)

@@ -6,6 +6,7 @@ Our own models:
     architectures.py   builds a model from its name and settings
     user_code.py       keeps the code of a user's model in its folder
     difference.py      leaves out of a folder the tensors that equal a public backbone's
+    drawn.py           draws a model's first weights from a seed
     shapes.py          checks weights against the shapes that a model needs
     shipped.py         finds a saved model, and names those that come with the package, in trained/
 

@@ -8,10 +8,11 @@ import jax
 import numpy as np
 from flax import traverse_util
 
+from listdec_jax.compilation.steps import CompiledStep
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
 from listdec_jax.models.maniqa import MANIQA
-from listdec_jax.ops.colour import yuv_to_rgb
+from listdec_jax.ops.colour import Planes, yuv_to_rgb
 from listdec_jax.video.generated import generate_video
 
 _PROBE_KINDS = ("leaves", "cartoon")  # one textured and one flat, as the windows of video are
@@ -26,9 +27,9 @@ def join_to_backbone(model: MANIQA, params: Params) -> Params:
     """
     size = _feature_size(model, params["vit"])
     weights = traverse_util.flatten_dict(params, sep="/")
-    weights["stage1_reduce/kernel"] /= size
+    for name in ("stage1_reduce/kernel", *(f"stage1_tab{index}/k/kernel" for index in range(model.tabs))):
+        weights[name] = weights[name] / size
     for index in range(model.tabs):
-        weights[f"stage1_tab{index}/k/kernel"] /= size
         for name in (f"stage{stage}_tab{index}/{part}/kernel" for stage in (1, 2) for part in "qv"):
             weights[name] = np.zeros_like(weights[name])
     return traverse_util.unflatten_dict(weights, sep="/")
@@ -39,11 +40,14 @@ def _feature_size(model: MANIQA, vit: Params) -> float:
     rng = np.random.default_rng(0)
     side = max(model.window, _SMALLEST_PROBE)
     frames = [generate_video(kind, 1, (side, side), rng)[0] for kind in _PROBE_KINDS]
-    pixels = np.stack([yuv_to_rgb(frame.crop(0, 0, model.window, model.window).planes) for frame in frames])
+    windows = (frame.crop(0, 0, model.window, model.window).planes for frame in frames)
+    planes = tuple(map(np.stack, zip(*windows)))
     in_float32 = model.clone(dtype="float32", remat=True, fused_attention=False)
-    features = jax.jit(in_float32.apply, static_argnames="method")(
-        {"params": {"vit": vit}}, pixels, method="features"
-    )
+
+    def backbone(vit: Params, planes: Planes) -> jax.Array:
+        return in_float32.apply({"params": {"vit": vit}}, yuv_to_rgb(planes), method="features")
+
+    features = np.asarray(CompiledStep(jax.jit(backbone), "the backbone")(vit, planes))
     size = float(np.sqrt(np.mean(np.square(features, dtype=np.float64))))
     if not 0 < size < np.inf:
         raise InputError(f"the backbone gives no usable features: their root mean square is {size}")

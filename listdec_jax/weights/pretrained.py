@@ -13,6 +13,7 @@ from listdec_jax.models.base import Model, Params
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.vit import ViT
 from listdec_jax.weights.download import local_file
+from listdec_jax.weights.drawn import draw_params
 from listdec_jax.weights.import_weights import import_weights
 from listdec_jax.weights.new_layers import join_to_backbone
 from listdec_jax.weights.saved import load_model
@@ -44,7 +45,7 @@ def load_pretrained(
         return _pretrained_vit(model, str(source), download)
     model, params = pretrained_part(model, str(source), download)
     if is_backbone_only(params):
-        params = join_to_backbone(model, model.initial_params(jax.random.key(seed)) | params)
+        params = join_to_backbone(model, draw_params(model, seed, known=params))
     return model, params
 
 

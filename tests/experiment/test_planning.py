@@ -132,3 +132,9 @@ def test_an_estimate_counts_the_cnn_and_warns_of_few_clips():
 
 def test_an_unknown_target(refused):
     assert "must be one of v5e-1" in refused("plan", "--config=cnn", "--target=v9")
+
+
+def test_an_unknown_accelerator_is_not_taken_for_a_known_one():
+    for kind in ("NVIDIA H200", "NVIDIA L40S", "TPU v3"):
+        with pytest.raises(ld.InputError, match="plan --measure"):
+            chip_of(SimpleNamespace(device_kind=kind))

@@ -1,11 +1,13 @@
 """Every built-in scorer, loaded by its name."""
 
 import importlib.util
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import listdec_jax as ld
+from listdec_jax.scoring.batching import BatchRunner, settled
 from listdec_jax.scoring.load import model_folder
 from tests.support import flipped, stream_of
 
@@ -41,3 +43,24 @@ def test_the_papers_cnn_ships_and_tells_gross_damage(pictures):
     assert (
         cnn.stride == 32 and cnn.score([ld.decode_frame(stream_of([v]), 0) for v in versions]).argmax() == 3
     )
+
+
+@pytest.mark.parametrize(
+    ("platform", "capability", "expected"),
+    [
+        ("cpu", None, "float32"),
+        ("gpu", "7.5", "float16"),
+        ("gpu", "9.0", "bfloat16"),
+        ("tpu", None, "bfloat16"),
+    ],
+)
+def test_auto_is_the_fastest_precision_of_the_device(platform, capability, expected):
+    device = SimpleNamespace(platform=platform, compute_capability=capability)
+    assert settled("auto", device) == expected and settled("float32", device) == "float32"
+
+
+def test_an_overflow_in_float16_is_an_error_and_no_score():
+    runner = BatchRunner(lambda _, batch: batch[0].astype("float16") ** 3, {}, 1, "float16", identity="")
+    assert runner.run([(np.uint8(4),)]).tolist() == [64]
+    with pytest.raises(ld.InputError, match="precision float32"):
+        runner.run([(np.uint8(200),)])

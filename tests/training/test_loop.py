@@ -87,13 +87,17 @@ def test_a_four_device_checkpoint_resumes_on_one(config, workdir, python, tmp_pa
 
 # Records which lists a host reads, and keeps the collectives on the loopback interface.
 HOST = """
-import functools, sys
+import functools, os, sys
 from jax._src.lib import _jax
 _jax.make_gloo_tcp_collectives = functools.partial(_jax.make_gloo_tcp_collectives, hostname="127.0.0.1")
 from listdec_jax import main
 from listdec_jax.data import lists
 read, plain = [], lists.Lists.__getitem__
 lists.Lists.__getitem__ = lambda self, i: read.append((self.key.split("/")[-1], i)) or plain(self, i)
+if unreadable := int(os.environ["UNREADABLE"]):  # a step that this host fails to read
+    from listdec_jax.training.workdir.checkpoints import Checkpoints
+    notes = Checkpoints.notes
+    Checkpoints.notes = lambda self, step: open("/no/such") if step == unreadable else notes(self, step)
 status = main.main(sys.argv[1:])
 print(sorted({i for split, i in read if split == "test"}))
 sys.exit(status)
@@ -104,22 +108,25 @@ sys.exit(status)
 def test_two_hosts_killed_and_resumed_give_the_one_process_result(config, workdir, python, tmp_path):
     config.train.update(steps=150, checkpoint_every=50)
 
-    def start():
+    def start(unreadable=0):
         with socket.create_server(("127.0.0.1", 0)) as probe:
             address = f"127.0.0.1:{probe.getsockname()[1]}"
+        command = *flags(config), f"--workdir={tmp_path}"
         return [
-            python("-c", HOST, *flags(config), f"--workdir={tmp_path}", f"--distributed={address},2,{i}")
+            python("-c", HOST, *command, f"--distributed={address},2,{i}", UNREADABLE=str(i * unreadable))
             for i in (0, 1)
         ]
 
     hosts = start()
-    wait_for((tmp_path / "checkpoints" / "latest" / "50").exists, *hosts)
+    wait_for((tmp_path / "checkpoints" / "latest" / "100").exists, *hosts)
     for host in reversed(hosts):
         host.kill()
         host.communicate()
     assert len(training_losses(tmp_path)) < len(training_losses(workdir))
 
-    read = [finished(host).splitlines()[-1] for host in start()]
+    outputs = [host.communicate(timeout=900) for host in start(unreadable=100)]
+    assert all("resuming from step 50 of 150" in err for _, err in outputs), outputs
+    read = [out.splitlines()[-1] for out, _ in outputs]
     assert read[1] == "[1, 3]"  # the first host also reads lists for the report
     assert training_losses(tmp_path)[:30] == pytest.approx(training_losses(workdir)[:30], rel=1e-2)
     together, alone = (

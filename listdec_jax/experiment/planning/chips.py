@@ -1,6 +1,9 @@
-"""The speed and memory of accelerators, by their makers' published figures."""
+"""The speed and memory of the accelerators that can be planned for, by their makers' published figures."""
 
+import re
 from typing import Any, NamedTuple
+
+from listdec_jax.errors import InputError
 
 MIB = 1 << 20
 GIB = 1 << 30
@@ -11,7 +14,7 @@ class Chip(NamedTuple):
 
     low_precision_flops: float  # in bfloat16 or float16
     float32_flops: float
-    memory: float = 0  # in bytes, where it is needed for a plan
+    memory: float  # in bytes
     has_bfloat16: bool = True
 
     def rate(self, dtype: str) -> float:
@@ -31,20 +34,12 @@ V6E = _tpu(flops=918e12, memory=31.25 * GIB)
 T4 = Chip(low_precision_flops=65e12, float32_flops=8.1e12, memory=15_095 * MIB, has_bfloat16=False)
 L4 = Chip(low_precision_flops=121e12, float32_flops=30.3e12, memory=22_491 * MIB)
 A100 = Chip(low_precision_flops=312e12, float32_flops=19.5e12, memory=40_339 * MIB)
-# By a part of JAX's `device_kind`; the first match counts.
-_KINDS = {
-    "v5 lite": V5E,
-    "v6": V6E,
-    "v5": _tpu(flops=459e12, memory=95.74 * GIB),
-    "TPU": V5E,
-    "H100": Chip(low_precision_flops=756e12, float32_flops=51e12),
-    "A100": A100,
-    "L4": L4,
-    "V100": Chip(low_precision_flops=112e12, float32_flops=14e12, has_bfloat16=False),
-    "cpu": Chip(low_precision_flops=0.5e12, float32_flops=0.5e12),
-}
+_TARGET_KINDS = {"v5 lite": V5E, "v6 lite": V6E, "A100": A100, "L4": L4, "T4": T4}  # by JAX's `device_kind`
 
 
 def chip_of(device: Any) -> Chip:
-    """Looks up a JAX device. An unknown GPU is taken for a T4, the slowest that Colab has."""
-    return next((chip for part, chip in _KINDS.items() if part in device.device_kind), T4)
+    """Looks up a device that is not at hand: one for which `listdec plan` compiles."""
+    for kind, chip in _TARGET_KINDS.items():
+        if re.search(rf"\b{kind}\b", device.device_kind):
+            return chip
+    raise InputError(f"the speed of a {device.device_kind} is not known; run `listdec plan --measure` on one")

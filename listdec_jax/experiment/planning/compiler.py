@@ -1,9 +1,8 @@
 """Compiles the job for an accelerator, on any machine. It needs the environment that `listdec plan` sets."""
 
-import copy
+import os
 import re
 import time
-from types import SimpleNamespace
 from typing import Any
 
 import jax
@@ -11,10 +10,11 @@ from jax.experimental import topologies
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
+from listdec_jax.compilation.steps import compiler_options
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.estimate import estimate
 from listdec_jax.experiment.planning.targets import TARGETS
-from listdec_jax.models.cudnn import fused_gradient
+from listdec_jax.models import cudnn
 from listdec_jax.progress import warn
 from listdec_jax.training.memory import bytes_of
 
@@ -33,21 +33,21 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
     devices = topologies.get_topology_desc(**target.topology_arguments()).devices
     task = steps.training_task(config, devices[0], len(devices))
     estimates = estimate(config, devices)
-    options = {
+    options = compiler_options(devices[0].platform) | {
         key: value
         for key, value in target.compiler_options.items()
         if _compiles(lambda x: x, (), devices[0], {key: value})  # not every version has every option
     }
-    like: Any = devices[0]
-    if getattr(task.model, "fused_attention", False) and not _compiles(fused_gradient, _QKV, like, options):
+    if getattr(task.model, "fused_attention", False) and not _compiles(
+        cudnn.fused_gradient, _QKV, devices[0], options
+    ):
         warn(_PLAIN_ATTENTION)
-        like = SimpleNamespace(platform="gpu", device_kind=like.device_kind)  # has no capability to fuse
-        config = copy.deepcopy(config)
-        config.maniqa.update(dtype=task.dtype, remat=task.model.remat)
-    training = steps.training_step(config, devices, like)
+        os.environ[cudnn.SWITCH] = "0"
+        config.maniqa.remat = task.model.remat
+    training = steps.training_step(config, devices)
     compiled = {
         "training": _compile(training, options, target.chip.memory),
-        "scoring": _compile(steps.scoring(config, devices, like), options, target.chip.memory),
+        "scoring": _compile(steps.scoring(config, devices), options, target.chip.memory),
     }
     peaks = [step["peak_bytes"] for step in compiled.values()]
     state, _ = training.arguments

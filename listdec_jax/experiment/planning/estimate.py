@@ -1,9 +1,13 @@
 """Estimates how long a job takes, from its arithmetic at an assumed share of the chip's peak rate."""
 
+import functools
+import timeit
 from collections.abc import Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 from ml_collections import ConfigDict
 
 from listdec_jax.candidates.flips import PAPER_POSITIONS, SHORT_LIST_POSITIONS
@@ -11,6 +15,7 @@ from listdec_jax.corpora.catalogue import CorpusClip
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.chips import chip_of
 from listdec_jax.experiment.planning.flops import count_flops
+from listdec_jax.scoring.batching import settled
 from listdec_jax.training.tasks import make_task
 from listdec_jax.video.clip import Clip
 from tfds_builders.sources import find_clips
@@ -27,27 +32,27 @@ def estimate(config: ConfigDict, devices: Sequence[Any] | None = None) -> dict[s
 
     Args:
       config: The job.
-      devices: The devices that would run it; by default this host's.
+      devices: The devices that would run it; by default this host's, whose peak rate is measured.
 
     Returns:
       A JSON document with `step_flops`, `step_seconds`, `training_seconds` and `evaluation_seconds`.
       `basis` says what they assume, `measured` is false, and `warnings` lists what looks wrong in the job.
     """
     devices = devices or jax.local_devices()
-    chip = chip_of(devices[0])
     dtype = make_task(config, devices[0]).dtype
     if devices[0].platform == "tpu":  # in training, it rounds float32 operands too
         dtype = "bfloat16"
 
     # A step's jaxpr is the work of one device.
     step_flops = count_flops(steps.training_step(config, devices).jaxpr)
-    step_seconds = step_flops / (_SHARE_OF_PEAK * chip.rate(dtype))
+    step_seconds = step_flops / (_SHARE_OF_PEAK * _peak_rate(devices[0], dtype))
 
     scoring = steps.scoring(config, devices)
     _, batch = scoring.arguments
     window_flops = count_flops(scoring.jaxpr) / batch[0].shape[0]
     clips = find_clips(config.data.sources, _PAPER_QP, config.data.seed, config.data.skip)
     evaluation_flops = _test_windows(config, clips.get(config.eval.split, [])) * window_flops
+    scoring_rate = _peak_rate(devices[0], settled(config.eval.precision, devices[0]))
 
     return {
         "measured": False,
@@ -55,9 +60,22 @@ def estimate(config: ConfigDict, devices: Sequence[Any] | None = None) -> dict[s
         "step_flops": step_flops * len(devices),
         "step_seconds": step_seconds,
         "training_seconds": step_seconds * config.train.steps,
-        "evaluation_seconds": evaluation_flops / (_SHARE_OF_PEAK * chip.rate(config.eval.precision)),
+        "evaluation_seconds": evaluation_flops / (_SHARE_OF_PEAK * scoring_rate),
         "warnings": _warnings(clips.get("train", [])),
     }
+
+
+@functools.cache
+def _peak_rate(device: Any, dtype: str) -> float:
+    """Gives a device's operations a second in matrix products. One that is at hand is timed."""
+    if device not in jax.local_devices():
+        return chip_of(device).rate(dtype)
+    side = 1024 if device.platform == "cpu" else 8192
+    matrix = jax.device_put(np.ones((side, side), jnp.dtype(dtype)), device)
+    precision = "highest" if dtype == "float32" else None
+    square = jax.jit(lambda x: jnp.matmul(x, x, precision=precision, preferred_element_type=jnp.float32))
+    seconds = min(timeit.repeat(lambda: square(matrix).block_until_ready(), number=1, repeat=4))
+    return 2 * side**3 / seconds
 
 
 def _test_windows(config: ConfigDict, clips: list[Clip]) -> float:

@@ -15,7 +15,7 @@ from listdec_jax.experiment.planning.chips import chip_of
 from listdec_jax.models.base import Model, Params, WindowModel
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring import pairwise, tiles, windows
-from listdec_jax.scoring.batching import Network, scoring_step
+from listdec_jax.scoring.batching import Network, scoring_step, settled
 from listdec_jax.training.memory import memory_of, task_that_fits
 from listdec_jax.training.step import initial_state, make_optimiser, make_train_step, shard
 from listdec_jax.training.tasks import Task, make_task
@@ -54,6 +54,7 @@ def training_step(config: ConfigDict, devices: Sequence[Any], like: Any = None) 
     optimiser = make_optimiser(config.train)
     frozen = config.train.freeze
     state = jax.eval_shape(lambda: initial_state(_params(task.model), optimiser, task.scales_loss, frozen))
+    state["steps"] = jax.ShapeDtypeStruct((), np.int32)
     batch = shard(task.example_batch(config.train.batch_size), config.train.accumulate, len(devices))
     function = make_train_step(task.loss, optimiser, devices, frozen)
     return Step(function, arguments=(state, jax.eval_shape(lambda: batch)))
@@ -63,7 +64,8 @@ def scoring(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Ste
     """Makes the scoring step, as `training_step` does. Its arguments are the parameters and a batch."""
     device = like or devices[0]
     model = make_task(config, device).model
-    work = _scoring_work(model, device, config.eval.precision)
+    precision = settled(config.eval.precision, device)
+    work = _scoring_work(model, device, precision)
 
     mesh = Mesh(np.array(devices), ("batch",))
     replicated = NamedSharding(mesh, PartitionSpec())
@@ -74,7 +76,7 @@ def scoring(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Ste
     )
     count = work.per_device * len(devices)
     batch = tuple(jax.ShapeDtypeStruct((count, *shape), np.uint8, sharding=split) for shape in work.planes)
-    return Step(scoring_step(work.network, mesh, config.eval.precision), arguments=(params, batch))
+    return Step(scoring_step(work.network, mesh, precision), arguments=(params, batch))
 
 
 def inputs_per_frame(shape: tuple[int, int], config: ConfigDict) -> float:
@@ -103,7 +105,7 @@ def _scoring_work(model: Model, device: Any, precision: str) -> _ScoringWork:
     match model.input_kind:
         case "window":
             return _ScoringWork(
-                network=windows.window_network(model, device, precision),
+                network=windows.window_network(model.for_scoring(device, precision)),
                 per_device=windows.window_batch(model, device),
                 planes=_window_shapes(model),
             )

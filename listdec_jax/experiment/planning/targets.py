@@ -62,9 +62,6 @@ class Gpu:
     extra: ClassVar[str] = "gpu"
     compilers: ClassVar[tuple[str, ...]] = ("jax_cuda12_plugin", "jax_cuda13_plugin")
     compiler_options: ClassVar[dict[str, Any]] = {
-        # On a real GPU, XLA times Triton's kernels against cuBLAS for each product. Without one it would
-        # take Triton's untried, and some of those do not compile.
-        "xla_gpu_enable_triton_gemm": False,
         "xla_gpu_cudnn_deviceless_compilation_mode": "CUDNN_DEVICELESS_COMPILATION_ALWAYS",
     }
 

@@ -27,6 +27,7 @@ from listdec_jax.training.step import Loss
 from listdec_jax.training.tasks import compact, comparer, window
 from listdec_jax.training.tasks.user_loss import find_user_loss
 from listdec_jax.weights.architectures import build_model
+from listdec_jax.weights.drawn import draw_params
 from listdec_jax.weights.pretrained import load_pretrained
 
 _BY_INPUT_KIND: dict[str, Any] = {"window": window, "frame": compact, "pair": comparer}
@@ -68,7 +69,7 @@ class Task:
     def initial_params(self, config: ConfigDict) -> Params:
         """Loads the parameters that `train.init` names, or else draws them at random."""
         if not config.train.init:
-            return self.model.initial_params(jax.random.key(config.seed))
+            return draw_params(self.model, config.seed)
         _, params = load_pretrained(self.model, config.train.init, config.train.download, config.seed)
         return params
 

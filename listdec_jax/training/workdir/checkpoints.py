@@ -73,7 +73,10 @@ class Checkpoints:
 
         The arrays go to host memory, so it does not matter which devices saved them.
         """
-        notes = self.notes(step)
+        try:
+            notes = self.notes(step)
+        except OSError as error:
+            raise DamagedCheckpoint(first_line(error)) from error
         if not notes:
             raise DamagedCheckpoint("run/metadata is missing or cut short")
         wanted = ocp.args.Composite(**{self.item: ocp.args.StandardRestore(target)})

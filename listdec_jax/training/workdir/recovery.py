@@ -12,6 +12,7 @@ from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model, Params
 from listdec_jax.progress import warn
+from listdec_jax.training.hosts import of_all_hosts
 from listdec_jax.training.step import State
 from listdec_jax.training.workdir import legacy
 from listdec_jax.training.workdir.checkpoints import Checkpoints, DamagedCheckpoint, Notes
@@ -33,21 +34,25 @@ class Resumed:
 
 
 def resume(workdir: epath.Path, target: State) -> Resumed | None:
-    """Restores the newest checkpoint that is whole. Returns None if the run has not saved any.
+    """Restores the newest checkpoint that is whole on every host. Returns None if the run has not saved any.
 
     `target` is a state of the right shapes, whose values do not matter.
     """
     latest = Checkpoints.latest(workdir)
     faults: list[str] = []
-    for step in latest.steps():
+    steps = latest.steps()
+    # Hosts may see different files, so each step that any of them knows is tried by all.
+    while step := int(max(of_all_hosts(max(steps, default=0)))):
+        steps = [other for other in steps if other < step]
         try:
-            state, notes = latest.restore(step, target)
+            resumed, cause = Resumed(step, *latest.restore(step, target)), "another host cannot read it"
         except DamagedCheckpoint as damage:
-            faults.append(f"{latest.folder / str(step)} is damaged ({damage})")
-            continue
-        for fault in faults:
-            warn(f"{fault}; resuming from step {step}")
-        return Resumed(step, state, notes)
+            resumed, cause = None, str(damage)
+        if all(of_all_hosts(resumed is not None)):
+            for fault in faults:
+                warn(f"{fault}; resuming from step {step}")
+            return resumed
+        faults.append(f"{latest.folder / str(step)} is damaged ({cause})")
     if faults:
         raise InputError(
             f"{faults[0]}, and no other checkpoint is whole; delete {latest.folder} to train from the "

@@ -7,6 +7,7 @@ Its fields:
   inherited  The model's settings that came with the pretrained weights.
   stages     The keys that may change and yet affect the weights, with the step from which they held.
   config     Every key, as the run was last trained.
+  plan       The pace to which a budget of time was fitted, if the run has had one.
   started_in The folder, relative to the workdir, from which that config's relative paths lead.
   clips      By split, what the run's clips look like, so that a test can recognise them.
 """
@@ -39,7 +40,9 @@ _WHY_DATA_DIFFERS = "a clip or a data setting has changed, or an earlier release
 _STAGE_KEYS = re.compile(
     r"maniqa\.dtype|train\.(steps|checkpoint_every|accumulate|shuffle_lists|candidates_per_draw)"
 )
-IDLE_KEYS = re.compile(r"maniqa\.remat|train\.(log_every|checkpoint_minutes|download|keep_best|cache_gb)")
+IDLE_KEYS = re.compile(
+    r"maniqa\.remat|train\.(minutes|log_every|checkpoint_minutes|download|keep_best|cache_gb)"
+)
 _FREE_KEYS = re.compile(rf"{_STAGE_KEYS.pattern}|{IDLE_KEYS.pattern}|(cnn|maniqa)\.stride|(data|eval)\..*")
 
 
@@ -67,6 +70,7 @@ def claim_workdir(
     dataset_aliases: Sequence[Sequence[str]],
     inherited: dict[str, Any],
     find_clips: Callable[[], Any] = dict,
+    plan: dict[str, float] | None = None,
 ) -> Record:
     """Checks that the workdir holds no other run, and writes `run.json`.
 
@@ -77,6 +81,7 @@ def claim_workdir(
       dataset_aliases: For each training set, its name and then the names that earlier releases gave it.
       inherited: The model's settings that came with the pretrained weights.
       find_clips: Gives the record's `clips`, if it has none yet.
+      plan: The record's `plan`.
 
     Returns:
       The new record.
@@ -115,6 +120,7 @@ def claim_workdir(
         "identity": files.short_hash(essence),
         **essence,
         "config": keys,
+        "plan": plan,
         "started_in": ""
         if files.is_remote(workdir)
         else os.path.relpath(Path.cwd(), Path(workdir).resolve()),

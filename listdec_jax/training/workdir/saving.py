@@ -8,12 +8,12 @@ from typing import Any, Self
 import jax
 import numpy as np
 from etils import epath
-from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model
+from listdec_jax.training.hosts import of_all_hosts
 from listdec_jax.training.step import State
 from listdec_jax.training.workdir.checkpoints import Checkpoints
 from listdec_jax.weights.saved import save_model
@@ -70,8 +70,7 @@ class Saver:
         """Tells whether `checkpoint_minutes` have passed, by the first host's clock."""
         interval = 60 * self._settings.checkpoint_minutes
         elapsed = time.monotonic() - self._last_save
-        due = np.bool_(0 < interval <= elapsed)
-        return bool(multihost_utils.broadcast_one_to_all(due) if jax.process_count() > 1 else due)
+        return 0 < interval <= of_all_hosts(elapsed)[0]
 
     def save(self, state: State, history: History) -> None:
         """Starts to save the state of the last step in `history`, once the save before has ended."""
@@ -106,11 +105,12 @@ class Saver:
             self._model_step = step
             if self._settings.keep_best:
                 Checkpoints.best(self._workdir).save(step, state["params"], {"history": history})
-        # The loss scale goes among the notes, so that a run can resume in another precision.
+        # These two go among the notes, so that a run can resume with another length or precision.
+        steps = int(state.pop("steps"))
         loss_scale = state.pop("loss_scale", None)
         notes = {
             "history": history,
-            "steps": self._settings.steps,
+            "steps": steps,
             "loss_scale": jax.tree.map(np.ndarray.item, loss_scale),
             "record": self._record,
         }

@@ -1,8 +1,11 @@
-"""Keeping compiled scoring steps in the user's cache, so that a command starts quickly the second time.
+"""Keeping compiled steps in the user's cache, so that a job starts quickly the second time.
 
-JAX's own cache is keyed by the lowered program, but tracing and lowering one of our small networks takes
-longer than all the rest of `listdec rank`. This cache is keyed by the network's fields and our source code.
-Only the command line turns it on. It is never needed: after any fault in it, the step is compiled again.
+Training uses JAX's own cache, which is keyed by the lowered program. But tracing and lowering one of our
+small networks takes longer than all the rest of `listdec rank`. So scoring has a cache that is keyed by the
+network's fields and our source code, and which only the command line turns on.
+
+Neither is ever needed: after any fault in it, the step is compiled again. Neither lies in a workdir, because
+a compiled step is code, and a workdir may come from anyone.
 """
 
 import contextlib
@@ -12,21 +15,54 @@ import os
 import platform
 import stat
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from listdec_jax import files
+from listdec_jax.progress import waiting
 
 _KEPT_FILES = 200  # the most recently used; one takes a few hundred kilobytes
+_KEPT_TRAINING_BYTES = 2 << 30
 _TRACED_PACKAGES = ("models", "ops", "scoring")  # whose code can be part of a step
 
 _turned_on = False
 
 
 def turn_on() -> None:
-    """Lets this process use the cache."""
+    """Lets this process keep its scoring steps."""
     global _turned_on
     _turned_on = True
+
+
+@contextlib.contextmanager
+def keeping_all() -> Iterator[None]:
+    """Has JAX keep all that it compiles in the block, unless the user has said what JAX's cache should do."""
+    import jax
+    from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+    # Machines that share a home may have other processors, which not every JAX tells apart.
+    folder = _private_folder(f"training-{files.short_hash(_processor())}")
+    if not folder:
+        yield
+        return
+
+    def configure(options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            jax.config.update(name, value)
+        reset_cache()
+
+    ours = {
+        "jax_compilation_cache_dir": str(folder),
+        "jax_compilation_cache_max_size": _KEPT_TRAINING_BYTES,
+        "jax_persistent_cache_min_compile_time_secs": 0.1,
+    }
+    usual = {name: jax.config.values[name] for name in ours}
+    configure(ours)
+    try:
+        yield
+    finally:
+        configure(usual)
 
 
 def identity_of(model: Any, role: str) -> str:
@@ -49,10 +85,15 @@ def load_or_compile(step: Any, arguments: tuple[Any, ...], identity: str) -> Any
     """
     import jax
 
-    folder = _folder()
-    if not folder:
-        return step.lower(*arguments).compile()
     lower = functools.cache(lambda: step.lower(*arguments))
+
+    def compile_now() -> Any:
+        with waiting("compiling the scoring step"):
+            return lower().compile()
+
+    folder = _private_folder("compiled") if _turned_on and jax.process_count() == 1 else None
+    if not folder:
+        return compile_now()
     inputs = jax.tree.structure((arguments, {}))
     shapes = [(leaf.shape, str(leaf.dtype)) for leaf in jax.tree.leaves(arguments)]
     key = repr([identity or lower().as_text(), str(inputs), shapes, _environment()])
@@ -61,7 +102,7 @@ def load_or_compile(step: Any, arguments: tuple[Any, ...], identity: str) -> Any
     # A missing or damaged file, or one that this machine cannot load, may raise nearly anything.
     with contextlib.suppress(Exception):
         return _load(path, inputs)
-    compiled = lower().compile()
+    compiled = compile_now()
     with contextlib.suppress(OSError, ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
         _store(path, compiled)
     return compiled
@@ -93,17 +134,17 @@ def _store(path: Path, compiled: Any) -> None:
         stale.unlink()
 
 
-def _folder() -> Path | None:
-    """Returns the cache's folder, if it is to be used and nobody else can put code there."""
+def _private_folder(name: str) -> Path | None:
+    """Returns a folder of the cache, if it is to be used and nobody else can put code there."""
     import jax
 
     options = jax.config.values
     # A user who has set up JAX's own cache, or has turned it off, has said what they want.
     user_has_chosen = options["jax_compilation_cache_dir"] or not options["jax_enable_compilation_cache"]
-    if not _turned_on or user_has_chosen or jax.process_count() > 1:
+    if user_has_chosen:
         return None
     try:
-        folder = files.cache_folder() / "compiled"
+        folder = files.cache_folder() / name
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()
     except (OSError, RuntimeError):  # a home that is read-only, or none at all
@@ -124,7 +165,7 @@ def _environment() -> list[Any]:
 
     source = hashlib.sha256()
     for package in _TRACED_PACKAGES:
-        for path in sorted((Path(__file__).parent / package).glob("*.py")):
+        for path in sorted((Path(__file__).parents[1] / package).glob("*.py")):
             source.update(path.read_bytes())
     versions = [library.__version__ for library in (jax, jaxlib, flax)]
     devices = [(device.device_kind, device.client.platform_version) for device in jax.local_devices()]

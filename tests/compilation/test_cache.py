@@ -11,7 +11,7 @@ from PIL import Image
 from safetensors.numpy import load_file
 
 import listdec_jax as ld
-from listdec_jax import compiled_code
+from listdec_jax.compilation import cache as compiled_code
 from listdec_jax.models.cnn import CNN
 from listdec_jax.models.user import UserNetwork
 from listdec_jax.weights.architectures import build_model
