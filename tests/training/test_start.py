@@ -24,7 +24,9 @@ from listdec_jax.main import main
 def recorded(name):
     calls, plain = [], getattr(compiler, name)
     def record(backend, module, *rest, **options):
-        calls.append(str(module.operation.attributes["sym_name"]))
+        (main,) = (op for op in module.body.operations if str(op.attributes["sym_name"]) == '"main"')
+        takes_a_batch = all(kind in str(main.attributes["function_type"]) for kind in ("ui8", "ui32"))
+        calls.append("a step" if takes_a_batch else str(module.operation.attributes["sym_name"]))
         return plain(backend, module, *rest, **options)
     setattr(compiler, name, record)
     return calls
@@ -65,10 +67,9 @@ def test_a_maniqa_starts_after_few_compilations_and_a_longer_run_compiles_no_ste
         return json.loads(output.splitlines()[-1])
 
     asked, compiled = train(2)
-    (place,) = (index for index, name in enumerate(asked) if "train_step" in name)
-    assert place <= 10 and asked[place] in compiled, asked
+    assert asked.index("a step") <= 10 and compiled.count("a step") == 2, asked  # training and validation
     asked, compiled = train(4)
-    assert [name for name in asked if "_step" in name] and not [name for name in compiled if "_step" in name]
+    assert (asked.count("a step"), compiled.count("a step")) == (2, 0)
 
 
 def test_a_gpu_gives_its_products_to_cublas_unless_the_user_says_otherwise(monkeypatch):
