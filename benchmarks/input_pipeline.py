@@ -15,7 +15,6 @@ import functools
 import hashlib
 import itertools
 import json
-import math
 import os
 import re
 import resource
@@ -38,7 +37,8 @@ from listdec_jax.experiment.datasets import training_datasets
 from listdec_jax.training.tasks import make_task
 
 ROOT = Path(__file__).parents[1]
-TIMED_PAIRS = 30_000  # at least, in whole draws
+TIMED_PAIRS = 30_000  # about, in whole draws
+FEWEST_DRAWS, MOST_DRAWS = 3, 12
 STEP_SECONDS = 0.06
 COMPARED_BATCHES = 16
 
@@ -53,7 +53,7 @@ class Case:
       copies: How many times the lists are repeated. Each copy is decoded and kept by itself.
       warm: Whether the lists that fit in the cache are decoded before the timing.
       sleeps: Whether a step takes `STEP_SECONDS`, or no time.
-      draws: The draws that are timed, or 0 for as many as hold `TIMED_PAIRS`.
+      draws: The draws that are timed, or 0 for as many as hold about `TIMED_PAIRS`.
     """
 
     recipe: str
@@ -83,17 +83,19 @@ def cases() -> dict[str, Case]:
 
 
 def measure(case: Case, folders: list[str]) -> dict[str, Any]:
-    """Times one case from its first batch on, with whichever release this process has imported."""
+    """Times one case, with whichever release this process has imported."""
     config = case.config()
     settings, cut = config.train, make_task(config).cut_pairs
     lists = KeptLists(Lists(case.copies * folders, "train"), 1e9 * settings.cache_gb)
     if case.warm:
         warm(lists, cut, settings.candidates_per_draw)
-    draws = case.draws or math.ceil(TIMED_PAIRS / (settings.batch_size * settings.steps_per_draw))
-    steps = draws * settings.steps_per_draw
+    enough = TIMED_PAIRS // (settings.batch_size * settings.steps_per_draw)
+    steps = (case.draws or min(max(enough, FEWEST_DRAWS), MOST_DRAWS)) * settings.steps_per_draw
 
     stream = batches(lists, cut, config, 0)
-    compared = [next(stream)]
+    # A warm case is timed from its second draw on, when the work ahead has found its pace.
+    skipped = settings.steps_per_draw if case.warm and not case.sleeps else 0
+    compared = [next(itertools.islice(stream, skipped, None))]
     start, cpu_start = time.perf_counter(), time.process_time()
     for step in range(steps):
         if case.sleeps:
