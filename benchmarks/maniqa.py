@@ -24,7 +24,7 @@ import torch
 import listdec_jax as ld
 from benchmarks.lists import frames_of, is_full_size, protocol_lists
 from benchmarks.timing import hardware, race
-from listdec_jax.config.defaults import PRECISIONS
+from listdec_jax.config.schema import PRECISIONS
 from listdec_jax.models import CNN, MANIQA
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.scoring.base import Scorer

@@ -30,11 +30,10 @@ Each package imports only those below it, and opens with a map of its own module
 
   Any package may use these:
 
-    config          The settings of an experiment.
+    provenance      What a run, a model and an evaluation are, and how two of them differ.
+    config          The settings of an experiment. Its schema has each key's default, meaning and role.
     compilation     The compiler's options, and the cache of compiled steps.
-    code_digest     Hashing what code does, without its comments.
-    plugins         Finding and calling a user's own model, loss, damage or metric.
-    local_modules   The files that such code imports from its own folder.
+    user_code       Finds, runs and calls a user's own code, and decides what is trusted.
     plots, tables   Pictures and tables for people to read.
     locks           Lets one process at a time own a folder.
     files           Paths, atomic writes and hashes.

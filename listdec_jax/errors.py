@@ -1,5 +1,6 @@
 """The error for bad input, and the common checks that raise it."""
 
+import difflib
 from collections.abc import Collection
 
 
@@ -25,3 +26,9 @@ def check_format(source: object, version: int, newest: int) -> None:
 def first_line(error: BaseException) -> str:
     """Shortens a library's error to what fits into a one-line message."""
     return str(error).strip().partition("\n")[0]
+
+
+def suggestion(name: str, known: Collection[str], likeness: float = 0.6) -> str:
+    """Returns "; did you mean ...?" for the end of a message, or "" if no known name is close."""
+    close = difflib.get_close_matches(name, known, n=1, cutoff=likeness)
+    return f"; did you mean {close[0]}?" if close else ""

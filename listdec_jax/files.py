@@ -7,6 +7,7 @@ import glob
 import hashlib
 import json
 import os
+import re
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
@@ -21,6 +22,10 @@ from listdec_jax.progress import progress
 PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"  # as a file name, it means standard input or output
 _HASH_CHUNK_BYTES = 1 << 20
+_KEPT_BY_A_RUN = re.compile(
+    r"(run|history)\.json|(model|checkpoints|evaluation|tensorboard|data/[0-9a-f]{12})/.*"
+    r"|((results|scorers)/[^/]+/)?(results\.json|report\.html|lists\.csv)"
+)
 
 
 def resolve(path: PathLike) -> epath.Path:
@@ -75,14 +80,25 @@ def existing_file(path: PathLike) -> Path:
 
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
-    """Refuses an output that is a folder, or that would overwrite an input or another output."""
+    """Refuses an output that is a folder, or would overwrite an input, another output or a run's file."""
     taken = {Path(path).resolve() for path in inputs if path}
     for output in filter(None, outputs):
         if Path(output).is_dir():
             raise InputError(f"{output}: is a folder; name a file to write")
         if Path(output).resolve() in taken:
             raise InputError(f"{output}: writing it would overwrite an input or another output")
+        if workdir := _run_that_keeps(Path(output).resolve()):
+            raise InputError(f"{output}: writing it would overwrite a file of the run in {workdir}")
         taken.add(Path(output).resolve())
+
+
+def _run_that_keeps(file: Path) -> Path | None:
+    """Gives the workdir to whose run or evaluations this file belongs, if there is one."""
+    for folder in file.parents:
+        is_kept = _KEPT_BY_A_RUN.fullmatch(file.relative_to(folder).as_posix()) and file.exists()
+        if is_kept and ((folder / "run.json").exists() or any(folder.glob("results/*/results.json"))):
+            return folder
+    return None
 
 
 @contextlib.contextmanager

@@ -5,7 +5,6 @@ import itertools
 
 import numpy as np
 import pytest
-
 from listdec_jax.code_digest import of_component
 
 CODE = """

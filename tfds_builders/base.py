@@ -14,8 +14,8 @@ from listdec_jax.corpora.cache import take_from
 from listdec_jax.corpora.catalogue import corpus_clips
 from listdec_jax.errors import InputError
 from listdec_jax.locks import owning
-from listdec_jax.plugins import is_users
 from listdec_jax.progress import muted, progress, warn
+from listdec_jax.user_code import Portable, is_users, resolve
 from tfds_builders.codings import Coding, all_codings
 from tfds_builders.integrity import DATASET_INFO, find_damage
 from tfds_builders.parallel import Generate, OnCpu, generate_in_parallel
@@ -25,7 +25,6 @@ from tfds_builders.simulate import Job
 from tfds_builders.sources import check_clips, chosen_clips, count_clips, holds_decoded_lists
 from tfds_builders.tf_data import from_array_record
 from tfds_builders.tfds_settings import shuffling_on_disk, writing_brotli
-from tfds_builders.user_damage import Portable
 
 
 class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
@@ -215,7 +214,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         coding = self.builder_config
         splits = chosen_clips(sources, coding.qp, settings)
         if is_users(settings.flips):
-            settings = dataclasses.replace(settings, flips=Portable(settings.flips))
+            settings = dataclasses.replace(settings, flips=Portable(resolve(settings.flips, "flips")))
         return {
             split: [Job(clip, coding.intra, coding.qp, settings) for clip in clips]
             for split, clips in splits.items()

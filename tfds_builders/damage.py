@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from listdec_jax import plugins
+from listdec_jax import user_code
 from listdec_jax.candidates import flips
 from listdec_jax.candidates.resync import resynchronising
 from listdec_jax.decoding.sandbox import Sandbox
@@ -66,7 +66,7 @@ class Target:
         damage, count = settings.flips, settings.candidates
         if isinstance(damage, tuple):
             return _at_positions(self, damage)
-        if plugins.is_users(damage):
+        if user_code.is_users(damage):
             results = users_packets(damage, self.packet, count, rng, settings.flip_options, target=self)
         else:
             results = DAMAGE[damage](self, count, rng)
@@ -109,15 +109,17 @@ def users_packets(
 
     A function that takes `count` returns the whole list. Any other is called once for each packet.
     """
-    function = plugins.resolve(damage, "flips", DAMAGE)
+    function = user_code.resolve(damage, "flips", DAMAGE)
     offered = {"packet": packet, "rng": rng, "count": count, **more}
-    if "count" in plugins.parameters_of(function):
-        results = plugins.call(function, offered, options)
+    if "count" in user_code.parameters_of(function):
+        results = user_code.call(function, offered, options)
     else:
-        results = [plugins.call(function, offered, options) for _ in range(count)]
+        results = [user_code.call(function, offered, options) for _ in range(count)]
     allowed = bytes | bytearray | Candidate
     if not isinstance(results, list) or not all(isinstance(result, allowed) for result in results):
-        raise InputError(f"{plugins.describe(function)} must give bytes, or a list of them if it takes count")
+        raise InputError(
+            f"{user_code.describe(function)} must give bytes, or a list of them if it takes count"
+        )
     return [result if isinstance(result, Candidate) else bytes(result) for result in results]
 
 

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from listdec_jax.config.defaults import FLIP_MODES, flip_positions
+from listdec_jax.config.defaults import flip_positions
+from listdec_jax.config.schema import FLIP_MODES
 from listdec_jax.errors import InputError
-from listdec_jax.plugins import is_users
+from listdec_jax.user_code import is_users
 from listdec_jax.video.frame import parse_size
 from listdec_jax.video.raw.names import named_format
 

@@ -1,7 +1,6 @@
 """`listdec compare` puts evaluated runs side by side."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 from listdec_jax import files
@@ -24,7 +23,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     from listdec_jax.evaluation.compare.methods import compare
     from listdec_jax.evaluation.compare.output import check_ending
 
-    files.check_outputs(arguments.output, [Path(run, "lists.csv") for run in arguments.runs])
+    files.check_outputs(arguments.output, [])
     for path in arguments.output:
         check_ending(path)
     comparison = compare(arguments.runs, arguments.baseline)

@@ -9,6 +9,7 @@ from typing import Any
 import jax
 
 from listdec_jax import files
+from listdec_jax.commands import flags
 from listdec_jax.errors import InputError
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.scoring.load import model_folder
@@ -42,6 +43,7 @@ def add_flags(parser: ArgumentParser) -> None:
     )
     add("--dctt", action="store_true", help="the weights were trained with DCTT")
     add("--over", metavar="hf:OWNER/NAME", help="save a trained model as what differs from this backbone")
+    flags.add_trust(parser)
 
 
 def _range(text: str) -> tuple[float, float]:
@@ -106,7 +108,7 @@ def _save_state_dict(arguments: Namespace) -> tuple[Any, str]:
     source = model_folder(arguments.weights)
     files.check_outputs([target], [source / "weights.safetensors"])
     model: Any
-    model, params = load_model(source, download=True)
+    model, params = load_model(source, network=arguments.network, trust=arguments.trust, download=True)
     stated = _stated_range(arguments)
     save_state_dict(target, model, params, stated["input_range"])
 
@@ -134,7 +136,7 @@ def _save_difference(arguments: Namespace) -> tuple[Any, str]:
     source = model_folder(arguments.weights)
     target = Path(arguments.output, "weights.safetensors")
     files.check_outputs([target], [source / target.name])
-    model, params = load_model(source, download=True)
+    model, params = load_model(source, network=arguments.network, trust=arguments.trust, download=True)
     save_model(arguments.output, model, params, over=arguments.over)
     size = target.stat().st_size
     document = {"model": arguments.output, "kind": "difference", "bytes": size}

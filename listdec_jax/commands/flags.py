@@ -39,10 +39,15 @@ def add_skip(parser: ArgumentParser) -> None:
     parser.add_argument("--skip", type=names, default=(), metavar="NAME,...", help="clips to leave out")
 
 
+def add_trust(parser: ArgumentParser) -> None:
+    """Adds the two ways to let the code run that a stored file needs."""
+    parser.add_argument("--network", metavar="FILE.py:CLASS", help="the class of a model of your own")
+    parser.add_argument("--trust", action="store_true", help="run the code that a workdir or a model names")
+
+
 def add_loading(parser: ArgumentParser) -> None:
     """Adds the flags that some saved models need in order to load."""
-    parser.add_argument("--network", metavar="FILE.py:CLASS", help="the class of a model of your own")
-    parser.add_argument("--trust", action="store_true", help="or else run the file that such a model names")
+    add_trust(parser)
     parser.add_argument("--download", action="store_true", help="fetch the backbone that a model leaves out")
 
 

@@ -5,6 +5,7 @@ import re
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from listdec_jax import files
 from listdec_jax.commands import flags
 from listdec_jax.compilation.steps import set_options_for_the_process
 from listdec_jax.config.check import check_config
@@ -16,8 +17,7 @@ from listdec_jax.tables import markdown
 def add_flags(parser: ArgumentParser) -> None:
     is_eval = parser.prog.endswith(" eval")
     flags.add_config(parser, required=not is_eval)
-    if is_eval:
-        flags.add_loading(parser)
+    flags.add_loading(parser)
     parser.add_argument(
         "--distributed",
         nargs="?",
@@ -31,9 +31,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     """Does the stage that the command names. Its result is the datasets, the model, or the evaluation."""
     if arguments.config is None and not arguments.workdir:
         raise InputError("eval needs --workdir, or the --config after which the workdir is named")
-    overrides = arguments.overrides | (
-        {"train.download": True} if getattr(arguments, "download", False) else {}
-    )
+    overrides = arguments.overrides | ({"train.download": True} if arguments.download else {})
     config: Any = None
     if arguments.config is not None:
         config = load_config(arguments.config, overrides)
@@ -54,14 +52,25 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         return {"model": f"{workdir}/model"}, f"The model is in {workdir}/model"
 
     if arguments.command == "eval":
+        _check_subject(config, workdir, overrides)
         results = job.evaluate_workdir(config, workdir, overrides, arguments.network, arguments.trust)
     else:
-        results = job.train_and_evaluate(config, workdir)
+        results = job.train_and_evaluate(config, workdir, network=arguments.network, trust=arguments.trust)
     tables = [f"{title}\n{markdown(table)}" for title, table in all_tables(results["sets"]).items()]
     written = f"Wrote results.json, report.html and lists.csv to {workdir}/results/{results['name']}"
     return results, "\n\n".join(
         filter(None, [subject_of(results), *tables, seen_clips_warning(results), written])
     )
+
+
+def _check_subject(config: Any, workdir: str, overrides: dict[str, Any]) -> None:
+    """Refuses to test the default scorer in a run's place, only because the protocol's config has it."""
+    is_implied = config and config.eval.scorer == "default" and "eval.scorer" not in overrides
+    if is_implied and (files.resolve(workdir) / "model" / "model.json").exists():
+        raise InputError(
+            f"which is to be tested, the model in {workdir} or the config's scorer? For that model, add "
+            '--config.eval.scorer=""; for the shipped one, --config.eval.scorer=default'
+        )
 
 
 def _join_hosts(description: str) -> None:

@@ -10,6 +10,7 @@ from listdec_jax.errors import InputError
 
 def add_flags(parser: ArgumentParser) -> None:
     flags.add_config(parser)
+    flags.add_trust(parser)
     parser.add_argument(
         "--only", action="append", default=[], metavar="NAME,...", help="run only these methods"
     )
@@ -21,6 +22,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     sweep, workdir = run_config_file(arguments.config), flags.workdir_of(arguments)
     if not isinstance(sweep, Sweep):
         raise InputError(f"{arguments.config}: not a sweep config, such as sweep_small")
+    sweep.check()
     overrides = arguments.overrides
     override(sweep.base, overrides)
     # What the command line states wins over what the sweep would put in its place.
@@ -31,6 +33,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         sweep.sets = sweep.base.data.test.sets
     if "data.test.flips" in overrides:
         sweep.flips, sweep.papers = (), False
-    tables = run_sweep(sweep, workdir, only=[name for names in arguments.only for name in names.split(",")])
+    only = [name for names in arguments.only for name in names.split(",")]
+    tables = run_sweep(sweep, workdir, only, arguments.network, arguments.trust)
     written = f"Wrote {workdir}/tables.md, and the comparison as {workdir}/comparison.md, .csv, .tex and .png"
     return tables, f"{as_markdown(tables)}\n{written}"

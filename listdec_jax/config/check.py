@@ -1,76 +1,17 @@
-"""The values that each config key may take."""
+"""Holds a config against the schema, and its keys against each other."""
 
 import math
-from collections.abc import Collection
 from typing import Any
 
 from ml_collections import ConfigDict
 
-from listdec_jax.config.defaults import (
-    ANY_SET,
-    FLIP_MODES,
-    MODELS,
-    OPEN_SECTIONS,
-    PRECISIONS,
-    flatten,
-    flip_positions,
-    model_settings,
-    window_of,
-)
+from listdec_jax.config.defaults import ANY_SET, flatten, flip_positions, model_settings, window_of
+from listdec_jax.config.schema import OPEN_SECTIONS, Bounds, key_of
 from listdec_jax.errors import InputError
-from listdec_jax.plugins import is_users
+from listdec_jax.user_code import is_users
 from listdec_jax.video.grid import PATCH
 
-_CHOICES: dict[str, Collection[Any]] = {
-    "data.train.flips": FLIP_MODES,
-    "data.test.flips": FLIP_MODES,
-    "data.train.codec": ("hevc", "h264"),
-    "data.test.codec": ("hevc", "h264"),
-    "model": MODELS,
-    "maniqa.dtype": ("float32", "bfloat16", "float16", "auto"),
-    "maniqa.remat": (False, True, "auto", "attention", "activations"),
-    "eval.precision": PRECISIONS,
-    "compact.window": (64, 96, 128, 192, 256),
-    "comparer.window": (64, 96, 128),
-    "cnn.window": (32, 64, 128),
-    "cnn.channels": ("rgb", "y"),
-    "cnn.normalisation": ("local", "nl", "patch"),
-    "cnn.pooling": ("max_min", "max"),
-    "cnn.norm_window": (3, 5, 7, 9, 11),
-    "label.metric": ("psnr", "ssim"),
-    "label.scope": ("local", "image"),
-    "label.reference": ("original", "intact"),
-    "label.patch": (0, 32, 64, 128),
-    "label.aggregation": ("minimum", "average", "squared_error"),
-    "loss.regression": ("mse", "l1"),
-    "loss.weighting": ("alpha", "sum"),
-    "train.optimiser": ("adam", "muon"),
-    "train.schedule": ("constant", "cosine"),
-    "eval.split": ("test", "validation"),
-}
-_MAY_BE_ZERO = (
-    "seed",
-    "views",
-    "generated",
-    "eval.stride",
-    "eval.budget",
-    "swin_width",
-    "window_offset",
-    "minutes",
-    "cache_gb",
-    "shuffle_lists",
-    "candidates_per_draw",
-    "label.patch",
-    "taps",
-    "margin",
-    "weight_decay",
-    "clip_norm",
-    "psnr_range",
-)
-_COMPONENTS = ("model", "data.train.flips", "data.test.flips")
-_CHECKED_WHERE_USED = (*OPEN_SECTIONS, "data.also", "data.test.also", "data.skip", "train.freeze")
 SET_NAMES = "intra_qpQP or inter_qpQP, with a QP from 0 to 51"
-_FRACTIONS = ("alpha", "dropout", "damaged_share")
 
 
 def check_config(config: ConfigDict) -> None:
@@ -82,9 +23,10 @@ def check_config(config: ConfigDict) -> None:
 
 
 def _check_setting(key: str, setting: Any) -> None:
-    if key.startswith(_CHECKED_WHERE_USED) or (key in _COMPONENTS and is_users(setting)):
-        return
-    if key.endswith(".flips") and flip_positions(setting):
+    schema = key_of(key)
+    if key.startswith(OPEN_SECTIONS) or (schema.code and (is_users(setting) or not schema.values)):
+        return  # it is checked where it is used
+    if schema.default == () or (key.endswith(".flips") and flip_positions(setting)):
         return
     if setting == ():
         raise InputError(f"config key {key} must not be empty")
@@ -133,17 +75,12 @@ def _unmet_demand(key: str, value: Any) -> str | None:
     """Says what the value should have been, or gives None if it is fine."""
     if key.endswith(".sets"):
         return None if ANY_SET.fullmatch(str(value)) else SET_NAMES
-    if key in _CHOICES:
-        choices = ", ".join(map(str, _CHOICES[key]))
-        if key.endswith(".flips"):
-            choices += ", positions such as 0.3,0.6"
-        if key in _COMPONENTS:
-            choices += ", or FILE.py:NAME"
-        return None if value in _CHOICES[key] else f"one of {choices}"
+    schema = key_of(key)
+    if schema.values and not isinstance(schema.values, Bounds):
+        others = ["positions such as 0.3,0.6"] * key.endswith(".flips") + ["or FILE.py:NAME"] * schema.code
+        return None if value in schema.values else f"one of {', '.join([*map(str, schema.values), *others])}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
-    if key.endswith(_FRACTIONS):
-        return None if 0 <= value <= 1 else "from 0 to 1"
-    if key.endswith(_MAY_BE_ZERO):
-        return None if 0 <= value < math.inf else "0 or more"
-    return None if 0 < value < math.inf else "more than 0"
+    bounds = schema.values or (Bounds.NATURAL if schema.default == 0 else Bounds.POSITIVE)
+    is_within = {Bounds.POSITIVE: value > 0, Bounds.NATURAL: value >= 0, Bounds.SHARE: 0 <= value <= 1}
+    return None if is_within[bounds] and math.isfinite(value) else bounds.value

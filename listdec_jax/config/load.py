@@ -1,16 +1,18 @@
 """Loading a config file, and changing its keys as `--config.KEY=VALUE` does."""
 
 import ast
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ml_collections import ConfigDict
 
-from listdec_jax.config.defaults import OF_ANY_TYPE, OPEN_SECTIONS, default_config, flatten
-from listdec_jax.errors import InputError
+from listdec_jax.config.defaults import default_config, flatten, takes_any_type
+from listdec_jax.config.schema import OPEN_SECTIONS, key_of
+from listdec_jax.errors import InputError, suggestion
 from listdec_jax.files import PathLike
-from listdec_jax.plugins import run_file, suggestion
+from listdec_jax.user_code import run_file
 
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
@@ -35,21 +37,30 @@ def load_config(name: PathLike, overrides: Mapping[str, Any] | None = None) -> C
     return config
 
 
-def from_described(settings: Mapping[str, Any]) -> ConfigDict:
-    """Makes a config from the keys that `described` gave. A user's component stays a mere name."""
+def from_settings(settings: Mapping[str, Any]) -> ConfigDict:
+    """Makes a config from settings by dotted key, which may have come through JSON."""
     config = default_config()
-    defaults = flatten(config)
-    known = {
-        key: value for key, value in settings.items() if key in defaults or key.startswith(OPEN_SECTIONS)
-    }
-    override(
-        config,
-        {
-            key: tuple(value) if isinstance(defaults.get(key), tuple) else value
-            for key, value in known.items()
-        },
-    )
+    for key, value in settings.items():
+        if key.startswith(OPEN_SECTIONS):
+            _set_option(config, key, value)
+        else:
+            override(config, {key: tuple(value) if isinstance(key_of(key).default, tuple) else value})
     return config
+
+
+def parse_also(also: Any, key: str) -> Sequence[Mapping[str, Any]]:
+    """Reads the value of `data.also` or `data.test.also` as a list of changes.
+
+    It may be a list of dictionaries, such a list as text, or text like "codec=h264; flips=late views=4".
+    """
+    if isinstance(also, str) and not also.lstrip().startswith(("[", "(")):
+        entries = ([word.partition("=") for word in entry.split()] for entry in also.split(";"))
+        return [{name: value for name, _, value in entry} for entry in entries if entry]
+    with contextlib.suppress(ValueError, SyntaxError):
+        listed = ast.literal_eval(also) if isinstance(also, str) else also
+        if isinstance(listed, list | tuple) and all(hasattr(entry, "items") for entry in listed):
+            return listed
+    raise InputError(f'{key} must be a list like [{{"codec": "h264"}}], not {also!r}')
 
 
 def run_config_file(name: PathLike) -> Any:
@@ -84,12 +95,13 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
     """Sets dotted keys in place. Text is converted to the type that the key already has."""
     current = flatten(config)
     for key, value in overrides.items():
-        if key == "maniqa.remat":  # a boolean, or a name
-            config.maniqa.remat = _BOOLEANS.get(str(value).lower(), value)
+        if key.startswith(OPEN_SECTIONS) and current.get(key) is None:  # which says nothing of its type
+            _set_option(config, key, _parse_untyped(value) if isinstance(value, str) else value)
+        elif key in current and takes_any_type(schema := key_of(key)):
+            may_be_boolean = isinstance(schema.default, bool)
+            config[key] = _BOOLEANS.get(str(value).lower(), value) if may_be_boolean else value
         elif key in current:
-            _change_key(config, key, value, like="" if key in OF_ANY_TYPE else current[key])
-        elif key.startswith(OPEN_SECTIONS):
-            _add_option(config, key, value)
+            _change_key(config, key, value, like=current[key])
         else:
             raise InputError(f"unknown config key {key}{suggestion(key, current)}")
 
@@ -101,11 +113,11 @@ def _change_key(config: ConfigDict, key: str, value: Any, like: Any) -> None:
         raise InputError(f"config key {key} takes a value like {like!r}, not {value!r}") from None
 
 
-def _add_option(config: ConfigDict, key: str, value: Any) -> None:
-    """Adds a new key to one of the sections that take any key."""
+def _set_option(config: ConfigDict, key: str, value: Any) -> None:
+    """Sets a key in one of the sections that take any key."""
     prefix = next(prefix for prefix in OPEN_SECTIONS if key.startswith(prefix))
     options = config[prefix.removesuffix(".")].unlock()
-    options[key.removeprefix(prefix)] = _parse_untyped(value) if isinstance(value, str) else value
+    options[key.removeprefix(prefix)] = value
 
 
 def _parse(text: str, like: Any) -> Any:
@@ -114,7 +126,6 @@ def _parse(text: str, like: Any) -> Any:
         return _BOOLEANS[text.lower()]
     if isinstance(like, int | float):
         return type(like)(text)
-    # A list of dictionaries, such as data.also, stays text here; experiment/datasets.py parses it.
     if isinstance(like, tuple | list) and not any(isinstance(item, dict) for item in like):
         items = ast.literal_eval(text) if text.startswith(("(", "[")) else text.split(",")
         if isinstance(items, str):  # as from "('a')", which lacks its comma

@@ -11,8 +11,7 @@ from importlib import resources
 from pathlib import Path, PurePosixPath
 
 from listdec_jax import files
-from listdec_jax.errors import InputError, check_choice
-from listdec_jax.plugins import suggestion
+from listdec_jax.errors import InputError, check_choice, suggestion
 from listdec_jax.video.clip import Clip
 
 CORPORA = ("open", "xiph")

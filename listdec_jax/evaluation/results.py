@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from etils import epath
 
 from listdec_jax import files
 from listdec_jax.errors import InputError, check_format
-
-Results = dict[str, Any]  # the contents of results.json
+from listdec_jax.provenance.evaluation import Results, is_current
+from listdec_jax.training.workdir.run_record import run_in
 
 FORMAT_VERSION = 1
 _LONGEST_NAME = 120
@@ -67,10 +67,37 @@ def read_results(path: files.PathLike) -> Kept:
 def with_other_tests(path: files.PathLike) -> list[Kept]:
     """Reads the results in `path`. Unless it names one evaluation, adds that scorer's other ones."""
     latest = read_results(path)
-    if latest.results["name"] in files.resolve(path).parts[-2:]:
+    if _names_one(path, latest):
         return [latest]
-    kept = (
-        files.read_json(folder / "results.json") for folder in files.matching(latest.workdir / "results", "*")
-    )
-    same = [results for results in kept if results and results["scorer"] == latest.results["scorer"]]
-    return [latest, *(Kept(results, latest.workdir) for results in same)]
+    return [
+        latest,
+        *(kept for kept in _all_kept(latest.workdir) if kept.results["scorer"] == latest.results["scorer"]),
+    ]
+
+
+def current_results(path: files.PathLike) -> list[Kept]:
+    """Does the same, but refuses the latest results of a workdir whose run has gone on since."""
+    evaluations = with_other_tests(path)
+    results, workdir = evaluations[0]
+    if not _names_one(path, evaluations[0]) and not is_current(results, run_in(workdir)):
+        raise InputError(
+            f"{path}: holds no results of its present weights, only of earlier ones, from step "
+            f"{results['run']['steps']}; run `listdec eval --workdir={path}`"
+        )
+    return evaluations
+
+
+def of_present_weights(workdir: epath.Path) -> list[Kept]:
+    """Reads all the evaluations of a workdir that still hold, the latest first."""
+    run = run_in(workdir)
+    return [kept for kept in _all_kept(workdir) if is_current(kept.results, run)]
+
+
+def _all_kept(workdir: epath.Path) -> list[Kept]:
+    paths = [folder / "results.json" for folder in files.matching(workdir / "results", "*")]
+    newest_first = sorted((path for path in paths if path.exists()), key=lambda path: -path.stat().mtime)
+    return [Kept(results, workdir) for results in map(files.read_json, newest_first) if results]
+
+
+def _names_one(path: files.PathLike, kept: Kept) -> bool:
+    return kept.results["name"] in files.resolve(path).parts[-2:]

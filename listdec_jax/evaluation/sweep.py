@@ -5,7 +5,7 @@
 
 import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,10 +13,9 @@ from ml_collections import ConfigDict
 
 from listdec_jax.config.defaults import default_config
 from listdec_jax.config.load import override
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, suggestion
 from listdec_jax.evaluation.papers.methods import FLIPS_OF_TEST, METHODS, TESTS, Changes
 from listdec_jax.evaluation.papers.tables import published_tables
-from listdec_jax.plugins import suggestion
 
 
 class Run(NamedTuple):
@@ -34,7 +33,7 @@ class Sweep:
     Attributes:
       base: The config that every method changes.
       methods: By name, each method's changes by config key. A name in `METHODS` brings that method's own.
-      seeds: A network is trained once with each.
+      seeds: A network is trained once with each, unless its method sets a `seed` of its own.
       sets: The sets to test on; empty for those of `base`.
       flips: The kinds of damage to test on; empty for that of `base`.
       one_model: Whether one network serves intra and inter frames. If not, and if no `data.train.sets` are
@@ -55,15 +54,24 @@ class Sweep:
     intra: Changes = field(default_factory=dict)
     papers: bool | None = None
 
-    def runs(self) -> list[Run]:
-        """Lists the runs, in the order of the methods. Refuses a sweep in which a method has none."""
+    def check(self) -> None:
+        """Refuses fields of the wrong form."""
         for name in ("seeds", "sets", "flips"):
             if not isinstance(getattr(self, name), tuple | list | range):
                 raise InputError(f"a sweep's {name} must be a tuple, such as ({getattr(self, name)!r},)")
+        if not isinstance(self.base, ConfigDict):
+            raise InputError("a sweep's base must be a config, as from load_config")
+        is_mapping = isinstance(self.methods, Mapping) and all(isinstance(name, str) for name in self.methods)
+        if not is_mapping or not all(isinstance(c, Mapping) for c in (self.intra, *self.methods.values())):
+            raise InputError('a sweep\'s methods must be changes by name, such as {"plain": {"dctt": False}}')
         if not self.methods or not self.seeds:
             raise InputError(
                 f"this sweep would run nothing: it has no {'seeds' if self.methods else 'methods'}"
             )
+
+    def runs(self) -> list[Run]:
+        """Lists the runs, in the order of the methods. Refuses a sweep in which a method has none."""
+        self.check()
         runs = []
         for method in self.methods:
             self._check_name(method)
@@ -130,7 +138,7 @@ class Sweep:
         kind = kinds.pop() if len(kinds) == 1 and not self.one_model else "both"
         if kind == "intra":
             override(config, {key: value for key, value in self.intra.items() if key not in changes})
-        for seed in self.seeds:
+        for seed in [config.seed] if "seed" in changes else self.seeds:
             seeded = copy.deepcopy(config)
             seeded.seed = seed
             yield Run(method, f"{method}/{kind}_seed{seed}", seeded)

@@ -1,7 +1,5 @@
 """Finding and building the `hevc_candidate_lists` datasets that a config needs."""
 
-import ast
-import contextlib
 import copy
 import dataclasses
 import functools
@@ -17,20 +15,22 @@ from ml_collections import ConfigDict
 from listdec_jax import files
 from listdec_jax.config.check import check_config
 from listdec_jax.config.defaults import DECODED, as_text
-from listdec_jax.config.load import override
+from listdec_jax.config.load import override, parse_also
 from listdec_jax.data.checked_tfds import tfds
 from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
+from listdec_jax.experiment import legacy
 from listdec_jax.progress import warn
-from listdec_jax.training.workdir.run_record import DATA, read_record
-from listdec_jax.video.clip import warn_once
+from listdec_jax.provenance.lineage import Clips
 from tfds_builders import HevcCandidateLists, Settings
 from tfds_builders.codings import Coding
-from tfds_builders.recipe import fingerprint
-from tfds_builders.sources import SAMPLES, check_clips, chosen_clips, holds_decoded_lists, is_users_folder
+from tfds_builders.copies import thumbnails
+from tfds_builders.recipe import clip_digest, fingerprint
+from tfds_builders.sources import SAMPLES, GeneratedClip, check_clips, chosen_clips, holds_decoded_lists
 from tfds_builders.tfds_settings import quietly
 
 _TRAINING_SPLITS = ("train", "validation")
+_THUMBNAILS = 4  # of each clip; enough to notice a copy that begins a few frames later
 _DESCRIBED = ("flips", "flip_options", "candidates", "codec", "rescale", "crop", "views")
 
 
@@ -97,7 +97,7 @@ class Dataset:
 def training_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset]:
     """Lists the datasets of `data.train`, and then those of `data.also`. Nothing is built yet."""
     sections = [config.data.train]
-    for changes in _parse_also(config.data.also, "data.also"):
+    for changes in parse_also(config.data.also, "data.also"):
         sections.append(_changed_section(config, "train", changes))
     old_split = _began_on_old_split(config, workdir)
     return [
@@ -114,7 +114,7 @@ def evaluation_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset
     splits = (config.eval.split,)
     old_split = _began_on_old_split(config, workdir)
     datasets = _datasets_of(config, workdir, config.data.test, splits, old_split)
-    for entry in _parse_also(config.data.test.also, "data.test.also"):
+    for entry in parse_also(config.data.test.also, "data.test.also"):
         changes = dict(entry)
         title = str(changes.pop("name", ""))
         further = _datasets_of(config, workdir, _changed_section(config, "test", changes), splits, old_split)
@@ -125,57 +125,27 @@ def evaluation_datasets(config: ConfigDict, workdir: epath.Path) -> list[Dataset
     return datasets
 
 
+def clips_of(datasets: Sequence[Dataset]) -> Clips:
+    """Describes the clips from which these datasets are built, so that they can be recognised elsewhere."""
+    found: Clips = {}
+    for dataset in datasets:
+        settings = dataset.settings
+        qp = Coding.named(dataset.name).qp
+        for split, clips in chosen_clips(dataset.sources, qp, settings).items():
+            for clip in (clip for clip in clips if not isinstance(clip, GeneratedClip)):
+                # A corpus need not be on the disk once its datasets are built. Its digests then have to do.
+                found.setdefault(split, {})[clip.name] = {
+                    "digest": clip_digest(clip, qp, settings),
+                    "thumbnails": thumbnails(clip, _THUMBNAILS, settings.size, settings.pixel_format),
+                }
+    return found
+
+
 def _began_on_old_split(config: ConfigDict, workdir: epath.Path | None) -> bool:
-    """Tells whether the workdir holds a run whose clips an earlier release split wrongly, and warns if so.
-
-    Such a run keeps its split, since under the right one it would be tested on clips that it has seen.
-    """
-    sources = config.data.sources
-    if workdir is None or not is_users_folder(sources):
-        return False
-    record = read_record(workdir)
-    trained_on = record["settings"].get(DATA) if record else None
-    if not trained_on:
-        return False
-    coding = Coding.named(config.data.train.sets[0])
     settings = _builder_settings(config.data, config.data.train, _TRAINING_SPLITS)
-
-    def gives_the_runs_data(old_split: bool) -> bool:
-        tried = dataclasses.replace(settings, old_split=old_split)
-        try:
-            keys = [fingerprint(sources, coding, tried, first_release) for first_release in (False, True)]
-        except InputError:
-            return False
-        return any(f"{coding.name}/{key}" in trained_on for key in keys)
-
-    if gives_the_runs_data(old_split=False) or not gives_the_runs_data(old_split=True):
-        return False
-    warn_once(
-        f"{workdir} began under an earlier release, which split {sources} wrongly: it mixed the split "
-        "folders, left clips out, or parted copies of one clip. The run keeps that split; for the right one, "
-        "choose another workdir"
+    return legacy.began_on_old_split(
+        workdir, config.data.sources, Coding.named(config.data.train.sets[0]), settings
     )
-    return True
-
-
-def _parse_also(also: Any, key: str) -> Sequence[Mapping[str, Any]]:
-    """Reads the value of `data.also` or `data.test.also` as a list of changes.
-
-    It may be a list of dictionaries, such a list as text, or text like "codec=h264; flips=late views=4".
-    """
-    if isinstance(also, str) and not also.lstrip().startswith(("[", "(")):
-        return [_parse_assignments(entry) for entry in also.split(";") if entry.strip()]
-    with contextlib.suppress(ValueError, SyntaxError):
-        entries = ast.literal_eval(also) if isinstance(also, str) else also
-        if isinstance(entries, list | tuple) and all(hasattr(entry, "items") for entry in entries):
-            return entries
-    raise InputError(f'{key} must be a list like [{{"codec": "h264"}}], not {also!r}')
-
-
-def _parse_assignments(text: str) -> dict[str, str]:
-    """Reads text like "flips=late views=4"."""
-    assignments = (word.partition("=") for word in text.split())
-    return {key: value for key, _, value in assignments}
 
 
 def _changed_section(config: ConfigDict, section: str, changes: Mapping[str, Any]) -> ConfigDict:

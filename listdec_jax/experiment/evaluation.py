@@ -18,18 +18,19 @@ from listdec_jax.evaluation.report import illustrate, render_report
 from listdec_jax.evaluation.results import FORMAT_VERSION, Results, keep, results_name
 from listdec_jax.evaluation.tables import seen_clips_warning
 from listdec_jax.evaluation.targets import target_maps
-from listdec_jax.experiment.datasets import Dataset, evaluation_datasets
-from listdec_jax.experiment.run_settings import recipe_of_training
-from listdec_jax.experiment.seen_clips import clips_of, seen_clips
+from listdec_jax.experiment import legacy
+from listdec_jax.experiment.datasets import Dataset, clips_of, evaluation_datasets
 from listdec_jax.progress import warn
+from listdec_jax.provenance import lineage
+from listdec_jax.provenance.evaluation import scorer_identity
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.batching import settled
 from listdec_jax.scoring.load import has_weights, load_scorer, model_folder, scorer_digest, scorer_title
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.tables import to_csv
 from listdec_jax.training.workdir.recovery import read_history
-from listdec_jax.training.workdir.run_record import DATA, read_record
-from listdec_jax.weights.saved import DamagedModel, training_step_of
+from listdec_jax.training.workdir.run_record import read_record, run_in
+from listdec_jax.weights.saved import DamagedModel
 
 
 def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust: bool) -> Results:
@@ -43,13 +44,8 @@ def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust
         warn("the sample clips' splits share a source video, so these figures only show that the job works")
 
     settings = described(config)
-    scoring = [
-        scorer_digest(name, network),
-        config.eval.stride,
-        settled(config.eval.precision),
-        config.eval.sampled,
-        config.eval.budget,
-    ]
+    precision = settled(config.eval.precision)
+    scoring = scorer_identity(scorer_digest(name, network), settings | {"eval.precision": precision})
     window = windows["size"] if windows and is_own_model else window_of(config)
     judging = [
         scoring,
@@ -77,10 +73,8 @@ def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust
         sets[dataset.title] = {"description": dataset.description, **places, **result}
         evidence[dataset.title] = lists, folder
 
-    trained_in = (
-        model_folder(name).parent if has_weights(name) and model_folder(name).name == "model" else None
-    )
-    run = _run_in(trained_in) if trained_in else None
+    saved_in = model_folder(name) if has_weights(name) else None
+    run = run_in(saved_in.parent) if saved_in and saved_in.name == "model" else None
     if run and is_own_model:
         settings["train.steps"] = run["steps"]
     sampling = f"-budget{config.eval.budget}" if config.eval.budget else "-sampled" * config.eval.sampled
@@ -94,12 +88,12 @@ def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust
         ),
         "identity": identity,
         "model": settings["model" if is_own_model else "eval.scorer"],
-        "scorer": files.short_hash(scoring),
+        "scorer": scoring,
         "run": run,
         "windows": windows,
-        "precision": settled(config.eval.precision),
+        "precision": precision,
         "split": config.eval.split,
-        "seen_clips": _seen_clips(trained_in, datasets, config) if trained_in else None,
+        "seen_clips": _seen_clips(saved_in, datasets, config) if saved_in else None,
         "sets": sets,
         "config": settings,
     }
@@ -146,39 +140,16 @@ def _sample_scores(scorer: Scorer, candidate_list: CandidateList) -> Any:
     return scorer.score(frames, candidate_list.shown_previous)
 
 
-def _run_in(workdir: epath.Path) -> dict[str, Any] | None:
-    """Says what was trained in a workdir, and for how long."""
-    record = read_record(workdir)
-    history = read_history(workdir)
-    if not record or not history:
-        return None
-    model_step = training_step_of(workdir / "model")
-    return {
-        "identity": record.get("identity") or files.short_hash(record["settings"]),
-        "steps": max(int(history[-1]["step"]), model_step or 0),
-        "model_step": model_step,
-        "training_data": record["settings"].get(DATA),
-        "code": record.get("code", {}),
-        "stages": record.get("stages", []),
-    }
-
-
 def _seen_clips(
-    workdir: epath.Path, datasets: list[Dataset], config: ConfigDict
+    folder: epath.Path, datasets: list[Dataset], config: ConfigDict
 ) -> list[dict[str, str]] | None:
-    """Lists the tested clips that the run in `workdir` has seen. Returns None if its clips are not known."""
-    record = read_record(workdir)
-    if not record:
-        return None
-    trained = record.get("clips") or {
-        split: {name: {"digest": digest, "thumbnails": []} for name, digest in digests.items()}
-        for split, digests in recipe_of_training(workdir, record, config.data.dir).get("clips", {}).items()
-    }
-    if not trained:
-        warn(
-            f"{workdir}: its training clips are not recorded, so nothing can check that the test's are others"
-        )
-    return seen_clips(trained, clips_of(datasets)) if trained else None
+    """Lists the tested clips that the model in `folder` has seen. Returns None if its clips are not known."""
+    trained = lineage.of_model(folder)
+    if not trained and folder.name == "model" and read_record(folder.parent):
+        trained = legacy.trained_clips(folder.parent, config.data.dir)
+        if not trained:
+            warn(f"{folder.parent}: its training clips are not recorded, so the test's may be among them")
+    return lineage.seen_clips(trained, clips_of(datasets)) if trained else None
 
 
 def _relative(path: epath.Path, workdir: epath.Path) -> str:

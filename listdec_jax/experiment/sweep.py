@@ -2,31 +2,35 @@
 
 import re
 from collections.abc import Collection
+from typing import Any
 
 from etils import epath
 
-from listdec_jax import files
+from listdec_jax import files, user_code
 from listdec_jax.config.check import check_config
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, suggestion
 from listdec_jax.evaluation.compare.methods import compare_evaluations
 from listdec_jax.evaluation.papers.claims import judge_claims
 from listdec_jax.evaluation.papers.methods import METHODS, is_test, published_windows
 from listdec_jax.evaluation.papers.tables import Result, Row, compare, plot, published_tables
-from listdec_jax.evaluation.results import Kept, Results
+from listdec_jax.evaluation.results import Kept, Results, of_present_weights
 from listdec_jax.evaluation.sweep import Run, Sweep
 from listdec_jax.experiment.job import train_and_evaluate
 from listdec_jax.plots import figure_png
-from listdec_jax.plugins import is_users, suggestion
 from listdec_jax.progress import progress
+from listdec_jax.provenance.evaluation import is_of_test
 from listdec_jax.scoring.load import load_scorer
 from listdec_jax.tables import Table, markdown, to_csv
 
 _COMPARISON_FORMATS = ("md", "csv", "tex", "png")
 
 
-def run_sweep(sweep: Sweep, folder: files.PathLike, only: Collection[str] = ()) -> dict[str, Table]:
-    """Runs a sweep, or `only` some of its methods, and writes their comparison.
+def run_sweep(
+    sweep: Sweep, folder: files.PathLike, only: Collection[str] = (), network: Any = None, trust: bool = False
+) -> dict[str, Table]:
+    """Runs a sweep, or `only` some of its methods, and writes the comparison of all that have results.
 
+    `network` and `trust` are for a method whose `eval.scorer` is a saved model of the user's.
     Returns the tables by their titles: those of the papers in which a method has a row, then the comparison.
     """
     workdir = files.resolve(folder)
@@ -34,16 +38,25 @@ def run_sweep(sweep: Sweep, folder: files.PathLike, only: Collection[str] = ()) 
     for name in only:
         if name not in sweep.methods:
             raise InputError(f"--only: this sweep has no method {name}{suggestion(name, sweep.methods)}")
-    runs = [run for run in sweep.runs() if not only or run.method in only]
-    # A bad setting or a missing extra should not wait until hours in.
-    for _, _, config in runs:
-        check_config(config)
-        if config.eval.scorer:
-            network = config.model if is_users(config.model) else None
-            load_scorer(config.eval.scorer, network=network, download=config.train.download)
-    done = [
-        (run, train_and_evaluate(run.config, workdir / run.folder)) for run in progress(runs, "sweep", "run")
-    ]
+    runs = sweep.runs()
+
+    def is_asked_for(run: Run) -> bool:
+        return not only or run.method in only
+
+    def results_of(run: Run) -> Results | None:
+        if is_asked_for(run):
+            return train_and_evaluate(run.config, workdir / run.folder, network=network, trust=trust)
+        kept = (results for results, _ in of_present_weights(workdir / run.folder))
+        return next((results for results in kept if is_of_test(results, run.config)), None)
+
+    with user_code.as_first_loaded():  # so that all seeds get the same code
+        # A bad setting or a missing extra should not wait until hours in.
+        for _, _, config in filter(is_asked_for, runs):
+            check_config(config)
+            if config.eval.scorer:
+                named = network or (config.model if user_code.is_users(config.model) and not trust else None)
+                load_scorer(config.eval.scorer, network=named, trust=trust, download=config.train.download)
+        done = [(run, results) for run in progress(runs, "sweep", "run") if (results := results_of(run))]
 
     tables = _beside_the_papers(sweep, done, workdir)
     comparison = compare_evaluations(

@@ -20,7 +20,7 @@ To add a layer, put it beside the network that uses it, or in layers.py if sever
 a `name=`: the names are the keys of saved weights.
 
 To add a network, subclass `WindowModel` in a new file. Then give it a name in `MODELS`, in
-config/defaults.py. `model_options` sets its fields, unless the config has a section of that name.
+config/schema.py. `model_options` sets its fields, unless the config has a section of that name.
 """
 
 from listdec_jax.models.cnn import CNN

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from flax import traverse_util
 
-from listdec_jax import plugins
+from listdec_jax import user_code
 
 Variables = dict[str, Any]  # by collection; gradients train those in "params"
 
@@ -110,7 +110,7 @@ class _NNX:
 
 
 def _named_by(module: Any, offered: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in offered.items() if name in plugins.parameters_of(module)}
+    return {name: value for name, value in offered.items() if name in user_code.parameters_of(module)}
 
 
 def _names(path: Any) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from listdec_jax import plugins
+from listdec_jax import user_code
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import DEVICES, Params, Previous, WindowModel
 from listdec_jax.models.flax_apis import Variables, adapter_for
@@ -65,7 +65,7 @@ class UserNetwork(WindowModel):
     def _initial_variables(self, key: jax.Array) -> Variables:
         pixels, previous = self.blank_input()
         rgb, offered = _arguments(pixels, previous, training=False)
-        with plugins.blamed_on(self.network):
+        with user_code.blamed_on(self.network):
             return self._adapter().init(key, rgb, offered)
 
     @nn.nowrap
@@ -80,12 +80,12 @@ class UserNetwork(WindowModel):
         """Returns (N,) scores, and the variables that no gradient trains. A `key` turns training on."""
         rgb, offered = _arguments(pixels, previous, training=key is not None)
         untrained = {name: jax.lax.stop_gradient(variables[name]) for name in variables if name != "params"}
-        with plugins.blamed_on(self.network):
+        with user_code.blamed_on(self.network):
             scores, updated = self._adapter().apply(variables | untrained, key, rgb, offered, axes)
         shape = getattr(scores, "shape", type(scores).__name__)
         if shape not in ((len(pixels),), (len(pixels), 1)):
             raise InputError(
-                f"{plugins.describe(self.network)} must give one score a window, (N,) or (N, 1); "
+                f"{user_code.describe(self.network)} must give one score a window, (N,) or (N, 1); "
                 f"for {pixels.shape} it gave {shape}"
             )
         return scores.reshape(-1).astype(jnp.float32), updated
@@ -93,7 +93,7 @@ class UserNetwork(WindowModel):
     @nn.nowrap
     def _adapter(self) -> Any:
         def build(**offered: Any) -> Any:
-            return plugins.call(self.network, {"window": self.window, **offered}, self.options)
+            return user_code.call(self.network, {"window": self.window, **offered}, self.options)
 
         return adapter_for(self.network)(build)
 

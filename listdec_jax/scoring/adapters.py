@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from listdec_jax import plugins
+from listdec_jax import user_code
 from listdec_jax.errors import InputError
 from listdec_jax.monitor.estimator import Estimator, load_preset
 from listdec_jax.monitor.features import Observer
@@ -31,7 +31,7 @@ class FunctionScorer(Scorer):
         self.function = function
         # A PyTorch module hides its arguments behind `__call__`.
         signature_of = getattr(function, "forward", function)
-        self._asks_for = [name for name in _OF_PREVIOUS if name in plugins.parameters_of(signature_of)]
+        self._asks_for = [name for name in _OF_PREVIOUS if name in user_code.parameters_of(signature_of)]
         self.sees_previous = bool(self._asks_for)
         self.needs_reference = _required_images(signature_of) == 2
 
@@ -41,19 +41,19 @@ class FunctionScorer(Scorer):
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         if self.needs_reference:
             raise InputError(
-                f"{plugins.describe(self.function)} needs a reference image, which a receiver does not "
+                f"{user_code.describe(self.function)} needs a reference image, which a receiver does not "
                 "have; only `listdec iqa` and compare_metrics take such a metric"
             )
         return [np.full((1, 1), self._score([frame], previous)) for frame in frames]
 
     def _score(self, images: list[Image], previous: Image | None) -> float:
         """Calls the function, and refuses any result but one finite number."""
-        name = plugins.describe(self.function)
+        name = user_code.describe(self.function)
         arrays = [np.array(to_rgb(image)) for image in images]
         before = np.array(to_rgb(previous)) if self.sees_previous and previous is not None else None
         offered = {"previous": before, "has_previous": before is not None}
         # Standard output may carry a JSON document or a video.
-        with plugins.blamed_on(self.function), contextlib.redirect_stdout(sys.stderr):
+        with user_code.blamed_on(self.function), contextlib.redirect_stdout(sys.stderr):
             result = _call(self.function, arrays, {name: offered[name] for name in self._asks_for})
         shape = tuple(getattr(result, "shape", ()))
         is_single = math.prod(shape) == 1
@@ -78,7 +78,7 @@ def _call(function: Callable[..., Any], images: list[np.ndarray], of_previous: d
     """Gives the images to the first parameters that are not for the previous frame, wherever those stand."""
     if not of_previous:
         return function(*images)
-    names = plugins.parameters_of(getattr(function, "forward", function))
+    names = user_code.parameters_of(getattr(function, "forward", function))
     others = [name for name in names if name not in of_previous]
     return function(**dict(zip(others, images)), **of_previous)
 

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import json
 import numbers
 import pkgutil
 import re
@@ -12,8 +11,8 @@ from typing import Any
 
 from etils import epath
 
-from listdec_jax import code_digest, files, plugins
-from listdec_jax.config.defaults import MODELS, PRECISIONS
+from listdec_jax import files, user_code
+from listdec_jax.config.schema import MODELS, PRECISIONS
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.weights.shipped import SHIPPED, find_model
@@ -97,25 +96,26 @@ def scorer_digest(name: ScorerLike, network: Any = None) -> str:
     """
     if isinstance(name, str) and name in _WITHOUT_WEIGHTS:
         return name
-    if not has_weights(name):
-        return code_digest.of_component(name.score if isinstance(name, Scorer) else name)
-    folder = model_folder(name)
-    parts = [(folder / file).read_bytes() for file in ("model.json", "weights.safetensors")]
-    architecture = json.loads(parts[0])["architecture"]
-    if architecture not in MODELS:
-        from listdec_jax.weights.user_code import find_class
+    from listdec_jax.provenance import code, model  # which a quick `rank` has no need of
 
-        parts.append(code_digest.of_component(network or find_class(folder, architecture)).encode())
-    return hashlib.sha256(b"".join(parts)).hexdigest()
+    if not has_weights(name):
+        return code.of_component(name.score if isinstance(name, Scorer) else name)
+    folder = model_folder(name)
+    description = files.read_json(folder / "model.json")
+    # A model of this release has the digest of its code in its description, and loads with no other.
+    is_unchecked = description["architecture"] not in MODELS and not code.has_source(description.get("code"))
+    return model.digest(folder) + (code.of_component(network) if network and is_unchecked else "")
 
 
 def scorer_title(name: ScorerLike) -> str:
     """Gives a plain name for a scorer's folder of results. Two that only end alike get different ones."""
     if isinstance(name, str) and name in _BUILT_IN_NAMES:
         return name
-    reference = str(files.resolve(str(name))) if has_weights(name) else plugins.reference_to(name)
+    reference = str(files.resolve(str(name))) if has_weights(name) else user_code.reference_to(name)
     ending = re.sub(r"[^\w-]+", "-", Path(reference).name).strip("-")
-    source = "" if isinstance(name, str) else plugins.source_of(name)  # all lambdas have one name
+    source = (
+        "" if isinstance(name, str) or has_weights(name) else scorer_digest(name)
+    )  # all lambdas have one name
     return f"{ending}-{hashlib.sha256((reference + source).encode()).hexdigest()[:6]}"
 
 
@@ -125,7 +125,7 @@ def has_weights(name: ScorerLike) -> bool:
         return not isinstance(name, Scorer) and not callable(name)
     if name in _WITHOUT_WEIGHTS:
         return False
-    return not plugins.is_users(name) or Path(name).is_dir()
+    return not user_code.is_users(name) or Path(name).is_dir()
 
 
 def _load_network(folder: files.PathLike, stride: int | None, precision: str, **loading: Any) -> Scorer:
@@ -151,7 +151,7 @@ def _load_without_weights(name: ScorerLike) -> Scorer:
     """Builds a `Scorer` class, or wraps a function."""
     if isinstance(name, str) and name in _WITHOUT_WEIGHTS:
         return pkgutil.resolve_name(_WITHOUT_WEIGHTS[name])()
-    found = plugins.resolve(name, "the scorer", _BUILT_IN_NAMES)
+    found = user_code.resolve(name, "the scorer", _BUILT_IN_NAMES)
     if isinstance(found, type) and issubclass(found, Scorer):
         return found()
     from listdec_jax.scoring.adapters import FunctionScorer

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from flax import traverse_util
 
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, suggestion
 from listdec_jax.models.base import Params
-from listdec_jax.plugins import suggestion
 
 
 def trained_part(params: Params, frozen: Sequence[str]) -> Params:

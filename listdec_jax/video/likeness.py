@@ -1,5 +1,7 @@
 """Recognises the same picture in another file: after a change of format, of size, of range or of codec."""
 
+import hashlib
+
 import numpy as np
 from PIL import Image
 
@@ -8,6 +10,8 @@ from listdec_jax.video.frame import Frame
 _SIDE = 16
 _LEAST_CORRELATION = 0.99
 _LEAST_DEVIATION = 3.0  # in grey levels; a flatter thumbnail would resemble too many others
+_HASH_BITS = 256
+_MOST_OTHER_BITS = 0.05  # a correlation of 0.99 turns 4.5% of the bits, on average
 
 
 def thumbnail(frame: Frame) -> str:
@@ -38,3 +42,23 @@ def _unit_vectors(thumbnails: list[str]) -> np.ndarray:
     samples = samples[samples.std(1) >= _LEAST_DEVIATION]
     centred = samples - samples.mean(1, keepdims=True)
     return centred / np.linalg.norm(centred, axis=1, keepdims=True)
+
+
+def picture_hash(thumbnail: str) -> str:
+    """Hashes a thumbnail so that a copy gets nearly the same bits, and no picture can be made of them.
+
+    The bits are the signs of random projections (Charikar 2002). A flat thumbnail gets "".
+    """
+    return np.packbits(_signs([thumbnail])).tobytes().hex()
+
+
+def has_hash_among(thumbnails: list[str], hashes: list[str]) -> bool:
+    """Tells whether any of the thumbnails shows the same picture as any of those that were hashed."""
+    known = np.unpackbits(np.frombuffer(bytes.fromhex("".join(hashes)), np.uint8)).reshape(-1, _HASH_BITS)
+    return bool(((_signs(thumbnails)[:, None] != known).mean(-1) <= _MOST_OTHER_BITS).any())
+
+
+def _signs(thumbnails: list[str]) -> np.ndarray:
+    """Gives (N, bits) booleans. The directions come from a hash function, so that they never change."""
+    noise = np.frombuffer(hashlib.shake_128(b"picture_hash").digest(_SIDE**2 * _HASH_BITS), np.uint8)
+    return _unit_vectors(thumbnails) @ (noise.reshape(_SIDE**2, _HASH_BITS) - 127.5) > 0

@@ -4,7 +4,6 @@ Our own models:
 
     saved.py           writes and reads a model folder
     architectures.py   builds a model from its name and settings
-    user_code.py       keeps the code of a user's model in its folder
     difference.py      leaves out of a folder the tensors that equal a public backbone's
     drawn.py           draws a model's first weights from a seed
     shapes.py          checks weights against the shapes that a model needs

@@ -5,8 +5,8 @@ import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
-from listdec_jax import plugins
-from listdec_jax.config.defaults import MODELS
+from listdec_jax import user_code
+from listdec_jax.config.schema import MODELS
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model
 from listdec_jax.models.flax_apis import adapter_for
@@ -21,11 +21,11 @@ def build_model(architecture: Any, settings: Mapping[str, Any], dctt: bool = Tru
       settings: The model's fields.
       dctt: The value of the field `dctt`, if the model has one and `settings` does not give it.
     """
-    name = plugins.describe(architecture)
+    name = user_code.describe(architecture)
     if architecture in MODELS:
         model_class = pkgutil.resolve_name(MODELS[architecture])
     else:
-        model_class = plugins.resolve(architecture, "the model", MODELS)
+        model_class = user_code.resolve(architecture, "the model", MODELS)
     if not adapter_for(model_class):
         raise InputError(
             f"the model must be a class of flax.linen.Module or flax.nnx.Module, and {name} is not"
@@ -38,10 +38,10 @@ def build_model(architecture: Any, settings: Mapping[str, Any], dctt: bool = Tru
     if issubclass(model_class, Model):
         if fields.get("previous_margin", 0) is None:  # which is the default, where there is such a field
             del fields["previous_margin"]
-        return model_class(**plugins.arguments_for(model_class, {"dctt": dctt}, fields))
+        return model_class(**user_code.arguments_for(model_class, {"dctt": dctt}, fields))
 
     window_fields: dict[str, Any] = {"dctt": dctt}
-    if {"previous", "has_previous"} & set(plugins.parameters_of(model_class.__call__)):
+    if {"previous", "has_previous"} & set(user_code.parameters_of(model_class.__call__)):
         window_fields["previous_margin"] = 0
     elif fields.get("previous_margin"):
         raise InputError(f"previous_margin is set, but the __call__ of {name} has no argument `previous`")

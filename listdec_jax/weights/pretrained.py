@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from etils import epath
 from flax import traverse_util
 
 from listdec_jax import files
@@ -78,15 +79,20 @@ def _pretrained_vit(vit: ViT, source: str, download: bool) -> tuple[ViT, Params]
     return vit.clone(epsilon=maniqa.vit_epsilon), params["vit"]
 
 
+def pretrained_folder(source: str) -> epath.Path | None:
+    """Gives the folder of a source that is a saved or shipped model of ours."""
+    if source.startswith(("http", "hf:")):
+        return None
+    # Unlike in `find_model`, a folder's own model comes first: model/ may be what this very run writes.
+    places = (source, f"{source}/model", SHIPPED.get(source, source))
+    return next((folder for folder in map(files.resolve, places) if (folder / "model.json").exists()), None)
+
+
 def _read_source(source: str, model: Model, download: bool) -> tuple[Model, Params]:
     """Reads a saved or shipped model, or published weights. A user's model is opened with `model`'s class."""
-    is_online = source.startswith(("http", "hf:"))
-    # Unlike in `find_model`, a folder's own model comes first: model/ may be what this very run writes.
-    for folder in () if is_online else (files.resolve(source), files.resolve(source) / "model"):
-        if (folder / "model.json").exists():
-            return load_model(folder, allow_backbone=True, network=model.saved_class(), download=download)
-    if source in SHIPPED:
-        return load_model(SHIPPED[source], download=download)
+    if folder := pretrained_folder(source):
+        network = model.saved_class()
+        return load_model(folder, allow_backbone=True, network=network, download=download, allow_edits=True)
     return import_weights(local_file(source, download))
 
 

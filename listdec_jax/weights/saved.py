@@ -9,16 +9,17 @@ import safetensors.numpy
 from etils import epath
 from flax import traverse_util
 
-from listdec_jax import files
-from listdec_jax.config.defaults import MODELS
+from listdec_jax import files, user_code
+from listdec_jax.config.schema import MODELS
 from listdec_jax.errors import InputError, check_format
 from listdec_jax.models.base import Model, Params
+from listdec_jax.provenance import code
+from listdec_jax.provenance.model import check_class
 from listdec_jax.weights.architectures import build_model, built_in_name
 from listdec_jax.weights.difference import backbone_tensors, without_backbone
 from listdec_jax.weights.layouts import Tensors
 from listdec_jax.weights.shapes import check_shapes, is_backbone_only, param_shapes
 from listdec_jax.weights.shipped import SHIPPED
-from listdec_jax.weights.user_code import find_class, save_class
 
 FORMAT_VERSION = 4
 
@@ -44,10 +45,12 @@ def save_model(
     weights = {name: np.asarray(leaf, order="C") for name, leaf in leaves.items()}
     description = {
         "format_version": FORMAT_VERSION,
-        "architecture": built_in_name(model) or save_class(root, model.saved_class()),
+        "architecture": built_in_name(model) or user_code.save_class(root, model.saved_class()),
         "backbone_only": is_backbone_only(params),
         "settings": model.saved_settings(),
     }
+    if not built_in_name(model):
+        description["code"] = code.of_component(model.saved_class())
     if over:
         weights, description["backbone"] = without_backbone(weights, over)
     _use_oldest_version(description)
@@ -62,6 +65,7 @@ def load_model(
     network: Any = None,
     trust: bool = False,
     download: bool = False,
+    allow_edits: bool = False,
 ) -> tuple[Model, Params]:
     """Reads a model folder. A folder alone never makes us run any code.
 
@@ -71,6 +75,7 @@ def load_model(
       network: The class of a user's model.
       trust: Whether to run the file that a user's model names, if `network` is not given.
       download: Whether to fetch the backbone of a model that was saved without it.
+      allow_edits: Whether `network` may be other code than the model was trained with.
 
     Returns:
       The model and its parameters.
@@ -85,7 +90,7 @@ def load_model(
                 "it is only a backbone, which can start a training (train.init) but cannot score"
             )
         _upgrade(description)
-        model = _build_described(root, description, network, trust)
+        model = _build_described(root, description, network, trust, allow_edits)
         if "backbone" in description:
             weights |= backbone_tensors(description["backbone"], download)
         # Our tests check the shipped models, and to trace a network would slow every start.
@@ -123,17 +128,19 @@ def _read_files(folder: files.PathLike) -> tuple[dict[str, Any], Tensors]:
     return description, weights
 
 
-def _build_described(root: epath.Path, description: dict[str, Any], network: Any, trust: bool) -> Model:
+def _build_described(
+    root: epath.Path, description: dict[str, Any], network: Any, trust: bool, allow_edits: bool
+) -> Model:
     """Builds the model that a folder describes. A user's model needs its class as `network`, or `trust`."""
     architecture = description["architecture"]
     if architecture in MODELS:
         return build_model(architecture, description["settings"])
-    if not (network or trust):
-        raise ValueError(
-            f"it needs the code {architecture}; name that class with --network (network= in Python), "
-            "or let that file run with --trust (trust=True)"
-        )
-    return build_model(network or find_class(root, architecture), description["settings"])
+    network = user_code.resolve(
+        network or user_code.saved_class(root, architecture, trust), "--network", MODELS
+    )
+    if not allow_edits:
+        check_class(root, description, network)
+    return build_model(network, description["settings"])
 
 
 # What follows exists only for old releases.

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import listdec_jax as ld
-from listdec_jax.config.defaults import MODELS
 from listdec_jax.config.load import override
+from listdec_jax.config.schema import MODELS
 from listdec_jax.experiment.job import train
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training.tasks import make_task, window

@@ -11,26 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from listdec_jax import files
-from listdec_jax.config.defaults import MODELS, as_text, default_config, described
-from listdec_jax.errors import InputError
+from listdec_jax.errors import InputError, suggestion
 from listdec_jax.evaluation.compare.output import MethodComparison
 from listdec_jax.evaluation.metrics import interval, mean_counts, paired_test
-from listdec_jax.evaluation.results import Kept, with_other_tests
-from listdec_jax.plugins import suggestion
+from listdec_jax.evaluation.results import Kept, current_results
 from listdec_jax.progress import warn
+from listdec_jax.provenance.evaluation import is_of_own_model
+from listdec_jax.provenance.methods import differences, method_of, seed_of
 from listdec_jax.training.workdir.recovery import read_history
-from listdec_jax.training.workdir.run_record import IDLE_KEYS
 from listdec_jax.training.workdir.saving import History
 
 Runs = Sequence[files.PathLike] | Mapping[str, files.PathLike | Sequence[files.PathLike]]
 
 FORMAT_VERSION = 1
-_OF_SCORING = ("eval.scorer", "eval.stride", "eval.precision", "eval.sampled", "eval.budget")
-# These say where a run lay or how it was tested. Its clips count by their content instead.
-_NOT_OF_A_METHOD = ("seed", "eval.", "data.test.", "data.dir", "data.beam", "data.sources")
-# Digests, which are shown only where the settings that they stand behind are equal.
-_DIGEST_OF = {"model code": "model", "loss.function code": "loss.function", "train.init code": "train.init"}
-_DIGEST_OF |= {"scorer code": "eval.scorer", "training data": "data.", "stages": "train."}
 _SEED_IN_A_NAME = re.compile(r"[-_/ .]*((?<![a-z])((both|intra|inter)_)?(seed|s|run))?[-_=]?\d*$")
 
 
@@ -76,10 +69,10 @@ def compare(runs: Runs, baseline: str | None = None) -> MethodComparison:
     """
     if not isinstance(runs, Mapping):
         return _compare_runs(
-            [_Run(str(path), False, with_other_tests(path)) for path in _listed(runs)], baseline
+            [_Run(str(path), False, current_results(path)) for path in _listed(runs)], baseline
         )
     named = [
-        _Run(name, True, with_other_tests(path)) for name, paths in runs.items() for path in _listed(paths)
+        _Run(name, True, current_results(path)) for name, paths in runs.items() for path in _listed(paths)
     ]
     return _compare_runs(named, baseline)
 
@@ -96,7 +89,7 @@ def _compare_runs(runs: list[_Run], baseline: str | None, need_shared_lists: boo
         raise InputError("there is no run to compare")
     by_settings = collections.defaultdict(list)
     for run in runs:
-        by_settings[json.dumps([run.is_named and run.label, _settings(run.results)], sort_keys=True)].append(
+        by_settings[json.dumps([run.is_named and run.label, method_of(run.results)], sort_keys=True)].append(
             run
         )
     methods = list(by_settings.values())
@@ -127,9 +120,13 @@ def _compare_runs(runs: list[_Run], baseline: str | None, need_shared_lists: boo
     ]
     histories = collections.defaultdict(list)
     for name, of_method in zip(names, methods):
-        trained = {run.results["scorer"]: run for run in of_method if _is_own_model(run.results)}
-        for run in trained.values():
-            histories[name].append(_history(run))
+        by_seed: dict[Any, _Run] = {}
+        for run in filter(lambda run: is_of_own_model(run.results), of_method):
+            first = by_seed.setdefault(seed_of(run.results), run)
+            if first is run:
+                histories[name].append(_history(run))
+            elif first.results["scorer"] != run.results["scorer"]:
+                warn(f"{run.label} has the settings and the seed of {first.label}, so only that one counts")
     document = {"format_version": FORMAT_VERSION, "baseline": baseline, "tests": tables}
     return MethodComparison(document, dict(histories))
 
@@ -142,8 +139,7 @@ def _tests(methods: list[list[_Run]]) -> list[_Test]:
             identity = entry.summary["identity"]
             test = tests.setdefault((identity, kind), _Test(title, identity, kind, {}))
             entries = test.entries.setdefault(number, [])
-            # A run that is given twice, or as a copy, is no second seed.
-            if all(other.run.results["scorer"] != entry.run.results["scorer"] for other in entries):
+            if all(seed_of(other.run.results) != seed_of(entry.run.results) for other in entries):
                 entries.append(entry)
     return list(tests.values())
 
@@ -155,10 +151,6 @@ def _entries(run: _Run) -> Iterator[tuple[str, str, _Entry]]:
             for kind, summary in result["lists"].items():
                 title = _title(results["split"], result["description"], kind, summary)
                 yield title, kind, _Entry(run, summary, len(results["seen_clips"] or []))
-
-
-def _is_own_model(results: dict[str, Any]) -> bool:
-    return bool(results["run"]) and not results["config"]["eval.scorer"]
 
 
 def _history(run: _Run) -> History:
@@ -174,55 +166,6 @@ def _listed(paths: Any) -> list[files.PathLike]:
 def _title(split: str, description: str, kind: str, summary: dict[str, Any]) -> str:
     lists = f"{summary['lists']} lists" + (" of any length" if kind == "all" else f" of {kind}")
     return f"{description}: {lists}, from {summary['clips']} {split} clip" + "s" * (summary["clips"] != 1)
-
-
-def _settings(results: dict[str, Any]) -> dict[str, str]:
-    """Gives all that makes a method what it is, as text."""
-    config = described(default_config()) | results["config"]  # earlier releases had fewer keys
-    settings = {key: config[key] for key in _OF_SCORING}
-    if config["eval.scorer"]:
-        return {key: as_text(value) for key, value in settings.items()} | {"scorer code": results["scorer"]}
-    unused = tuple(f"{name}." for name in MODELS if name != config["model"])
-    for key, value in config.items():
-        if not key.startswith(_NOT_OF_A_METHOD + unused) and not IDLE_KEYS.fullmatch(key):
-            settings[key] = value
-    run = results["run"] or {}
-    settings |= {f"{key} code": digest for key, digest in run.get("code", {}).items()}
-    settings["training data"] = files.short_hash(run.get("training_data") or results["scorer"])
-    settings["stages"] = files.short_hash(run.get("stages"))
-    return {key: as_text(value) for key, value in settings.items()}
-
-
-def _differences(methods: list[dict[str, str]]) -> list[dict[str, str]]:
-    """Keeps of each method's settings those in which it differs from another method that has them."""
-
-    def differs(key: str) -> bool:
-        is_open = key.startswith(("model_options.", "loss.options."))  # where lacking one is a difference too
-        trained = [settings for settings in methods if key in settings or (is_open and "model" in settings)]
-        return len({settings.get(key) for settings in trained}) > 1
-
-    def is_explained(digest: str) -> bool:
-        """Tells whether all methods with different digests also differ in a setting that says why."""
-        by_setting = collections.defaultdict(set)
-        for settings in methods:
-            behind = tuple(
-                value
-                for key, value in settings.items()
-                if key not in _DIGEST_OF and key.startswith((_DIGEST_OF[digest], "eval."))
-            )
-            by_setting[behind].add(settings.get(digest))
-        return all(len(digests) == 1 for digests in by_setting.values())
-
-    keys = {key for settings in methods for key in settings if differs(key)}
-    keys -= {digest for digest in _DIGEST_OF if is_explained(digest)}
-    return [
-        {
-            key: settings[key][-6:] if key in _DIGEST_OF else settings[key]
-            for key in sorted(keys & settings.keys())
-            if settings[key] or key != "eval.scorer"
-        }
-        for settings in methods
-    ]
 
 
 def _names(methods: list[list[_Run]]) -> list[str]:
@@ -266,9 +209,9 @@ def _rows(test: _Test, names: list[str], baseline: str) -> list[dict[str, Any]]:
         number: mean_counts([entry.summary for entry in of_method]) for number, of_method in entries.items()
     }
     of_baseline = next((number for number in entries if names[number] == baseline), None)
-    differences = _differences([_settings(of_method[0].run.results) for of_method in entries.values()])
+    differing = differences([method_of(of_method[0].run.results) for of_method in entries.values()])
     rows = []
-    for (number, of_method), settings in zip(entries.items(), differences):
+    for (number, of_method), settings in zip(entries.items(), differing):
         accuracy, accuracy_deviation = _mean_and_deviation([entry.summary["accuracy"] for entry in of_method])
         s_diff, s_diff_deviation = _mean_and_deviation([entry.summary["s_diff"] for entry in of_method])
         gain = p_value = None

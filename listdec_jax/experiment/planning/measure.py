@@ -16,7 +16,7 @@ import listdec_jax
 from listdec_jax import files
 from listdec_jax.compilation.steps import CompiledStep
 from listdec_jax.data.pairs import Batch
-from listdec_jax.experiment import job
+from listdec_jax.experiment import training
 from listdec_jax.experiment.datasets import training_datasets
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.chips import GIB
@@ -37,9 +37,9 @@ _SCORING_ROUNDS = 5
 
 def measure(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
     """Returns the JSON document of `listdec plan --measure`. Of the workdir, it touches only the datasets."""
-    job.check_training(config)
-    inherited = job.inherited_settings(config)
-    trainer = job.make_trainer(config, training_datasets(config, files.resolve(workdir)), inherited)
+    training.check_training(config)
+    inherited = training.inherited_settings(config)
+    trainer = training.make_trainer(config, training_datasets(config, files.resolve(workdir)), inherited)
     task = trainer.task
     with cudnn.naming_the_switch(task.model):
         timing, state = time_steps(trainer, _SECONDS)

@@ -21,9 +21,9 @@ from listdec_jax.ops.colour import Planes, dctt
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.ops.rcpl import rcpl
 from listdec_jax.ops.symmetries import transposed
-from listdec_jax.plugins import parameters_of
 from listdec_jax.training.step import STATISTICS, Metrics
 from listdec_jax.training.tasks.user_loss import user_losses
+from listdec_jax.user_code import parameters_of
 
 LOSSES = ("rcpl", "regression")  # the names that `loss.function` takes for this file's own loss
 _DISTANCES = {"mse": jnp.square, "l1": jnp.abs}

@@ -103,7 +103,7 @@ def mend_model(workdir: epath.Path, model: Model, resumed: Resumed, finished: bo
 def _is_usable(folder: epath.Path, model: Model) -> bool:
     """Tells whether the saved model in `folder` loads."""
     try:
-        load_model(folder, network=model.saved_class())
+        load_model(folder, network=model.saved_class(), allow_edits=True)
     except InputError:
         return False
     return True

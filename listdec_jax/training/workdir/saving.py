@@ -13,6 +13,7 @@ from ml_collections import ConfigDict
 from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model
+from listdec_jax.provenance import lineage
 from listdec_jax.training.hosts import of_all_hosts
 from listdec_jax.training.step import State
 from listdec_jax.training.workdir.checkpoints import Checkpoints
@@ -102,6 +103,7 @@ class Saver:
         files.write_json(self._workdir / "history.json", history)
         if self._is_best(step, validation_losses(history)):
             save_model(self._workdir / "model", self._model, state["params"], step)
+            lineage.keep_with_model(self._workdir / "model", lineage.of_run(self._record))
             self._model_step = step
             if self._settings.keep_best:
                 Checkpoints.best(self._workdir).save(step, state["params"], {"history": history})
