@@ -24,7 +24,6 @@ import torch
 import listdec_jax as ld
 from benchmarks.lists import frames_of, is_full_size, protocol_lists
 from benchmarks.timing import hardware, race
-from listdec_jax.config.schema import PRECISIONS
 from listdec_jax.models import CNN, MANIQA
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.scoring.base import Scorer
@@ -70,7 +69,9 @@ def main(peer_file: str, workdir: str = "runs/paper_protocol") -> None:
     with tempfile.TemporaryDirectory() as folder:
         torch.save(peer.state_dict(), path := Path(folder, "weights.pt"))
         model, params = import_weights(path)
-    ours = {precision: WindowScorer(model, params, precision=precision) for precision in PRECISIONS}
+    ours = {
+        precision: WindowScorer(model, params, precision=precision) for precision in ("float32", "bfloat16")
+    }
     bikes = next(ld.read_frames(ld.sample_clip("bikes")))
     sample = [ld.to_rgb(bikes.crop(0, 224 * i, 224, 224)) for i in range(SAMPLE)]
     batch = torch.tensor(np.stack(sample)).permute(0, 3, 1, 2) / 127.5 - 1

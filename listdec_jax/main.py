@@ -143,7 +143,7 @@ def _make_parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, (module_name, summary) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:
-            module = importlib.import_module(f"listdec_jax.commands.{module_name}")  # noqa: TID251
+            module = importlib.import_module(f"listdec_jax.commands.{module_name}")
             module.add_flags(command)
             command.add_argument("--json", action="store_true", help="print one JSON document")
             command.add_argument(_DEBUG, action="store_true", help="print an error's whole traceback")

@@ -81,6 +81,7 @@ def _unmet_demand(key: str, value: Any) -> str | None:
         return None if value in schema.values else f"one of {', '.join([*map(str, schema.values), *others])}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
-    bounds = schema.values or (Bounds.NATURAL if schema.default == 0 else Bounds.POSITIVE)
+    usual = Bounds.NATURAL if schema.default == 0 else Bounds.POSITIVE
+    bounds = schema.values if isinstance(schema.values, Bounds) else usual
     is_within = {Bounds.POSITIVE: value > 0, Bounds.NATURAL: value >= 0, Bounds.SHARE: 0 <= value <= 1}
     return None if is_within[bounds] and math.isfinite(value) else bounds.value

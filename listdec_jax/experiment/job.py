@@ -35,7 +35,8 @@ def train_and_evaluate(
       The contents of `results.json`.
     """
     check_config(config)
-    with _owning(workdir) as workdir:
+    workdir = files.resolve(workdir)
+    with _owning(workdir):
         if not config.eval.scorer:
             check_training(config, steps_done(workdir))
             evaluation_datasets(config, workdir)  # a bad test clip should not wait for the training
@@ -57,7 +58,8 @@ def build(config: ConfigDict, workdir: files.PathLike) -> list[str]:
 def train(config: ConfigDict, workdir: files.PathLike) -> None:
     """Builds the training sets if need be, trains or resumes, and leaves the model in `workdir`/model."""
     check_config(config)
-    with _owning(workdir) as workdir:
+    workdir = files.resolve(workdir)
+    with _owning(workdir):
         check_training(config, steps_done(workdir))
         train_workdir(config, workdir)
 
@@ -81,16 +83,16 @@ def evaluate_workdir(
     Returns:
       The contents of `results.json`.
     """
-    overrides = overrides or {}
+    workdir, overrides = files.resolve(workdir), overrides or {}
     names_the_model = config is not None or "model" in overrides
     if config is None:
-        config = stored_config(files.resolve(workdir), overrides, trust)
+        config = stored_config(workdir, overrides, trust)
     if names_the_model and user_code.is_users(config.model) and not trust:
         network = network or config.model
     check_config(config)
-    with _owning(workdir) as workdir:
+    with _owning(workdir):
         if not config.eval.scorer:
-            if not (workdir / "model" / "model.json").exists():
+            if not epath.Path(workdir, "model", "model.json").exists():
                 remedy = "run `listdec train` first, which also makes a lost model again"
                 raise InputError(f"{workdir}: holds no trained model in model/model.json; {remedy}")
             config = with_own_settings(config, workdir, overrides, trust)
@@ -98,9 +100,8 @@ def evaluate_workdir(
 
 
 @contextlib.contextmanager
-def _owning(workdir: files.PathLike) -> Iterator[epath.Path]:
+def _owning(workdir: epath.Path) -> Iterator[None]:
     """Keeps other jobs out of the workdir, and edits of the user's files out of this job."""
-    workdir = files.resolve(workdir)
     lock = locks.owning(workdir) if jax.process_index() == 0 else contextlib.nullcontext()  # for all hosts
     with lock, user_code.as_first_loaded():
-        yield workdir
+        yield

@@ -76,6 +76,7 @@ def check_same(
                 f"{workdir}: holds a run with {key} = {was}, not {now}{cause}; choose another workdir"
             )
 
+    is_same: bool | None
     for key, digest in digests.items():
         name, earlier = recorded[key], record.get("code", {}).get(key)
         if key == "train.init":

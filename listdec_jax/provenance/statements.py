@@ -2,6 +2,7 @@
 
 import ast
 import collections
+import copy
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -136,12 +137,12 @@ def _flattened(nodes: Iterable[ast.AST], heads: Statement = ()) -> Iterator[Stat
         elif isinstance(node, ast.ImportFrom):
             yield from ((*heads, ast.ImportFrom(node.module, [alias], node.level)) for alias in node.names)
         elif isinstance(node, ast.If | ast.For | ast.While | ast.With | ast.Try | ast.ExceptHandler):
-            fields = dict(ast.iter_fields(node))
-            blocks = [name for name in ("body", "handlers", "orelse", "finalbody") if name in fields]
-            head = type(node)(**fields | {name: [] for name in blocks})
+            blocks = [name for name in ("body", "handlers", "orelse", "finalbody") if name in node._fields]
+            head = copy.copy(node)
+            vars(head).update({name: [] for name in blocks})
             yield (*heads, head)
             for name in blocks:
-                yield from _flattened(fields[name], (*heads, head, ast.Constant(name)))
+                yield from _flattened(getattr(node, name), (*heads, head, ast.Constant(name)))
         else:
             yield (*heads, node)
 

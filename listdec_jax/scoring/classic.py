@@ -86,7 +86,7 @@ def _grey(rgb: np.ndarray) -> np.ndarray:
 def _import_from_extra(name: str) -> ModuleType:
     try:
         with warnings.catch_warnings(action="ignore"):
-            return importlib.import_module(name)  # noqa: TID251
+            return importlib.import_module(name)
     except ImportError as error:
         raise InputError(f'this scorer needs the classic extra: pip install ".[classic]" ({error})') from None
 

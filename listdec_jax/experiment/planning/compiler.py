@@ -33,7 +33,7 @@ def plan(config: ConfigDict, name: str) -> dict[str, Any]:
     devices = topologies.get_topology_desc(**target.topology_arguments()).devices
     task = steps.training_task(config, devices[0], len(devices))
     estimates = estimate(config, devices)
-    options = compiler_options(devices[0].platform) | {
+    options = compiler_options(target.topology_arguments()["platform"]) | {
         key: value
         for key, value in target.compiler_options.items()
         if _compiles(lambda x: x, (), devices[0], {key: value})  # not every version has every option
