@@ -99,7 +99,9 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
             _set_option(config, key, _parse_untyped(value) if isinstance(value, str) else value)
         elif key in current and takes_any_type(schema := key_of(key)):
             may_be_boolean = isinstance(schema.default, bool)
-            config[key] = _BOOLEANS.get(str(value).lower(), value) if may_be_boolean else value
+            _change_key(
+                config, key, _BOOLEANS.get(str(value).lower(), value) if may_be_boolean else value, ""
+            )
         elif key in current:
             _change_key(config, key, value, like=current[key])
         else:
