@@ -1,4 +1,4 @@
-"""The manual's links, and those of its examples that need no download. test_plugins.py runs extending.md."""
+"""The manual's links, and those of its examples that need no download. tests/user_code runs extending.md."""
 
 import glob
 import re

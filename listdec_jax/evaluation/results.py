@@ -8,7 +8,7 @@ from etils import epath
 
 from listdec_jax import files
 from listdec_jax.errors import InputError, check_format
-from listdec_jax.provenance.evaluation import Results, is_current
+from listdec_jax.provenance.evaluation import Results, have_one_scorer, is_current
 from listdec_jax.training.workdir.run_record import run_in
 
 FORMAT_VERSION = 1
@@ -71,7 +71,7 @@ def with_other_tests(path: files.PathLike) -> list[Kept]:
         return [latest]
     return [
         latest,
-        *(kept for kept in _all_kept(latest.workdir) if kept.results["scorer"] == latest.results["scorer"]),
+        *(kept for kept in _all_kept(latest.workdir) if have_one_scorer(kept.results, latest.results)),
     ]
 
 

@@ -96,7 +96,7 @@ class _Reading:
             return [self.describe(item, depth + 1) for item in values]
 
         if isinstance(value, os.PathLike) or _is_absolute_path(value):
-            return Path(value).name  # its folder moves with the project
+            return Path(value).name if Path(value).suffix else "a folder"  # which moves with the project
         if definitions.is_plain(value):
             return repr(value)
         if isinstance(value, types.ModuleType):

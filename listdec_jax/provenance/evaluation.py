@@ -8,7 +8,7 @@ from ml_collections import ConfigDict
 
 from listdec_jax import files
 from listdec_jax.config.defaults import as_text, default_config, described, flatten
-from listdec_jax.config.schema import Role, key_of, with_role
+from listdec_jax.config.schema import KEYS, Role, key_of, with_role
 from listdec_jax.provenance import code, legacy
 
 Results = dict[str, Any]  # the contents of results.json
@@ -55,8 +55,13 @@ def settings_for(
 
 def scorer_identity(digest: str, settings: Mapping[str, Any]) -> str:
     """Hashes what decides a scorer's scores: the digest of its weights or code, and the keys of scoring."""
-    keys = with_role(dict(settings), Role.SCORING)
-    return files.short_hash([digest, *(keys[key] for key in sorted(keys) if key != "eval.scorer")])
+    keys = (name for name, key in KEYS.items() if key.role == Role.SCORING and name != "eval.scorer")
+    return files.short_hash([digest, *(settings[name] for name in keys)])
+
+
+def have_one_scorer(first: Results, second: Results) -> bool:
+    """Tells whether two results in one workdir come from the same weights or code, scored in the same way."""
+    return first["scorer"] == second["scorer"] or legacy.have_one_scorer(first, second)
 
 
 def records_identity(judging: Any) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 from etils import epath
 
 from listdec_jax import files, user_code
-from listdec_jax.config.schema import KEYS, MODELS, OPEN_SECTIONS
+from listdec_jax.config.schema import KEYS, MODELS, OPEN_SECTIONS, Role, with_role
 from listdec_jax.provenance import code
 
 
@@ -41,3 +41,15 @@ def current_dataset_names(recorded: Sequence[str], aliases: Sequence[Sequence[st
     """
     current = {name: names[0] for names in aliases for name in names}
     return [current.get(name, name) for name in recorded]
+
+
+def have_one_scorer(*both: dict[str, Any]) -> bool:
+    """Recognises a user's model in results of release 0.4, whose hash of it was partly of bytecode."""
+    runs = [results["run"] or {} for results in both]
+    if not any(run.get("code", {}).get("model") and "weights" not in run for run in runs):
+        return False
+    first, second = (
+        [run.get("steps"), run.get("model_step"), with_role(known(results["config"]), Role.SCORING)]
+        for run, results in zip(runs, both)
+    )
+    return first == second

@@ -39,7 +39,7 @@ def saved_class(root: epath.Path, reference: str, trust: bool) -> str:
         beside = (folder / Path(place).name for folder in Path(root).parents)
         found = next((path for path in (Path(root, place), Path(place), *beside) if path.is_file()), place)
         reference = f"{found}:{name}"
-    return from_a_file(reference, trust, "it", "with --network (network= in Python)")
+    return from_a_file(reference, trust, "it", "with --network (in Python, load_scorer takes network=)")
 
 
 def saved_source(root: epath.Path, reference: str) -> Source | None:

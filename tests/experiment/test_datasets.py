@@ -9,8 +9,8 @@ from PIL import Image
 
 import listdec_jax as ld
 from listdec_jax.config.load import override
-from listdec_jax.experiment.datasets import evaluation_datasets, training_datasets
-from listdec_jax.training.workdir.run_record import claim_workdir
+from listdec_jax.experiment.datasets import clips_of, evaluation_datasets, training_datasets
+from listdec_jax.training.workdir.run_record import check_resumable, write_record
 from tests.support import raw_bytes
 
 
@@ -71,9 +71,13 @@ def test_a_run_that_began_on_a_wrong_split_keeps_it(config, clips, tmp_path, cap
         old = training_datasets(config, None), evaluation_datasets(config, None)
     run = epath.Path(tmp_path / "run")
     (run / "model").mkdir(parents=True)
-    claim_workdir(run, None, config, [dataset.aliases for dataset in old[0]], {})
+    facts = check_resumable(run, None, config, [dataset.aliases for dataset in old[0]])
+    write_record(run, {}, config, facts | {"inherited": {}, "clips": clips_of(old[0])})
     assert (training_datasets(config, run), evaluation_datasets(config, run)) == old
     assert capsys.readouterr().err.count("split " + str(sources) + " wrongly") == 1
+    config.data.train.flips = lambda packet: 1 / 0  # which an evaluation never runs
+    assert evaluation_datasets(config, run) == old[1]
+    config.data.train.flips = "paper"
     if layout == "nested":
         assert training_datasets(config, None)[0].fingerprint != old[0][0].fingerprint
 

@@ -47,6 +47,7 @@ def test_a_sweep_runs_what_it_names_ends_with_the_comparison_and_resumes(config,
 
     records = {path: path.stat().st_mtime_ns for path in tmp_path.glob("**/evaluation/**/*.json")}
     assert json.loads(listdec(*command)[1]) == tables
+    assert json.loads(listdec(*command, "--only=first")[1]) == tables  # a part does not replace the whole
     assert {path: path.stat().st_mtime_ns for path in tmp_path.glob("**/evaluation/**/*.json")} == records
 
 
@@ -70,6 +71,11 @@ def test_a_sweep_tests_the_sets_and_the_damage_that_it_names():
     assert planned(None, own_damage, sets=("intra_qp37",), flips=("late",))[0][-1] == "several"
 
 
+def test_a_methods_own_seed_replaces_the_sweeps():
+    runs = planned(None, {"usual": {}, "seeded": {"seed": 9}}, seeds=(0, 1), sets=("inter_qp37",))
+    assert [folder for folder, *_ in runs] == ["usual/inter_seed0", "usual/inter_seed1", "seeded/inter_seed9"]
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -78,6 +84,8 @@ def test_a_sweep_tests_the_sets_and_the_damage_that_it_names():
         ({"flips": "late"}, "must be a tuple"),
         ({"methods": {"cnn_dcct": {}}}, "did you mean cnn_dctt"),
         ({"methods": {"../mine": {}}}, "a plain one"),
+        ({"methods": ["cnn"]}, "must be changes by name"),
+        ({"methods": {"mine": "cnn"}}, "must be changes by name"),
     ],
 )
 def test_a_sweep_that_cannot_be_meant_is_refused(options, cause):

@@ -10,6 +10,7 @@ import pytest
 
 import listdec_jax as ld
 from listdec_jax.experiment.job import train
+from listdec_jax.provenance import code
 from listdec_jax.video.encode import encode
 from tests.support import finished, flags, stream_of, wait_for
 
@@ -127,3 +128,78 @@ def test_a_job_that_trains_nothing_takes_any_batch(config, tmp_path):
     config.train.update(batch_size=5, accumulate=3)
     config.eval.scorer = "first"
     assert ld.train_and_evaluate(config, tmp_path)["run"] is None
+
+
+def rows_of(*runs):
+    return [(row["seeds"], row["settings"]) for row in ld.compare(runs).results["tests"][0]["methods"]]
+
+
+def test_an_edit_of_our_training_code_makes_another_method_and_a_run_still_resumes(
+    config, tmp_path, monkeypatch, capsys
+):
+    config.data.test.sets = ("intra_qp37",)
+    ld.train_and_evaluate(config, before := tmp_path / "before")
+    package = shutil.copytree(
+        code.PACKAGE, tmp_path / "listdec_jax", ignore=shutil.ignore_patterns("trained")
+    )
+    window = package / "training" / "tasks" / "window.py"
+    window.write_text(window.read_text().replace('"loss": losses.mean()', '"loss": 2 * losses.mean()'))
+    monkeypatch.setattr(code, "PACKAGE", package)
+    config.seed = 1
+    ld.train_and_evaluate(config, after := tmp_path / "after")
+    assert [(seeds, list(settings)) for seeds, settings in rows_of(before, after)] == 2 * [
+        (1, ["training code"])
+    ]
+
+    config.seed, config.train.steps = 0, 8
+    stages = ld.train_and_evaluate(config, before)["run"]["stages"]
+    assert [stage["from_step"] for stage in stages] == [0, 6] and stages[0]["code"] != stages[1]["code"]
+    assert "training code has changed" in capsys.readouterr().err
+
+
+def test_one_seed_counts_once_even_if_other_devices_gave_other_weights(run, tmp_path, capsys):
+    twin = shutil.copytree(run, tmp_path / "twin")
+    results = json.loads((twin / "results.json").read_text())
+    (twin / "results.json").write_text(json.dumps(results | {"scorer": "other weights"}))
+    assert rows_of(run, twin) == [(1, {})] and "only that one counts" in capsys.readouterr().err
+
+
+def test_compare_does_not_show_the_results_of_replaced_weights(config, run, refused, listdec):
+    (earlier,) = run.glob("results/step*")
+    config.train.update(steps=152, checkpoint_every=50)
+    train(config, run)
+    assert "no results of its present weights" in refused("compare", run)
+    assert listdec("compare", earlier)[0] == 0
+
+
+def test_a_fine_tuned_model_has_seen_the_clips_of_its_init(config, clips, workdir, tmp_path):
+    for source, target in {"test/e": "train/x", "test/<b>&é f": "validation/y", "train/a": "test/z"}.items():
+        (tmp_path / "other" / target).parent.mkdir(parents=True)
+        shutil.copy(clips / f"{source}.y4m", tmp_path / "other" / f"{target}.y4m")
+    config.data.sources = str(tmp_path / "other")
+    config.data.train.update(lists_per_clip=1, flips="0.5")
+    config.data.test.update(sets=("intra_qp37",), lists_per_clip=1, flips="0.5")
+    # Each model is moved out of its workdir, and so has to carry its lineage by itself.
+    config.train.init = str(shutil.copytree(workdir / "model", tmp_path / "first"))
+    expected = [{"tested": "test/z.y4m", "trained_on": "train/a.y4m"}]
+    assert ld.train_and_evaluate(config, tmp_path / "run")["seen_clips"] == expected
+    config.eval.scorer = str(shutil.copytree(tmp_path / "run" / "model", tmp_path / "second"))
+    assert ld.train_and_evaluate(config, tmp_path / "test")["seen_clips"] == expected
+
+
+def test_eval_with_the_protocol_asks_which_model_is_meant(run, refused):
+    assert "which is to be tested" in refused("eval", f"--workdir={run}", "--config=paper_protocol")
+
+
+def test_no_command_overwrites_a_file_of_a_run(run, refused):
+    (named,) = run.glob("results/step*")
+    before = {path: path.read_bytes() for path in run.rglob("*") if path.is_file()}
+    for command in (
+        ["explain", run, "-o", run / "results.json"],
+        ["explain", named, "-o", run / "run.json"],
+        ["compare", run, "-o", named / "lists.csv"],
+        ["convert", "elsewhere.pt", "-o", run / "model"],
+        ["convert", named.parents[1], "-o", run / "model", "--over=hf:any/backbone"],
+    ):
+        assert "would overwrite" in refused(*command)
+    assert before == {path: path.read_bytes() for path in run.rglob("*") if path.is_file()}

@@ -16,7 +16,7 @@ from listdec_jax.evaluation.compare.output import MethodComparison
 from listdec_jax.evaluation.metrics import interval, mean_counts, paired_test
 from listdec_jax.evaluation.results import Kept, current_results
 from listdec_jax.progress import warn
-from listdec_jax.provenance.evaluation import is_of_own_model
+from listdec_jax.provenance.evaluation import have_one_scorer, is_of_own_model
 from listdec_jax.provenance.methods import differences, method_of, seed_of
 from listdec_jax.training.workdir.recovery import read_history
 from listdec_jax.training.workdir.saving import History
@@ -125,7 +125,7 @@ def _compare_runs(runs: list[_Run], baseline: str | None, need_shared_lists: boo
             first = by_seed.setdefault(seed_of(run.results), run)
             if first is run:
                 histories[name].append(_history(run))
-            elif first.results["scorer"] != run.results["scorer"]:
+            elif not have_one_scorer(first.results, run.results):
                 warn(f"{run.label} has the settings and the seed of {first.label}, so only that one counts")
     document = {"format_version": FORMAT_VERSION, "baseline": baseline, "tests": tables}
     return MethodComparison(document, dict(histories))
