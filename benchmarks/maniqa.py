@@ -28,8 +28,9 @@ from listdec_jax.models import CNN, MANIQA
 from listdec_jax.ops.npfa import npfa
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.batching import find_distinct
+from listdec_jax.scoring.grid import WindowGrid
 from listdec_jax.scoring.sampled import Request, Tournament, sampling_order
-from listdec_jax.scoring.windows import WindowGrid, WindowScorer
+from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.weights.import_weights import import_weights
 
 SAMPLE = 2

@@ -11,16 +11,14 @@ some accuracy; docs/results.md says how much. So few must cover the frame, and s
 import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from listdec_jax.scoring.base import Image, Scorer, WindowCount
 from listdec_jax.scoring.batching import BatchRunner, digest
+from listdec_jax.scoring.grid import WindowGrid
 from listdec_jax.video.windows import Window
-
-if TYPE_CHECKING:
-    from listdec_jax.scoring.windows import WindowGrid, WindowScorer
 
 FIRST_SAMPLE = 16  # positions; fewer give no usable estimate of the spread
 STANDARD_ERRORS = 3.0  # how far from 0 a margin must be to be sure
@@ -32,6 +30,15 @@ Request = tuple[int, int]  # one window: a candidate's index, and a position in 
 # Called as `score(wanted, likely_next)`, it gives the wanted windows' scores. To fill a batch, it may also
 # compute some of those that are likely to be asked for next.
 ScoreWindows = Callable[[list[Request], Iterable[Request]], np.ndarray]
+
+
+class ExactScorer(Protocol):
+    """What sampling needs of a `WindowScorer`."""
+
+    sees_previous: bool
+    runner: BatchRunner
+
+    def grids(self, frames: list[Image], previous: Image | None = None) -> list[WindowGrid]: ...
 
 
 class SampledScorer(Scorer):
@@ -47,7 +54,7 @@ class SampledScorer(Scorer):
     predicts_labels = True
     window_count: WindowCount
 
-    def __init__(self, exact: "WindowScorer", budget: int = 0) -> None:
+    def __init__(self, exact: ExactScorer, budget: int = 0) -> None:
         self.exact = exact
         self.budget = budget
         self.sees_previous = exact.sees_previous
@@ -247,7 +254,7 @@ class Comparison:
 class _WindowScores:
     """The scores of one list's windows. A window is scored once, however many candidates share it."""
 
-    def __init__(self, grids: list["WindowGrid"], runner: BatchRunner) -> None:
+    def __init__(self, grids: list[WindowGrid], runner: BatchRunner) -> None:
         self._grids = grids
         self._runner = runner
         self._digests: dict[Request, bytes] = {}

@@ -7,7 +7,8 @@ import listdec_jax as ld
 from listdec_jax.experiment.datasets import training_datasets
 from listdec_jax.ops.colour import dctt, yuv_to_rgb
 from listdec_jax.scoring.batching import digest, find_distinct
-from listdec_jax.scoring.windows import WindowGrid, WindowScorer
+from listdec_jax.scoring.grid import WindowGrid
+from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training.tasks import make_task
 from listdec_jax.weights.saved import load_model, save_model
 from tests.support import finished, random_frame
