@@ -31,7 +31,7 @@ def _schedule(name: str) -> Changes:
     if "model" in method:
         maniqa = load_config("maniqa")
         training = {f"train.{key}": value for key, value in maniqa.train.items() if key != "download"}
-        return training | {f"maniqa.{key}": maniqa.maniqa[key] for key in ("dtype", "remat")}
+        return training | {key: maniqa[key] for key in ("maniqa.dtype", "maniqa.remat", "eval.precision")}
     if name in NUD_METHODS:
         return {"train.steps": NUD_WINDOWS // BATCH, "train.learning_rate": 1e-5}
     return {"train.steps": CNN_PIXELS // method.get("cnn.window", 64) ** 2 // BATCH}

@@ -204,7 +204,7 @@ KEYS: dict[str, Key] = {
     ),
     "train.lists_per_batch": Key(8, WEIGHTS, "Lists that each batch mixes"),
     "train.steps_per_draw": Key(
-        32, WEIGHTS, "Steps whose pairs are cut at once, in a *draw*. Memory grows with the batch times this"
+        32, WEIGHTS, "Steps whose pairs are cut at once, in a *draw*. Memory holds two draws"
     ),
     "train.shuffle_lists": Key(0, STAGE, "Lists that a draw cuts from; 0 for `lists_per_batch`"),
     "train.candidates_per_draw": Key(0, STAGE, "Members of each that it decodes and cuts from; 0 for all"),

@@ -13,6 +13,8 @@ For other work on image quality:
   export          writes it as PNG and CSV files
   forked_reading  refuses the reads that would crash a DataLoader's workers
 
+Both readers take TFDS from `checked_tfds`, which names the remedy if it does not import.
+
 To feed a model in a new way, write an `input_pipeline.PairCutter`, and choose it in `training/tasks`.
 The datasets are built by `tfds_builders`.
 """

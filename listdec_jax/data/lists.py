@@ -9,9 +9,9 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-import tensorflow_datasets as tfds
 
 from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
+from listdec_jax.data.checked_tfds import tfds
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import decode_png, encode_png
 from listdec_jax.video.windows import FrameName, FrameStack, Layout

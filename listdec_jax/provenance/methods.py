@@ -6,7 +6,7 @@ import itertools
 from listdec_jax import files
 from listdec_jax.config.defaults import as_text, default_config, described
 from listdec_jax.config.schema import MODELS, OPEN_SECTIONS, Role, with_role
-from listdec_jax.provenance import legacy
+from listdec_jax.provenance import code, legacy
 from listdec_jax.provenance.evaluation import Results, is_of_own_model
 
 Method = dict[str, str]  # settings and digests, as text
@@ -37,7 +37,8 @@ def method_of(results: Results) -> Method:
             settings[key] = value
     run = results["run"] or {}
     stages = run.get("stages") or []
-    settings |= {f"{key} code": files.short_hash(digest) for key, digest in run.get("code", {}).items()}
+    for key, digest in run.get("code", {}).items():  # only its end is shown, so both parts must be in that
+        settings[f"{key} code"] = files.short_hash(digest) if code.has_source(digest) else digest
     settings["training data"] = files.short_hash(run.get("training_data") or results["scorer"])
     # The last stage's settings are the config's.
     settings["stages"] = files.short_hash(

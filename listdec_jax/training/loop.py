@@ -3,6 +3,7 @@
 import collections
 import math
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -12,6 +13,7 @@ from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
 from tensorboardX import SummaryWriter
 
+from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.progress import progress, warn
 from listdec_jax.training.pace import Pace
@@ -42,19 +44,26 @@ def train(trainer: Trainer, settings: ConfigDict, workdir: epath.Path, record: d
         if resumed:
             print(f"listdec: resuming from step {done} of {settings.steps}", file=sys.stderr)
         history = resumed.history if resumed else []
+        stream = trainer.batches(done)  # which prepares its first ones while the rest starts
         state = on_devices(_first_state(trainer, settings, resumed), settings.steps)
         del resumed  # its copy of the state may take gigabytes
         with Saver(workdir, model, settings, record, saved_step=done, model_step=model_step) as saver:
-            _take_steps(trainer, settings, workdir, state, history, saver)
+            _take_steps(trainer, settings, workdir, state, stream, history, saver)
     multihost_utils.sync_global_devices("trained")
 
 
 def _take_steps(
-    trainer: Trainer, settings: ConfigDict, workdir: epath.Path, state: State, history: History, saver: Saver
+    trainer: Trainer,
+    settings: ConfigDict,
+    workdir: epath.Path,
+    state: State,
+    batches: Iterator[Batch],
+    history: History,
+    saver: Saver,
 ) -> None:
     """Trains from the last step of `history` to `train.steps`."""
     done = int(history[-1]["step"]) if history else 0
-    stream = Pace(trainer.batches(done), settings.batch_size)
+    stream = Pace(batches, settings.batch_size)
     watchdog = Watchdog(settings.steps, in_float16=trainer.task.scales_loss)
     in_flight: collections.deque[tuple[int, Metrics]] = collections.deque()
     since_last_entry: list[dict[str, float]] = []

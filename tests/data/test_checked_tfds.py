@@ -10,8 +10,11 @@ import pytest
 from tests.support import finished
 
 ROOT = Path(__file__).parents[2]
-COMMANDS = ["export -o out", "iqa"]
-STATEMENTS = ["ld.SuperPatches", "ld.compare_metrics", "import tfds_builders"]
+COMMANDS = [f"{name} --config=quickstart" for name in ("run", "build", "train", "eval")]
+COMMANDS += ["plan --config=quickstart --target=t4", "sweep --config=sweep_small", "compare run"]
+COMMANDS += ["explain run -o out.png", "export -o out", "iqa"]
+STATEMENTS = ["ld.train_and_evaluate", "ld.estimate", "ld.compare", "ld.explain", "ld.compare_metrics"]
+STATEMENTS += ["ld.SuperPatches", "import tfds_builders"]
 
 TRY_EACH = """
 import sys, listdec_jax as ld
