@@ -34,7 +34,7 @@ def count_until_the_step(data: str) -> None:
 
     def counted(backend: Any, module: Any, *rest: Any, **options: Any) -> Any:
         (main,) = (op for op in module.body.operations if str(op.attributes["sym_name"]) == '"main"')
-        if str(main.attributes["function_type"]).count("ui8") > 3:  # the planes of several frames
+        if str(main.attributes["function_type"]).count("ui8") > 6:  # the planes of several frames
             print(json.dumps(found | {"seconds": time.process_time()}), flush=True)
             os._exit(0)
         found["compilations"] += 1

@@ -3,6 +3,7 @@
 import contextlib
 
 import jax
+import numpy as np
 
 from listdec_jax.models.base import Model, Params
 from listdec_jax.progress import waiting
@@ -22,8 +23,8 @@ def draw_params(model: Model, seed: int, known: Params | None = None) -> Params:
     """
     known = known or {}
 
-    def draw(key: jax.Array) -> Params:
-        params = model.initial_params(key)
+    def draw(seed: jax.Array) -> Params:
+        params = model.initial_params(jax.random.key(seed))
         return {part: params[part] for part in params if part not in known}
 
     try:
@@ -31,4 +32,4 @@ def draw_params(model: Model, seed: int, known: Params | None = None) -> Params:
     except RuntimeError:  # JAX_PLATFORMS names the accelerator alone
         on_the_cpu, options = contextlib.nullcontext(), {}
     with on_the_cpu, waiting("drawing the first weights"):
-        return jax.device_get(jax.jit(draw, compiler_options=options)(jax.random.key(seed))) | known
+        return jax.device_get(jax.jit(draw, compiler_options=options)(np.uint32(seed % 2**32))) | known

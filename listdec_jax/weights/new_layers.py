@@ -4,6 +4,8 @@ A trained ViT's features are far from the unit size that a random layer expects:
 1,450. Random TABs turn them into one-hot attention, and the first gradient's norm is then about a million.
 """
 
+import functools
+
 import jax
 import numpy as np
 from flax import traverse_util
@@ -12,7 +14,7 @@ from listdec_jax.compilation.steps import CompiledStep
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
 from listdec_jax.models.maniqa import MANIQA
-from listdec_jax.ops.colour import Planes, yuv_to_rgb
+from listdec_jax.ops.colour import yuv_to_rgb
 from listdec_jax.video.generated import generate_video
 
 _PROBE_KINDS = ("leaves", "cartoon")  # one textured and one flat, as the windows of video are
@@ -25,10 +27,10 @@ def join_to_backbone(model: MANIQA, params: Params) -> Params:
     Every TAB starts as the identity, with uniform attention. The layers that read the backbone's
     features are divided by the size of those features, which is measured and so suits any backbone.
     """
-    size = _feature_size(model, params["vit"])
+    shrink = 1 / np.float32(_feature_size(model, params["vit"]))
     weights = traverse_util.flatten_dict(params, sep="/")
     for name in ("stage1_reduce/kernel", *(f"stage1_tab{index}/k/kernel" for index in range(model.tabs))):
-        weights[name] = weights[name] / size
+        weights[name] = weights[name] * shrink
     for index in range(model.tabs):
         for name in (f"stage{stage}_tab{index}/{part}/kernel" for stage in (1, 2) for part in "qv"):
             weights[name] = np.zeros_like(weights[name])
@@ -41,13 +43,11 @@ def _feature_size(model: MANIQA, vit: Params) -> float:
     side = max(model.window, _SMALLEST_PROBE)
     frames = [generate_video(kind, 1, (side, side), rng)[0] for kind in _PROBE_KINDS]
     windows = (frame.crop(0, 0, model.window, model.window).planes for frame in frames)
-    planes = tuple(map(np.stack, zip(*windows)))
+    pixels = np.stack([yuv_to_rgb(planes) for planes in windows])
     in_float32 = model.clone(dtype="float32", remat=True, fused_attention=False)
 
-    def backbone(vit: Params, planes: Planes) -> jax.Array:
-        return in_float32.apply({"params": {"vit": vit}}, yuv_to_rgb(planes), method="features")
-
-    features = np.asarray(CompiledStep(jax.jit(backbone), "the backbone")(vit, planes))
+    backbone = CompiledStep(jax.jit(functools.partial(in_float32.apply, method="features")), "the backbone")
+    features = np.asarray(backbone({"params": {"vit": vit}}, pixels))
     size = float(np.sqrt(np.mean(np.square(features, dtype=np.float64))))
     if not 0 < size < np.inf:
         raise InputError(f"the backbone gives no usable features: their root mean square is {size}")

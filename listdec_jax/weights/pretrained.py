@@ -134,4 +134,4 @@ def _resample_positions(positions: np.ndarray, side: int) -> np.ndarray:
     old_side = math.isqrt(count)
     grid = positions[0, 1:].reshape(old_side, old_side, width)
     resized = jax.image.resize(grid, (side, side, width), "bicubic")
-    return np.concatenate([positions[:, :1], np.reshape(resized, (1, -1, width))], 1)
+    return np.concatenate([positions[:, :1], np.asarray(resized).reshape(1, -1, width)], 1)

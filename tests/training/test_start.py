@@ -25,7 +25,7 @@ def recorded(name):
     calls, plain = [], getattr(compiler, name)
     def record(backend, module, *rest, **options):
         (main,) = (op for op in module.body.operations if str(op.attributes["sym_name"]) == '"main"')
-        takes_a_batch = str(main.attributes["function_type"]).count("ui8") > 3  # the planes of several frames
+        takes_a_batch = str(main.attributes["function_type"]).count("ui8") > 6  # the planes of several frames
         calls.append("a step" if takes_a_batch else str(module.operation.attributes["sym_name"]))
         return plain(backend, module, *rest, **options)
     setattr(compiler, name, record)
