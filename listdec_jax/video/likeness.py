@@ -11,7 +11,9 @@ _SIDE = 16
 _LEAST_CORRELATION = 0.99
 _LEAST_DEVIATION = 3.0  # in grey levels; a flatter thumbnail would resemble too many others
 _HASH_BITS = 256
-_MOST_OTHER_BITS = 0.05  # a correlation of 0.99 turns 4.5% of the bits, on average
+# Among the training and validation clips of corpus:open, copies at QP 37 and down to 176x144 differ from
+# their originals in at most 18 bits, and unrelated clips in at least 30.
+_MOST_OTHER_BITS = 20
 
 
 def thumbnail(frame: Frame) -> str:
@@ -45,9 +47,10 @@ def _unit_vectors(thumbnails: list[str]) -> np.ndarray:
 
 
 def picture_hash(thumbnail: str) -> str:
-    """Hashes a thumbnail so that a copy gets nearly the same bits, and no picture can be made of them.
+    """Hashes a thumbnail so that a copy gets nearly the same bits. A flat thumbnail gets "".
 
-    The bits are the signs of random projections (Charikar 2002). A flat thumbnail gets "".
+    The bits are the signs of random projections (Charikar 2002). They give away roughly where the picture
+    is light and where it is dark, and nothing finer.
     """
     return np.packbits(_signs([thumbnail])).tobytes().hex()
 
@@ -55,7 +58,7 @@ def picture_hash(thumbnail: str) -> str:
 def has_hash_among(thumbnails: list[str], hashes: list[str]) -> bool:
     """Tells whether any of the thumbnails shows the same picture as any of those that were hashed."""
     known = np.unpackbits(np.frombuffer(bytes.fromhex("".join(hashes)), np.uint8)).reshape(-1, _HASH_BITS)
-    return bool(((_signs(thumbnails)[:, None] != known).mean(-1) <= _MOST_OTHER_BITS).any())
+    return bool(((_signs(thumbnails)[:, None] != known).sum(-1) <= _MOST_OTHER_BITS).any())
 
 
 def _signs(thumbnails: list[str]) -> np.ndarray:
