@@ -46,12 +46,12 @@ def fused_attention(qkv: jax.Array) -> jax.Array:
     mixed = jax.nn.dot_product_attention(
         *padded, query_seq_lengths=lengths, key_value_seq_lengths=lengths, implementation="cudnn"
     )
-    return mixed[:, :tokens].astype(jnp.float32)
+    return mixed[:, :tokens]
 
 
 def fused_gradient(qkv: jax.Array) -> jax.Array:
     """Runs the kernel forwards and backwards, for those who must know whether both directions work."""
-    return jax.grad(lambda qkv: fused_attention(qkv).sum())(qkv)
+    return jax.grad(lambda qkv: fused_attention(qkv).sum(dtype=jnp.float32))(qkv)
 
 
 @functools.cache

@@ -25,23 +25,32 @@ class Linear(nn.Module):
       axes: How many of the input's last axes are summed over.
       exact: Whether to multiply in full float32. Otherwise a TPU or a recent GPU rounds even float32
         operands.
+      rounded: Whether the result is in `dtype`, and not in float32.
     """
 
     features: int
     dtype: str = "float32"
     axes: int = 1
     exact: bool = False
+    rounded: bool = False
 
-    @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
-        inputs = x.shape[-self.axes :]
-        kernel = self.param("kernel", PYTORCH_INIT, (*inputs, self.features))
-        bias = self.param("bias", nn.initializers.zeros, (self.features,))
+        matrix, bias = self._weights(x.shape[-self.axes :])
         flat = x.reshape(*x.shape[: -self.axes], -1)
-        matrix = kernel.reshape(-1, self.features)
         if self.exact:
             return jnp.matmul(flat, matrix, precision="highest") + bias
-        return marked(product(flat, matrix, self.dtype) + bias)
+        return marked(product(flat, matrix, self.dtype, bias=bias, rounded=self.rounded))
+
+    def in_parts(self, centre: jax.Array, rest: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """Applies the layer to `centre + rest`, and returns two such parts. The centre is never rounded."""
+        matrix, bias = self._weights(rest.shape[-1:])
+        centre = jnp.matmul(centre, matrix, precision="highest") + bias
+        return marked(centre), marked(product(rest, matrix, self.dtype, rounded=self.rounded))
+
+    @nn.compact
+    def _weights(self, inputs: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:
+        kernel = self.param("kernel", PYTORCH_INIT, (*inputs, self.features))
+        return kernel.reshape(-1, self.features), self.param("bias", nn.initializers.zeros, (self.features,))
 
 
 class Conv(nn.Module):

@@ -135,8 +135,8 @@ class MANIQA(WindowModel):
 
     @nn.nowrap
     def for_scoring(self, device: Any, precision: str) -> Self:
-        # An accelerator compiles the layers faster as scans.
-        return for_device(self.clone(dtype=precision, remat=device.platform != "cpu"), device)
+        # Unrolled layers move fewer bytes, but a TPU's compiler takes too long over them.
+        return for_device(self.clone(dtype=precision, remat=device.platform == "tpu"), device)
 
 
 class Head(nn.Module):

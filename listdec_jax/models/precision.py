@@ -1,6 +1,7 @@
 """Low-precision arithmetic: which type suits a device, and matrix products in that type.
 
-Only the operands of products are rounded. The sums, and everything between the products, stay in float32.
+All sums and all arithmetic between the products are in float32. But an accelerator spends most of its time
+moving arrays, so those that only pass from one product to the next are stored in the low precision.
 """
 
 import functools
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+from jax.experimental.layout import Layout, with_layout_constraint
 
 from listdec_jax.models import cudnn
 
@@ -44,49 +46,73 @@ def _compute_capability(device: Any) -> float:
         return 0
 
 
-def product(a: jax.Array, b: jax.Array, dtype: str) -> jax.Array:
-    """Computes (..., M, K) @ (..., K, N) or (K, N) in float32, from operands rounded to `dtype`.
+def product(
+    a: jax.Array, b: jax.Array, dtype: str, *, bias: jax.Array | None = None, rounded: bool = False
+) -> jax.Array:
+    """Computes (..., M, K) @ (..., K, N) or (K, N), plus an (N,) bias, from operands rounded to `dtype`.
+
+    The result is in float32, or in `dtype` if it is to be `rounded`. An operand's gradient has the type in
+    which the operand came, so a caller that rounds an operand itself halves the bytes of its gradient too.
 
     The leading axes are never merged: with 785 tokens that costs a TPU a copy, and its compiler minutes.
     """
-    return a @ b if dtype == "float32" else _low_precision_product(a, b, dtype)
+    if dtype == "float32":
+        return a @ b if bias is None else a @ b + bias
+    return _low_precision_product(a, b, bias, dtype, dtype if rounded else "float32")
 
 
 def transposed(x: jax.Array) -> jax.Array:
-    """Returns `x.mT`, for use in a low-precision product.
+    """Returns `x.mT`, and keeps XLA from moving the transpose to where it costs more.
 
-    On a CPU it works in halves, or XLA would fold the transpose into a product that has no bfloat16 kernel.
+    On a CPU, XLA would fold it into a product that has no bfloat16 kernel. On a GPU it would lay out all
+    that leads to `x` by columns, and then transpose before and after each of the ViT's products.
     """
 
     def in_halves(x: jax.Array) -> jax.Array:
         return jnp.concatenate([half.mT for half in jnp.array_split(x, 2, -2)], -1)
 
-    return jax.lax.platform_dependent(x, cpu=in_halves, default=jnp.matrix_transpose)
+    def from_rows(x: jax.Array) -> jax.Array:
+        return with_layout_constraint(x, Layout(tuple(range(x.ndim)))).mT
+
+    return jax.lax.platform_dependent(x, cpu=in_halves, cuda=from_rows, default=jnp.matrix_transpose)
 
 
-@functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
-def _low_precision_product(a: jax.Array, b: jax.Array, dtype: str) -> jax.Array:
-    result, _ = _forward_pass(a, b, dtype)
-    return result
+def _low_precision_product(
+    a: jax.Array, b: jax.Array, bias: jax.Array | None, dtype: str, result_type: str
+) -> jax.Array:
+    """Has both gradients computed in low precision too. JAX's own rule would widen the operands."""
+    a_type, b_type, has_bias = a.dtype, b.dtype, bias is not None
+
+    def forward_pass(a: jax.Array, b: jax.Array, bias: jax.Array | None) -> tuple[jax.Array, Any]:
+        a, b = a.astype(dtype), b.astype(dtype)
+        return _contract(a, b, bias, None, result_type), (a, b)
+
+    def backward_pass(operands: Any, gradient: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array | None]:
+        a, b = operands
+        of_bias = jnp.sum(gradient, range(gradient.ndim - 1), jnp.float32) if has_bias else None
+        gradient = gradient.astype(dtype)
+        # A matrix that the whole batch shares gets the sum over the batch.
+        subscripts = "...mk,...mn->kn" if b.ndim == 2 else "...mk,...mn->...kn"
+        of_b = _contract(a, gradient, None, subscripts, b_type)
+        return _contract(gradient, b.mT, None, None, a_type), of_b, of_bias
+
+    multiply = jax.custom_vjp(lambda a, b, bias: forward_pass(a, b, bias)[0])
+    multiply.defvjp(forward_pass, backward_pass)
+    return multiply(a, b, bias)
 
 
-def _forward_pass(a: jax.Array, b: jax.Array, dtype: str) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
-    """Returns the product, and the rounded operands for the backward pass."""
-    a, b = a.astype(dtype), b.astype(dtype)
-    return jnp.matmul(a, b, preferred_element_type=jnp.float32), (a, b)
+@functools.partial(jax.jit, static_argnums=(3, 4), inline=True)  # equal layers are then traced once
+def _contract(
+    a: jax.Array, b: jax.Array, bias: jax.Array | None, subscripts: str | None, result_type: Any
+) -> jax.Array:
+    """Multiplies as `einsum` does, or else as `@` does. It sums in float32, and rounds only the result."""
+    multiply = functools.partial(jnp.einsum, subscripts) if subscripts else jnp.matmul
 
+    def giving(dtype: Any) -> jax.Array:
+        result = multiply(a, b, preferred_element_type=dtype)
+        return (result if bias is None else result + bias.astype(result_type)).astype(result_type)
 
-def _backward_pass(
-    dtype: str, operands: tuple[jax.Array, jax.Array], gradient: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """Computes both gradients in low precision too. JAX's own rule would widen the operands to float32."""
-    a, b = operands
-    gradient = gradient.astype(dtype)
-    # A matrix that the whole batch shares gets the sum over the batch.
-    subscripts = "...mk,...mn->kn" if b.ndim == 2 else "...mk,...mn->...kn"
-    gradient_of_b = jnp.einsum(subscripts, a, gradient, preferred_element_type=jnp.float32)
-    gradient_of_a, _ = _forward_pass(gradient, b.mT, dtype)
-    return gradient_of_a, gradient_of_b
-
-
-_low_precision_product.defvjp(_forward_pass, _backward_pass)
+    if result_type == jnp.dtype("float32"):
+        return giving(jnp.float32)
+    # cuBLAS sums in float32 whatever it writes. A CPU's fast kernel writes only float32.
+    return jax.lax.platform_dependent(cuda=lambda: giving(result_type), default=lambda: giving(jnp.float32))

@@ -3,19 +3,21 @@
 The layers mark the values that are worth keeping. A level of `remat` then says which marks count:
 
     remat            Kept, beside each layer's input        Computed again
-    "activations"    The result of every product            Normalisations, softmaxes and activations
-    "attention"      The same, without attention's logits   Those logits too
+    "activations"    The result of every product            Normalisations and activations
+    "attention"      The same, without attention's matrix   That matrix too
     True             Nothing                                The whole layer
+
+Attention's matrix is its logits in float32, and their rounded softmax in low precision.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 from jax.ad_checkpoint import checkpoint_name
 
-Remat = bool | str  # False, or one of the `LEVELS`. Until a device has chosen, "auto" counts as True.
+# False, which unrolls the layers, or one of the `LEVELS`. Until a device has chosen, "auto" counts as True.
+Remat = bool | str
 
 LEVELS: tuple[Remat, ...] = ("activations", "attention", True)  # from the fastest to the smallest
 PRODUCT = "product"
@@ -43,16 +45,3 @@ def keeps(remat: Remat, mark: str) -> bool:
 def marked(x: jax.Array, mark: str = PRODUCT) -> jax.Array:
     """Marks a value as worth keeping."""
     return checkpoint_name(x, mark)
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def marked_operand(x: jax.Array, dtype: str) -> jax.Array:
-    """Marks a value that only a product in `dtype` will use, and so can be kept in half the memory."""
-    return marked(x.astype(dtype)).astype(x.dtype)
-
-
-@marked_operand.defjvp
-def _unrounded_tangent(
-    dtype: str, primals: tuple[jax.Array], tangents: tuple[jax.Array]
-) -> tuple[jax.Array, jax.Array]:
-    return marked_operand.fun(*primals, dtype), *tangents

@@ -104,7 +104,7 @@ class SwinBlock(nn.Module):
         bias = rearrange(table[relative_position_index(self.window)], "query key head -> head query key")
         bias = bias + shift_mask(side, self.window, self.shift)
 
-        y = nn.LayerNorm(epsilon=_NORM_EPSILON, name="norm1")(x)
+        y = nn.LayerNorm(epsilon=_NORM_EPSILON, name="norm1")(x).astype(self.dtype)
         y = jnp.roll(y, (-self.shift, -self.shift), axis=(1, 2))
         y = _to_windows(y, self.window)
         y = SelfAttention(heads=self.heads, dtype=self.dtype, name="attention")(y, bias)

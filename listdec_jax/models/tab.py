@@ -40,28 +40,33 @@ class TAB(nn.Module):
         Returns:
           An array of the same shape.
         """
-        q, k, v = (Linear(features=x.shape[-1], dtype=self.dtype, name=name)(x) for name in "qkv")
+        linear = functools.partial(Linear, features=x.shape[-1], dtype=self.dtype, rounded=True)
+        rounded = x.astype(self.dtype)
+        q, k, v = (linear(name=name)(rounded) for name in "qkv")
+        mixed = jax.lax.platform_dependent(
+            attention_operands(q, k, v, self.dtype),
+            cpu=self._mix_in_turn,
+            default=functools.partial(mix, dtype=self.dtype),
+        )
+        # Transposed, then reshaped rather than transposed back: the published weights were trained so.
+        mixed = mixed.mT.reshape(x.shape).astype(x.dtype)
+        return x + dropout(mixed, self.dropout, keys)
 
-        # One example at a time, since a channels x channels matrix is 38 MB. For the same reason the
-        # gradient computes it again, even where nothing else is.
+    @nn.nowrap
+    def _mix_in_turn(self, operands: list[jax.Array]) -> jax.Array:
+        """Does what `mix` does, for one example at a time, since a channels x channels matrix is 38 MB.
+
+        For the same reason the gradient computes that matrix again, even where nothing else is.
+        """
         mix_one: Callable[..., jax.Array]
         mix_one = functools.partial(mix if self.remat else _mix_in_bands, dtype=self.dtype)
-        if not keeps(self.remat, LOGITS):
-            mix_one = jax.checkpoint(mix_one)
-        mixed = jax.lax.map(mix_one, attention_operands(q, k, v, self.dtype))
-        # Transposed, then reshaped rather than transposed back: the published weights were trained so.
-        mixed = mixed.mT.reshape(x.shape)
-        return x + dropout(mixed, self.dropout, keys)
+        return jax.lax.map(mix_one if keeps(self.remat, LOGITS) else jax.checkpoint(mix_one), operands)
 
 
 def _mix_in_bands(operands: list[jax.Array], dtype: str) -> jax.Array:
-    """Does what `mix` does. A CPU takes a band of queries at a time, whose logits then stay in its cache."""
-
-    def in_bands(operands: list[jax.Array]) -> jax.Array:
-        query, key, value = operands
-        bands = query.reshape(-1, _BAND, query.shape[-1])
-        return jax.lax.map(lambda band: mix([band, key, value], dtype), bands).reshape(query.shape)
-
-    if len(operands[0]) % _BAND:
+    """Does what `mix` does, for a band of queries at a time, whose logits then stay in a CPU's cache."""
+    query, key, value = operands
+    if len(query) % _BAND:
         return mix(operands, dtype)
-    return jax.lax.platform_dependent(operands, cpu=in_bands, default=functools.partial(mix, dtype=dtype))
+    bands = query.reshape(-1, _BAND, query.shape[-1])
+    return jax.lax.map(lambda band: mix([band, key, value], dtype), bands).reshape(query.shape)

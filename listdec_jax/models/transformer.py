@@ -7,14 +7,17 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+from einops import rearrange
 
 from listdec_jax.models import cudnn
 from listdec_jax.models.layers import Linear
 from listdec_jax.models.precision import product, transposed
-from listdec_jax.models.remat import LOGITS, Remat, marked, marked_operand, recomputed
+from listdec_jax.models.remat import LOGITS, Remat, marked, recomputed
 
 # `build(ModuleClass, suffix="", **fields)` makes one module of a layer; see `scan_over_layers`.
 ModuleBuilder = Callable[..., Callable[..., jax.Array]]
+
+_CENTRE_STRIDE = 15  # any centre gives the same attention, so a sample of the tokens will do
 
 
 def attend(
@@ -26,41 +29,93 @@ def attend(
 
 def attention_operands(query: jax.Array, key: jax.Array, value: jax.Array, dtype: str) -> list[jax.Array]:
     """Does the first half of `attend`: it scales the query, and marks all three as worth keeping."""
-    return [marked_operand(x, dtype) for x in (query * query.shape[-1] ** -0.5, key, value)]
+    query = query.astype(jnp.float32) * query.shape[-1] ** -0.5
+    return [marked(x.astype(dtype)) for x in (query, key, value)]
 
 
 def mix(operands: list[jax.Array], dtype: str, bias: jax.Array | float = 0.0) -> jax.Array:
     """Does the second half of `attend`."""
     query, key, value = operands
+    if dtype == "float32":
+        return jax.nn.softmax(marked(query @ key.mT, LOGITS) + bias) @ value
     # A batch of heads gains nothing from the special transpose.
-    key = transposed(key) if dtype != "float32" and key.ndim == 2 else key.mT
-    logits = marked(product(query, key, dtype), LOGITS) + bias
+    logits = product(query, transposed(key) if key.ndim == 2 else key.mT, dtype) + bias
+    return _weighted_mean(logits, value)
+
+
+@jax.custom_vjp
+def _weighted_mean(logits: jax.Array, value: jax.Array) -> jax.Array:
+    """Computes softmax(logits) v in the low precision of v. Its gradient needs only the rounded softmax."""
+    mean, _ = _mean_and_operands(logits, value)
+    return mean
+
+
+def _mean_and_operands(logits: jax.Array, value: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
     # To divide by the softmax's sum after the product would be cheaper. But the gradient would then be a
     # small difference of two terms that were rounded apart, which bfloat16 gets wrong by a tenth.
-    return product(jax.nn.softmax(logits), value, dtype)
+    weights = marked(jax.nn.softmax(logits).astype(value.dtype), LOGITS)
+    return product(weights, value, value.dtype.name, rounded=True), (weights, value)
+
+
+def _gradients_of_mean(
+    operands: tuple[jax.Array, jax.Array], gradient: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    weights, value = operands
+    of_value = product(weights.mT, gradient, value.dtype.name, rounded=True)
+    of_weights = product(gradient, value.mT, value.dtype.name)
+    # Without the barrier, XLA skips the rounding, and so keeps and reads twice the bytes.
+    weights = jax.lax.optimization_barrier(weights).astype(jnp.float32)
+    # Rounded, they do not add up to 1. Where one is nearly all, that error would swamp the difference below.
+    weights /= weights.sum(-1, keepdims=True)
+    shares = weights * of_weights
+    return shares - weights * shares.sum(-1, keepdims=True), of_value
+
+
+_weighted_mean.defvjp(_mean_and_operands, _gradients_of_mean)
 
 
 class SelfAttention(nn.Module):
-    """Multi-head self-attention. If `fused` is set, it uses cuDNN's kernel where there is one."""
+    """Multi-head self-attention.
+
+    Attributes:
+      heads: The number of heads.
+      dtype: The type to which the operands of matrix products are rounded.
+      fused: Whether to use cuDNN's kernel where there is one.
+      centred: Whether to round only the tokens' differences from their mean. A trained ViT's first blocks
+        mix nearly equal tokens. Those would all be rounded the same way, and later blocks magnify that.
+    """
 
     heads: int
     dtype: str
     fused: bool = False
+    centred: bool = False
 
     @nn.compact
     def __call__(self, x: jax.Array, bias: jax.Array | float = 0.0) -> jax.Array:
         """Mixes the tokens of (..., tokens, width). `bias` broadcasts to (..., heads, tokens, tokens)."""
         width = x.shape[-1]
-        qkv = Linear(features=3 * width, dtype=self.dtype, name="qkv")(x)
-        qkv = qkv.reshape(*x.shape[:-1], 3, self.heads, -1)
-        qkv = jnp.moveaxis(qkv, -3, 0)  # (3, ..., tokens, heads, depth)
+        to_qkv = Linear(features=3 * width, dtype=self.dtype, rounded=True, name="qkv")
+        out = Linear(features=width, dtype=self.dtype, rounded=self.centred, name="out")
+        if not self.centred:
+            return out(self._attend(to_qkv(x.astype(self.dtype)), bias))
+
+        centre = jax.lax.stop_gradient(x[..., ::_CENTRE_STRIDE, :].mean(-2, keepdims=True))
+        centre, qkv = to_qkv.in_parts(centre, (x - centre).astype(self.dtype))
+        # Only the queries need their centre. The softmax ignores the keys', and a mean hands on the values'.
+        of_queries = jnp.where(jnp.arange(3 * width) < width, centre, 0)
+        mixed = self._attend((qkv + of_queries).astype(self.dtype), bias)
+        return jnp.add(*out.in_parts(centre[..., -width:], mixed))
+
+    @nn.nowrap
+    def _attend(self, qkv: jax.Array, bias: jax.Array | float) -> jax.Array:
+        """Takes (..., tokens, 3 * width) to (..., tokens, width)."""
+        qkv = rearrange(qkv, "... token (part head d) -> part ... token head d", part=3, head=self.heads)
         if self.fused and cudnn.has_kernel(qkv.shape, self.dtype):
-            mixed = cudnn.fused_attention(marked(qkv.astype(self.dtype)))
+            mixed = cudnn.fused_attention(qkv)
         else:
             query, key, value = qkv.swapaxes(-3, -2)
-            mixed = attend(query, key, value, self.dtype, bias).swapaxes(-3, -2)
-            mixed = marked_operand(mixed, self.dtype)
-        return Linear(features=width, dtype=self.dtype, name="out")(mixed.reshape(x.shape))
+            mixed = marked(attend(query, key, value, self.dtype, bias).swapaxes(-3, -2))
+        return rearrange(mixed, "... head d -> ... (head d)")
 
 
 class MLP(nn.Module):
@@ -71,9 +126,17 @@ class MLP(nn.Module):
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
-        hidden = Linear(features=self.hidden, dtype=self.dtype, name="fc1")(x)
-        exact_gelu = 0.5 * hidden * (1 + jax.lax.erf(hidden * 0.5**0.5))  # erf is cheaper than nn.gelu's erfc
-        return Linear(features=x.shape[-1], dtype=self.dtype, name="fc2")(exact_gelu)
+        hidden = Linear(features=self.hidden, dtype=self.dtype, rounded=True, name="fc1")(
+            x.astype(self.dtype)
+        )
+        # The gradient would otherwise keep float32 arrays, which cost more to move than to compute again.
+        gelu = _exact_gelu if self.dtype == "float32" else jax.checkpoint(_exact_gelu)
+        return Linear(features=x.shape[-1], dtype=self.dtype, name="fc2")(gelu(hidden))
+
+
+def _exact_gelu(x: jax.Array) -> jax.Array:
+    wide = x.astype(jnp.float32)
+    return (0.5 * wide * (1 + jax.lax.erf(wide * 0.5**0.5))).astype(x.dtype)  # cheaper than nn.gelu's erfc
 
 
 def scan_over_layers(

@@ -88,7 +88,13 @@ class ViTBlock(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
         y = nn.LayerNorm(epsilon=self.epsilon, name="norm1")(x)
-        y = SelfAttention(heads=self.heads, dtype=self.dtype, fused=self.fused_attention, name="attention")(y)
+        y = SelfAttention(
+            heads=self.heads,
+            dtype=self.dtype,
+            fused=self.fused_attention,
+            centred=self.dtype == "bfloat16",  # float16 has three more bits
+            name="attention",
+        )(y)
         x = x + y
         y = nn.LayerNorm(epsilon=self.epsilon, name="norm2")(x)
         y = MLP(hidden=self.mlp, dtype=self.dtype, name="mlp")(y)

@@ -1,12 +1,13 @@
-"""Chooses `remat="auto"`: the least recomputation that leaves a third of the device's memory free."""
+"""Chooses `remat="auto"`: the fastest level that leaves a third of the device's memory free."""
 
+import functools
 import os
 from typing import Any
 
 import jax
 from ml_collections import ConfigDict
 
-from listdec_jax.models.remat import LEVELS
+from listdec_jax.models.remat import LEVELS, Remat
 from listdec_jax.training.freezing import trained_part, with_trained_part
 from listdec_jax.training.tasks import Task, make_task
 
@@ -34,13 +35,25 @@ def task_that_fits(
     task = make_task(config, device, **inherited)
     if config.model != "maniqa" or task.model.remat != "auto":
         return task
-    *faster, smallest = (make_task(config, device, **inherited | {"remat": level}) for level in LEVELS)
+
+    def task_at(level: Remat) -> Task:
+        return make_task(config, device, **inherited | {"remat": level})
+
     if not memory:
-        return smallest
+        return task_at(True)
     pairs = config.train.batch_size // (config.train.accumulate * device_count)
-    fixed = _state_bytes(smallest, config) + _WORKING_FACTOR * _kept_bytes(smallest, config, pairs)
-    room = _USED_SHARE * memory / (_TPU_PADDING if device.platform == "tpu" else 1)
-    return next((task for task in faster if fixed + _kept_bytes(task, config, pairs) <= room), smallest)
+    kept_at = functools.cache(lambda level: _kept_bytes(task_at(level), config, pairs))
+    on_tpu = device.platform == "tpu"
+    room = _USED_SHARE * memory / (_TPU_PADDING if on_tpu else 1)
+    room -= _state_bytes(task, config) + _WORKING_FACTOR * kept_at(True)
+
+    def fits(level: Remat) -> bool:
+        # Unrolled, XLA itself computes the normalisations again, which a trace cannot show. In low precision
+        # that leaves no more than "activations" is counted for.
+        return kept_at("activations" if level is False and task.dtype != "float32" else level) <= room
+
+    levels = LEVELS if on_tpu else (False, *LEVELS)  # a TPU's compiler takes too long over unrolled layers
+    return task_at(next(filter(fits, levels), True))
 
 
 def memory_of(device: Any) -> float | None:

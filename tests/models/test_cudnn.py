@@ -1,9 +1,29 @@
+from types import SimpleNamespace
+
 import jax
 import numpy as np
+import pytest
 
-from listdec_jax.models.cudnn import fused_attention
+from listdec_jax.errors import InputError
+from listdec_jax.models.cudnn import fused_attention, naming_the_switch
+from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.transformer import attend
 from listdec_jax.models.vit import ViT
+
+
+def test_the_switch_turns_fusing_off_and_a_failure_with_fusing_names_it(monkeypatch):
+    a100 = SimpleNamespace(platform="gpu", compute_capability="8.0")
+    monkeypatch.delenv("LISTDEC_CUDNN_ATTENTION", raising=False)
+    fused = MANIQA().for_scoring(a100, "bfloat16")
+    monkeypatch.setenv("LISTDEC_CUDNN_ATTENTION", "0")
+    plain = MANIQA().for_scoring(a100, "bfloat16")
+    assert fused.fused_attention and not plain.fused_attention
+
+    with pytest.raises(InputError, match=r"no plan.*LISTDEC_CUDNN_ATTENTION=0"), naming_the_switch(fused):
+        raise jax.errors.JaxRuntimeError("INTERNAL: no plan")
+    for model, message in (plain, "INTERNAL: no plan"), (fused, "RESOURCE_EXHAUSTED: 2 GiB"):
+        with pytest.raises(jax.errors.JaxRuntimeError), naming_the_switch(model):
+            raise jax.errors.JaxRuntimeError(message)
 
 
 def test_attention_is_plain_where_the_fused_kernel_is_missing(capsys):

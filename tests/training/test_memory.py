@@ -22,9 +22,9 @@ TINY = {"window": 32, "width": 16, "vit_heads": 2, "vit_mlp": 32, "taps": (0, 1)
     [
         (15, 1, {}, "attention"),
         (10, 1, {}, True),
-        (15, 4, {}, "activations"),
+        (15, 4, {}, False),
         (15, 1, {"train.batch_size": 16}, True),
-        (15, 1, {"train.batch_size": 16, "train.accumulate": 8}, "activations"),
+        (15, 1, {"train.batch_size": 16, "train.accumulate": 8}, False),
         (0, 1, {}, True),
         (80, 1, {"maniqa.remat": "true"}, True),
         (1, 1, {"maniqa.remat": "False"}, False),
@@ -33,6 +33,11 @@ TINY = {"window": 32, "width": 16, "vit_heads": 2, "vit_mlp": 32, "taps": (0, 1)
 def test_less_is_recomputed_where_the_papers_step_has_room(memory, devices, changes, remat):
     config = ld.load_config("maniqa", changes)
     assert task_that_fits(config, T4, devices, memory * GIB).model.remat == remat
+
+
+def test_a_tpu_keeps_its_loops_however_much_room_it_has():
+    config = ld.load_config("maniqa", {f"maniqa.{key}": value for key, value in TINY.items()})
+    assert task_that_fits(config, SimpleNamespace(platform="tpu"), 1, 95 * GIB).model.remat == "activations"
 
 
 def test_a_gpu_has_more_memory_than_it_reports_unless_jax_may_take_less(monkeypatch):
