@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -22,15 +23,23 @@ class TransferError(Exception):
     """A download failed; the message says why."""
 
 
-def fetch(url: str, partial: Path, length: int, is_whole_file: bool, on_bytes: Callable[[int], Any]) -> None:
+def fetch(
+    url: str,
+    partial: Path,
+    length: int | None,
+    is_whole_file: bool,
+    on_bytes: Callable[[int], Any],
+    on_length: Callable[[int | None], Any] = lambda _: None,
+) -> None:
     """Extends `partial` to the first `length` bytes of `url`. What has arrived stays there after an error.
 
     Args:
       url: The file's address.
       partial: Where the bytes go. It may hold those of an earlier try.
-      length: How many bytes are wanted.
+      length: How many bytes are wanted. None stands for as many as the server has.
       is_whole_file: Whether those are all, so that a server which knows no ranges will do.
       on_bytes: Is called with the number of bytes that were gained, or lost again.
+      on_length: Is called with what the server says of a length that was not given.
 
     Raises:
       TransferError: If the server refuses, sends another file, or keeps cutting the transfer.
@@ -38,9 +47,10 @@ def fetch(url: str, partial: Path, length: int, is_whole_file: bool, on_bytes: C
     partial.touch()
     on_bytes(partial.stat().st_size)
     fruitless_tries = 0
-    while (held := partial.stat().st_size) < length:
+    while length is None or partial.stat().st_size < length:
+        held = partial.stat().st_size
         if fruitless_tries > _RETRIES:
-            raise TransferError(f"the transfer was cut after {held} of {length} bytes")
+            raise TransferError(f"the transfer was cut after {held} of {length or 'its'} bytes")
         with _response(url, held, length) as response, partial.open("ab") as file:
             starts_again = is_whole_file and response.status_code == requests.codes.ok
             if starts_again:
@@ -49,14 +59,19 @@ def fetch(url: str, partial: Path, length: int, is_whole_file: bool, on_bytes: C
                 on_bytes(-held)
             else:
                 _check_range(response, held)
-            _check_length(response, length, is_whole_file)
+            if length is None:
+                on_length(length := _stated_file_size(response))
+            else:
+                _check_length(response, length, is_whole_file)
             if response.headers.get("Content-Type", "").startswith("text/html"):
                 raise TransferError("the server sent a web page, such as one to log in")
             # A cut or a stall ends this try, and the next one goes on from there.
             with contextlib.suppress(urllib3.exceptions.HTTPError):
-                while chunk := response.raw.read1(min(_CHUNK_BYTES, length - file.tell())):
+                while chunk := response.raw.read1(min(_CHUNK_BYTES, (length or sys.maxsize) - file.tell())):
                     on_bytes(file.write(chunk))
-            if starts_again and _stated_file_size(response) is None and file.tell() < length:
+                if length is None:
+                    return
+            if starts_again and _stated_file_size(response) is None and file.tell() != length:
                 # Nothing shows that this is the file's start. It may be a page to log in.
                 on_bytes(-file.tell())
                 file.truncate(0)
@@ -88,7 +103,7 @@ class _Retry(Retry):
 
 
 @contextlib.contextmanager
-def _response(url: str, first: int, end: int) -> Iterator[requests.Response]:
+def _response(url: str, first: int, end: int | None) -> Iterator[requests.Response]:
     """Asks for the bytes from `first` up to `end`, and yields the answer with its body unread."""
     retry = _Retry(
         total=_RETRIES,
@@ -98,7 +113,7 @@ def _response(url: str, first: int, end: int) -> Iterator[requests.Response]:
         backoff_factor=BACKOFF_SECONDS,
         raise_on_status=False,
     )
-    headers = {"Range": f"bytes={first}-{end - 1}", "Accept-Encoding": "identity"}
+    headers = {"Range": f"bytes={first}-{end - 1 if end else ''}", "Accept-Encoding": "identity"}
     with requests.Session() as session:
         for scheme in ("http://", "https://"):
             session.mount(scheme, HTTPAdapter(max_retries=retry))

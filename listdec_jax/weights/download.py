@@ -2,16 +2,12 @@
 
 import hashlib
 import urllib.parse
-import urllib.request
 from pathlib import Path
 
 from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.progress import progress
 from listdec_jax.weights.hub import from_hub
-
-_TIMEOUT_SECONDS = 60
-_CHUNK_BYTES = 1 << 20
 
 
 def local_file(location: str, download: bool) -> Path:
@@ -32,11 +28,7 @@ def local_file(location: str, download: bool) -> Path:
         return cached
     if not download:
         raise _not_cached(location)
-    try:
-        with files.atomic(cached) as partial:
-            _fetch(location, Path(partial))
-    except OSError as error:
-        raise InputError(f"{location}: the download failed: {error}") from None
+    _fetch(location, cached)
     return cached
 
 
@@ -45,16 +37,14 @@ def _not_cached(location: str) -> InputError:
 
 
 def _fetch(url: str, target: Path) -> None:
-    """Copies a file from the web or from a bucket, and raises `OSError` if it arrives cut short."""
-    if not url.startswith(("http://", "https://")):
-        files.resolve(url).copy(target)
-        return
-    with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response, target.open("wb") as file:
-        if response.headers.get_content_type() == "text/html":
-            raise OSError("the server sent a web page, such as one to log in")
-        size = response.length
-        with progress(None, "downloading", "B", total=size, unit_scale=True) as bar:
-            while chunk := response.read(_CHUNK_BYTES):
-                bar.update(file.write(chunk))
-        if size is not None and file.tell() != size:
-            raise OSError(f"it ended after {file.tell()} of {size} bytes")
+    """Copies a file from the web or from a bucket, whole or not at all."""
+    from listdec_jax.corpora import transfer  # which is slow to import
+
+    try:
+        with files.atomic(target) as partial, progress(None, "downloading", "B", unit_scale=True) as bar:
+            if url.startswith(("http://", "https://")):
+                transfer.fetch(url, Path(partial), None, True, bar.update, lambda n: setattr(bar, "total", n))
+            else:
+                files.resolve(url).copy(partial)
+    except (OSError, transfer.TransferError) as error:
+        raise InputError(f"{url}: the download failed: {error}") from None
