@@ -1,18 +1,22 @@
 """Generates a dataset's examples on all cores.
 
-A worker writes the examples of one clip to a *part*, a file of pickles. A stopped build keeps its parts,
-and so resumes.
+A worker writes the examples of one clip to a *part*. A stopped build keeps its parts, and so resumes.
+They may come with anyone's workdir, so a part is a ZIP file of plain data, which cannot run code.
 """
 
+import contextlib
+import io
 import os
-import pickle
 import socket
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import joblib
+import msgpack
+import numpy as np
 from etils import epath
 
 from listdec_jax import files
@@ -23,7 +27,6 @@ from tfds_builders.simulate import Job
 Example = tuple[str, dict[str, Any]]  # a key and its features
 Generate = Callable[[Job], Iterator[Example]]
 
-_END_OF_PART = pickle.dumps(None)
 _FEWEST_WORKERS = 2  # with one, joblib would stay in this process, whose JAX may hold an accelerator
 
 
@@ -37,13 +40,14 @@ def generate_in_parallel(
     workers = max(_FEWEST_WORKERS, min(joblib.cpu_count(), len(jobs)))
     pool = joblib.Parallel(workers, return_as="generator", batch_size=1)
     on_cpu = OnCpu(generate)
-    tasks = (joblib.delayed(_write_part)(on_cpu, job, parts / str(i)) for i, job in enumerate(jobs))
+    paths = [parts / f"{number}.zip" for number in range(len(jobs))]
+    tasks = (joblib.delayed(_write_part)(on_cpu, job, path) for job, path in zip(jobs, paths))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A worker stopped while")  # joblib renews workers that have grown
-        written = list(progress(pool(tasks), title, "clip", total=len(jobs)))
-    if all(part.stat().length == len(_END_OF_PART) for part in written):
+        counts = list(progress(pool(tasks), title, "clip", total=len(jobs)))
+    if not any(counts):
         raise InputError(f"{title}: no clip gives a list; its bitstream may have no picture of that kind")
-    for part in written:
+    for part in paths:
         yield from _read_part(part)
 
 
@@ -68,25 +72,28 @@ def _this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-def _write_part(generate: Generate, job: Job, part: epath.Path) -> epath.Path:
-    """Writes a job's examples, unless an earlier build has, and returns the file."""
-    if not _is_whole(part):
-        with files.atomic(part) as partial, partial.open("wb") as file:
-            for example in generate(job):
-                pickle.dump(example, file)
-            file.write(_END_OF_PART)
-    return part
+def _write_part(generate: Generate, job: Job, part: epath.Path) -> int:
+    """Writes a job's examples, unless an earlier build has, and returns their number."""
+    # Whatever keeps a part from being read, the remedy is to write it again.
+    with contextlib.suppress(Exception):
+        return sum(1 for _ in _read_part(part))
+    with files.atomic(part) as partial, partial.open("wb") as file, zipfile.ZipFile(file, "w") as archive:
+        for number, example in enumerate(generate(job)):
+            archive.writestr(str(number), msgpack.packb(example, default=_pack_array))
+        return len(archive.namelist())
 
 
 def _read_part(part: epath.Path) -> Iterator[Example]:
-    with part.open("rb") as file:
-        while example := pickle.load(file):
-            yield example
+    with part.open("rb") as file, zipfile.ZipFile(file) as archive:
+        for name in archive.namelist():
+            key, features = msgpack.unpackb(archive.read(name), ext_hook=_unpack_array)
+            yield key, features
 
 
-def _is_whole(part: epath.Path) -> bool:
-    if not part.exists() or part.stat().length < len(_END_OF_PART):
-        return False
-    with part.open("rb") as file:
-        file.seek(-len(_END_OF_PART), os.SEEK_END)
-        return file.read() == _END_OF_PART
+def _pack_array(array: Any) -> msgpack.ExtType:
+    np.save(buffer := io.BytesIO(), array, allow_pickle=False)
+    return msgpack.ExtType(0, buffer.getvalue())
+
+
+def _unpack_array(_code: int, data: bytes) -> np.ndarray:
+    return np.load(io.BytesIO(data), allow_pickle=False)
