@@ -11,6 +11,11 @@ Table = Sequence[Sequence[Any]]  # the first row is the header
 # Text that a spreadsheet would run. A leading minus counts too, unless the cell is a negative figure,
 # alone or with its interval: "-1.5" or "-1.5 (-2.0 to -1.0)".
 _FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+( \([-\d. to]+\))?$)")
+# What Markdown, GitHub's tables or a notebook would not show as it stands. Underscores within a word are safe.
+_MARKUP = re.compile(
+    r"(?P<safe>(?<=[^\W_])_+(?=[^\W_]))|[|*`$_]|\\(?![^\W_])|~(?!/)|~(?=.*~)|\](?=[(\[:])|^[#>]"
+    r"|<(?=[^\s\d=]|.*@)|&(?=#?\w+;)"
+)
 _LATEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -24,8 +29,25 @@ _WIDEST_UNWRAPPED = 24  # letters of a LaTeX column
 
 
 def markdown(table: Table) -> str:
-    """Formats a table as Markdown, with padded columns so that it also reads well in a terminal."""
-    cells = [[str(cell).replace("|", "\\|") for cell in row] for row in table]
+    """Formats a table as Markdown, in which every cell shows as the text that it is."""
+    return _padded([[in_markdown(str(cell)) for cell in row] for row in table])
+
+
+def for_terminal(table: Table) -> str:
+    """Lays a table out as `markdown` does, but leaves the names as they would be typed."""
+    return _padded([[str(cell).replace("|", "\\|") for cell in row] for row in table])
+
+
+def in_markdown(text: str) -> str:
+    """Escapes one line of text, and no more of it than could be taken for markup."""
+
+    def escaped(match: re.Match[str]) -> str:
+        return match["safe"] or {"<": "&lt;", "&": "&amp;"}.get(match[0], f"\\{match[0]}")
+
+    return _MARKUP.sub(escaped, " ".join(text.splitlines()))
+
+
+def _padded(cells: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*cells)]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)

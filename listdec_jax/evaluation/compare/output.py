@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.plots import FIGURE_FORMATS, save_figure
-from listdec_jax.tables import Table, latex, markdown, to_csv
+from listdec_jax.tables import Table, for_terminal, in_markdown, latex, markdown, to_csv
 from listdec_jax.training.workdir.saving import History
 
 _CURVES = {"loss": "Loss (each method's own)", "misranked": "Share of pairs misranked"}
@@ -51,7 +51,8 @@ class MethodComparison:
         """Writes the comparison in the format of the file's ending: .md, .csv, .tex, or a picture's."""
         ending = check_ending(path)
         if ending == "md":
-            files.write(path, str(self).replace("<", "&lt;") + "\n")
+            sections = (f"{in_markdown(title)}\n\n{markdown(table)}\n" for title, table in self.tables())
+            files.write(path, "\n".join(sections))
         elif ending == "csv":
             files.write(path, to_csv(self._numbers()))
         elif ending == "tex":
@@ -75,7 +76,7 @@ class MethodComparison:
         return figure
 
     def __str__(self) -> str:
-        return "\n\n".join(f"{title}\n\n{markdown(table)}" for title, table in self.tables())
+        return "\n\n".join(f"{title}\n\n{for_terminal(table)}" for title, table in self.tables())
 
     __repr__ = __str__
 
