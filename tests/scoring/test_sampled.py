@@ -55,6 +55,7 @@ def test_a_sign_is_sure_at_three_standard_errors():
 
 
 def test_clear_lists_take_few_windows_and_get_the_exact_choice():
+    ratios = []  # of each margin's estimate to its exact value
     for seed in range(50):
         rng = np.random.default_rng(seed)
         scores = np.tile(rng.random(2000), (8, 1))
@@ -63,7 +64,14 @@ def test_clear_lists_take_few_windows_and_get_the_exact_choice():
         scores = rng.permutation(scores)
         means, asked = played(scores, seed)
         assert means.argmax() == scores.mean(1).argmax() and asked < scores.size / 15
-        np.testing.assert_allclose(means, scores.mean(1), atol=0.25)
+        exact = scores.mean(1)
+        sample = np.random.default_rng(seed).permutation(2000)[:WINNER_SAMPLE]
+        assert means.max() == pytest.approx(scores[exact.argmax(), sample].mean())
+        ratios += [
+            (means.max() - mean) / margin for mean, margin in zip(means, exact.max() - exact) if margin
+        ]
+    # The damage deviates by as much as its mean, so 16 places give a margin to within a quarter.
+    assert np.mean(ratios) == pytest.approx(1, abs=0.1) and np.median(np.abs(np.subtract(ratios, 1))) < 0.25
 
 
 def test_a_close_call_grows_into_the_exact_margin():
