@@ -11,7 +11,7 @@ from listdec_jax.commands import flags
 from listdec_jax.progress import warn
 from listdec_jax.repair.select import load_candidates
 from listdec_jax.scoring.base import Scorer, check_same_size
-from listdec_jax.video.images import IMAGE_SUFFIXES, encode_png
+from listdec_jax.video.images import IMAGE_SUFFIXES, encode_png, frame_count
 from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES
 
 
@@ -67,7 +67,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
 def _warn_of_idle_flags(arguments: Namespace, paths: list[Path], scorer: Scorer) -> None:
     """Warns of each flag that was given, but does not apply to these files or to this scorer."""
     suffixes = {path.suffix.lower() for path in paths}
-    if arguments.frame and suffixes <= IMAGE_SUFFIXES:
+    if arguments.frame and suffixes <= IMAGE_SUFFIXES and max(map(frame_count, paths)) == 1:
         warn(f"--frame {arguments.frame} has no effect: the files are still images")
     if arguments.stride is not None and not scorer.has_stride:
         warn(f"--stride has no effect: it is for a CNN or MANIQA, and the model {arguments.model} is neither")

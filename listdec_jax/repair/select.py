@@ -24,7 +24,7 @@ from listdec_jax.scoring.base import Image, Scorer
 from listdec_jax.scoring.load import ScorerLike, as_scorer
 from listdec_jax.video.containers import probe, read_units
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.images import IMAGE_SUFFIXES, read_image
+from listdec_jax.video.images import IMAGE_SUFFIXES, frame_count, read_image
 from listdec_jax.video.read import BITSTREAM_SUFFIXES, RAW_SUFFIXES
 from listdec_jax.video.versions import frames_at
 
@@ -148,7 +148,9 @@ def load_candidates(
                 faults[place] = error
         return found
 
-    stills = [place for place, path in enumerate(paths) if path.suffix.lower() in IMAGE_SUFFIXES]
+    images = [place for place, path in enumerate(paths) if path.suffix.lower() in IMAGE_SUFFIXES]
+    # Beside an animation, a still image is a version that has lost its other frames.
+    stills = [] if any(frame_count(paths[place]) > 1 for place in images) else images
     pictures: dict[int, Image] = read_each(stills, read_image)
     is_coded = read_each((place for place in range(len(paths)) if place not in stills), _is_coded)
     previous = None
@@ -171,7 +173,9 @@ def load_candidates(
 def _is_coded(path: Path) -> bool:
     """Tells whether a file holds HEVC or H.264, bare or in a container."""
     suffix = existing_file(path).suffix.lower()
-    return suffix in BITSTREAM_SUFFIXES or (suffix not in RAW_SUFFIXES and probe(path)[0] is not None)
+    return suffix in BITSTREAM_SUFFIXES or (
+        suffix not in RAW_SUFFIXES | IMAGE_SUFFIXES and probe(path)[0] is not None
+    )
 
 
 def _read_stream(path: Path) -> bytes:

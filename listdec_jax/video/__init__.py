@@ -11,7 +11,7 @@ Frames:
 Reading:
   read         `read_frames`, which picks one of the next three readers by a file's ending
   raw/         uncompressed video: Y4M, and YUV without a header
-  images       still images, and PNG in memory
+  images       still and animated images, and PNG in memory
   sample_range which value is white, in an image of floats or 32-bit integers
   containers   everything that FFmpeg reads
   player       the settings with which FFmpeg opens a file and decodes it
@@ -29,6 +29,6 @@ Making training video:
   views        random zooms and pans of a real clip
   generated    synthetic video: text, screens, animation, dead leaves and test patterns
 
-To read a new file format, write its reader and add it to `read._read_images_or_raw`.
+To read a new file format, write its reader and add it to `read._read_by_kind`.
 To generate a new kind of video, add a function to `generated.KINDS`.
 """

@@ -34,6 +34,15 @@ class Clip:
         return map(_halve, frames) if self.halved else frames
 
 
+class GeneratedClip(Clip):
+    """Stands for a synthetic clip, which each job draws for itself. It has no file."""
+
+    @property
+    def kind(self) -> str:
+        """Returns which of `generated.KINDS` it is. That name is kept as its path."""
+        return self.path.name
+
+
 def _halve(frame: Frame) -> Frame:
     """Averages each 2x2 samples in integers, which gives the same pixels on every machine."""
     height, width = (side - side % 4 for side in frame.shape)  # so that the chroma's sides are even too

@@ -116,6 +116,7 @@ def is_rotated_or_mirrored(path: Path) -> bool:
 @contextlib.contextmanager
 def _open_video(path: Path) -> Iterator[tuple[av.container.InputContainer, av.VideoStream]]:
     """Opens a container and its main video stream. FFmpeg's errors come out as `InputError`."""
+    failure = av.FFmpegError  # Python may close a half-read video as it exits, when the name `av` is gone
     try:
         with open_file(existing_file(path)) as container:
             stream = container.streams.best("video")
@@ -126,7 +127,7 @@ def _open_video(path: Path) -> Iterator[tuple[av.container.InputContainer, av.Vi
             check_size(stream.codec_context.width, stream.codec_context.height, path)
             set_up_decoder(stream.codec_context)
             yield container, stream
-    except av.FFmpegError as error:
+    except failure as error:
         raise InputError(f"{path}: not a readable video ({error.strerror})") from None
 
 
@@ -172,12 +173,12 @@ def _warn_of_loss(path: Path, read: int, lost: int, warn: Callable[[str], None])
 
 def _demux(container: av.container.InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
     """Yields the packets up to any break in the container itself, and then the empty one that flushes."""
-    try:
+    with contextlib.suppress(av.InvalidDataError):
         yield from container.demux(stream)
-    except av.InvalidDataError:
-        flush: av.Packet = av.Packet()
-        flush.stream = stream
-        yield flush
+        return
+    flush: av.Packet = av.Packet()
+    flush.stream = stream
+    yield flush
 
 
 def _orientation_of(picture: av.VideoFrame) -> _Orientation:

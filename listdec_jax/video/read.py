@@ -10,7 +10,7 @@ from listdec_jax.progress import warn
 from listdec_jax.video.containers import read_container
 from listdec_jax.video.convert import from_rgb
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.images import IMAGE_SUFFIXES, read_image
+from listdec_jax.video.images import IMAGE_SUFFIXES, frame_count, read_animation, read_image
 from listdec_jax.video.raw.names import named_format
 from listdec_jax.video.raw.y4m import read_y4m
 from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES, read_yuv
@@ -30,7 +30,7 @@ def read_frames(source: PathLike, size: str = "", pixel_format: str = "") -> Ite
     """Streams the frames of a video, as a player would show them.
 
     Args:
-      source: A video file, an image, or a folder of images, which are taken in natural order.
+      source: A video file, a still or animated image, or a folder of images in natural order.
       size: The size of raw YUV, such as "1920x1080", if the file's name does not give it.
       pixel_format: Likewise its pixel format, by FFmpeg's name, such as "nv12" or "yuv420p10le".
 
@@ -51,8 +51,7 @@ def read_timed(
     path = Path(source)
     if pixel_format:
         named_format(pixel_format)  # a mistyped one is refused whatever the source
-    frames = _read_images_or_raw(path, size, pixel_format, warn)
-    timed_frames = read_container(path, warn) if frames is None else ((frame, None) for frame in frames)
+    timed_frames = _read_by_kind(path, size, pixel_format, warn)
     first = next(timed_frames, None)
     if first is None:
         raise InputError(f"{source}: it holds no frame that can be decoded")
@@ -80,17 +79,24 @@ def _natural_sort_key(path: Path) -> list[str]:
     return [part.zfill(_SORTED_DIGITS) if part.isdigit() else part for part in parts]
 
 
-def _read_images_or_raw(
+def _read_by_kind(
     path: Path, size: str, pixel_format: str, warn: Callable[[str], None]
-) -> Iterator[Frame] | None:
-    """Returns the frames of images or of uncompressed video, and None for any other source."""
+) -> Iterator[tuple[Frame, float | None]]:
     if path.is_dir():
-        return (from_rgb(read_image(image)) for image in images_in(path))
-    suffix = existing_file(path).suffix.lower()
-    if suffix in IMAGE_SUFFIXES:
-        return iter([from_rgb(read_image(path))])
-    if suffix in HEADERLESS_SUFFIXES:
-        return read_yuv(path, size, pixel_format, warn)
-    if suffix == ".y4m":
-        return read_y4m(path, warn)
-    return None
+        frames = _read_folder(path, warn)
+    elif (suffix := existing_file(path).suffix.lower()) in IMAGE_SUFFIXES:
+        return ((from_rgb(rgb), time) for rgb, time in read_animation(path, warn))
+    elif suffix in HEADERLESS_SUFFIXES:
+        frames = read_yuv(path, size, pixel_format, warn)
+    elif suffix == ".y4m":
+        frames = read_y4m(path, warn)
+    else:
+        return read_container(path, warn)
+    return ((frame, None) for frame in frames)
+
+
+def _read_folder(folder: Path, warn: Callable[[str], None]) -> Iterator[Frame]:
+    for path in images_in(folder):
+        if frame_count(path) > 1:
+            warn(f"{path} is animated; in a folder of images, only its first frame is read")
+        yield from_rgb(read_image(path))

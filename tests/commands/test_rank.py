@@ -113,3 +113,13 @@ def test_a_tie_and_idle_flags_are_named(listdec, tmp_path):
     assert (status, err, json.loads(out)["best"], json.loads(out)["tied"]) == (0, "", paths[1], paths[1:])
     _, out, err = listdec("rank", *paths, model, "--frame=3", "--stride=8")
     assert "no best" in out and "--frame 3 has no effect" in err and "--stride has no effect" in err
+
+
+@pytest.mark.parametrize("ending", ["webp", "png"])
+def test_animations_are_judged_by_the_frame_in_which_they_differ(frames, tmp_path, ending):
+    good = [Image.fromarray(frame.y) for frame in frames[:3]]
+    paths = [tmp_path / f"{number}.{ending}" for number in range(3)]
+    for path, (first, *rest) in zip(paths, ([*good[:2], Image.new("L", good[0].size)], good, good[:1])):
+        first.save(path, save_all=True, append_images=rest, lossless=True, duration=40)
+    choice = ld.select(paths, scorer=lambda rgb: rgb.mean())
+    assert choice.scores == pytest.approx([0, frames[2].y.mean(), -np.inf], abs=0.5)

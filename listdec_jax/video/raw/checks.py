@@ -46,13 +46,20 @@ def depth_fault(path: Path, pixel_format: PixelFormat, frame_bytes: int) -> str:
         if not is_packed and looks_16_bit(path, frame_bytes):
             return "its samples take two bytes each, as in yuv420p10le or p010le"
     elif 8 < pixel_format.bits <= 16:
-        words = _excerpt(path, pixel_format.dtype, frame_bytes)
-        if (words > pixel_format.peak).mean() > _STRAY_SHARE:
+        if overflows(path, pixel_format, frame_bytes):
             return f"its samples do not fit in {pixel_format.bits} bits"
+        words = _excerpt(path, pixel_format.dtype, frame_bytes)
         has_chroma = not pixel_format.is_grey and not layout.is_rgb  # which lies near the middle of the range
         if has_chroma and 0 < words.max() <= pixel_format.peak // _NIBBLE:
             return "its samples fill only the low bits, as in yuv420p10le"
     return ""
+
+
+def overflows(path: Path, pixel_format: PixelFormat, frame_bytes: int) -> bool:
+    """Tells whether a file has samples that its format cannot have. Unlike the other tests, this is proof."""
+    if not 8 < pixel_format.bits < 16:
+        return False
+    return bool((_excerpt(path, pixel_format.dtype, frame_bytes) > pixel_format.peak).mean() > _STRAY_SHARE)
 
 
 def repeats_better(path: Path, period: int, other_period: int, dtype: np.dtype) -> bool:

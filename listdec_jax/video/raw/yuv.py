@@ -12,6 +12,10 @@ from listdec_jax.video.raw.pixel_formats import PixelFormat
 
 FORMAT_SUFFIXES = {".nv12", ".nv21", ".i420", ".yv12", ".yuyv", ".yuy2", ".uyvy", ".p010", ".gray"}
 HEADERLESS_SUFFIXES = {".yuv", ".raw", ".rgb", *FORMAT_SUFFIXES}
+HOW_TO_MIX_FORMATS = (
+    "a size or a pixel format that you give holds for all raw files, so where they differ, give none, and "
+    "put each one's in its name, as in NAME_352x288_yuv420p10le.yuv"
+)
 
 
 class RawLayout(NamedTuple):
@@ -55,14 +59,21 @@ def read_yuv(path: Path, size: str, pixel_format: str, warn: Callable[[str], Non
 def raw_layout(path: Path, size: str = "", pixel_format: str = "") -> RawLayout:
     """Returns a file's layout. `size` ("1920x1080") and `pixel_format` ("nv12") override its name.
 
-    A format from the name is refused if the data contradicts it. The user's own is taken on trust.
+    A format from the name is refused if the data contradicts it. The user's own is refused only if the
+    data cannot have it, as when it is meant for the other files.
     """
     size = size or size_in_name(path)
     if not size:
         raise InputError(f"{path}: raw YUV needs its size: put WIDTHxHEIGHT in the name or the size option")
     width, height = parse_size(size, path)
     if pixel_format:
-        return RawLayout(width, height, named_format(pixel_format))
+        layout = RawLayout(width, height, named_format(pixel_format))
+        if checks.overflows(path, layout.pixel_format, layout.frame_bytes):
+            raise InputError(
+                f"{path}: not {layout.pixel_format}, since its samples do not fit in "
+                f"{layout.pixel_format.bits} bits; {HOW_TO_MIX_FORMATS}"
+            )
+        return layout
     layout, plainer = (RawLayout(width, height, named) for named in formats_in_name(path))
     if layout != plainer and _suits_better(path, plainer, layout):
         layout = plainer
