@@ -12,7 +12,7 @@ What decides a dataset's content:
   copies         shrinks their first frames, so that copies of one clip stay in one split
   split_folders  tells a split's folder by its name
   recipe         records all of that, so that a stale build is never reused
-  misread        marks the clips that earlier releases read wrongly
+  legacy         knows how earlier releases read, hashed and split the clips
 
 From a clip to its examples:
   simulate       encodes the clip, and makes a candidate list for each chosen picture
@@ -24,7 +24,6 @@ From a clip to its examples:
 Running a build, and reading it:
   base           the builder that both datasets extend
   parallel       generates examples on all cores, and resumes
-  integrity      finds a lost or cut file in a build
   tfds_settings  overrides TFDS's private globals during a build
   tf_data        lets `tfds.load` read an ArrayRecord build
 

@@ -12,12 +12,12 @@ from listdec_jax import files
 from listdec_jax.config.defaults import DECODED
 from listdec_jax.corpora.cache import take_from
 from listdec_jax.corpora.catalogue import corpus_clips
+from listdec_jax.data.integrity import DATASET_INFO, check_whole, find_damage
 from listdec_jax.errors import InputError
 from listdec_jax.locks import owning
 from listdec_jax.progress import muted, progress, warn
 from listdec_jax.user_code import Portable, is_users, resolve
 from tfds_builders.codings import Coding, all_codings
-from tfds_builders.integrity import DATASET_INFO, find_damage
 from tfds_builders.parallel import Generate, OnCpu, generate_in_parallel
 from tfds_builders.recipe import changes_since, fingerprint, recipe
 from tfds_builders.settings import Settings
@@ -165,8 +165,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
 
     def _check_reusable(self, manual_dir: Any) -> None:
         """Refuses the existing build if it is damaged, or is not what the caller describes."""
-        if damage := find_damage(self.data_path):
-            raise InputError(f"{damage}; delete {self.data_dir}, and build it again")
+        check_whole(self.data_path)
         coding = self.builder_config
         stored = self.info.metadata
         if stored.get("skipped"):

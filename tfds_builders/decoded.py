@@ -1,6 +1,6 @@
 """Finds and reads the lists that a user has decoded, with any codec or decoder.
 
-A list is a folder of images or raw video. The files whose names begin with "intact", "original" and
+A list is a folder of images or videos. The files whose names begin with "intact", "original" and
 "previous" are those frames, and all others are the wrong candidates.
 """
 
@@ -12,16 +12,21 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from listdec_jax.errors import InputError
 from listdec_jax.video.clip import Clip, warn_once
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import IMAGE_SUFFIXES
-from listdec_jax.video.read import RAW_SUFFIXES, read_frames, visible_entries
+from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES, HOW_TO_MIX_FORMATS
+from listdec_jax.video.read import RAW_SUFFIXES, VIDEO_SUFFIXES, read_frames, visible_entries
 from listdec_jax.video.versions import frames_at
 from tfds_builders.settings import MOST_CANDIDATES, Settings
 
 _ROLE = re.compile(r"(intact|original|previous)(?![a-z])", re.IGNORECASE)
 _WRONG = "wrong"
+_DECODED_SUFFIXES = IMAGE_SUFFIXES | RAW_SUFFIXES
+_LEAST_PSNR = 15  # in dB; coding at any QP leaves a frame nearer to its original than this
 
 
 @dataclass(frozen=True)
@@ -49,9 +54,19 @@ def list_folders(folder: Path) -> Iterator[Path]:
 
 
 def list_files(folder: Path) -> list[Path]:
-    """Returns the images and the raw video in a folder, in natural order."""
-    suffixes = IMAGE_SUFFIXES | RAW_SUFFIXES
-    return [path for path in visible_entries(folder) if path.suffix.lower() in suffixes and path.is_file()]
+    """Returns the files that make a list, in natural order.
+
+    A compressed video counts only if no image or raw video has its role. Beside those, it is most often the
+    stream from which one of them was decoded.
+    """
+    paths = [path for path in visible_entries(folder) if path.is_file()]
+    decoded = {path for path in paths if path.suffix.lower() in _DECODED_SUFFIXES}
+    taken = set(map(_role, decoded))
+    return [
+        path
+        for path in paths
+        if path in decoded or (path.suffix.lower() in VIDEO_SUFFIXES and _role(path) not in taken)
+    ]
 
 
 def clips_of(lists: list[Path], folder: Path, root: Path) -> list[Clip]:
@@ -78,7 +93,7 @@ def files_by_role(folder: Path) -> dict[str, list[Path]]:
     if not 1 <= len(by_role[_WRONG]) <= MOST_CANDIDATES:
         raise InputError(
             f"{folder}: a list takes 1 to {MOST_CANDIDATES} wrong candidates beside the intact frame, as "
-            f"images or raw video, not {len(by_role[_WRONG])}"
+            f"images or videos, not {len(by_role[_WRONG])}"
         )
     return by_role
 
@@ -115,9 +130,23 @@ def read_list(folder: Path, settings: Settings) -> DecodedList:
             raise InputError(
                 f"{path}: has no frame {number}, which is the first in which the candidates differ"
             )
+        if not HEADERLESS_SUFFIXES.isdisjoint(file.suffix.lower() for file in (path, members[0])):
+            _check_alike(path, original, intact)
     for path in paths["previous"]:
         _, previous = last_of(path, None)
     return DecodedList(intact, wrong, original, previous)
+
+
+def _check_alike(path: Path, original: Frame, intact: Frame) -> None:
+    """Refuses an original that is another picture, as raw video is when it is read in a wrong format."""
+    error = max(
+        np.square(ours - theirs.astype(float)).mean() for ours, theirs in zip(original.planes, intact.planes)
+    )
+    if error > 255**2 / 10 ** (_LEAST_PSNR / 10):
+        raise InputError(
+            f"{path}: the original does not show the intact frame, so one of them may be read in a wrong "
+            f"format; {HOW_TO_MIX_FORMATS}"
+        )
 
 
 def _role(path: Path) -> str:

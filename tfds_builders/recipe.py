@@ -3,7 +3,6 @@
 That record is the *recipe*: the settings, and a digest of each clip. Its hash is the build's *fingerprint*.
 """
 
-import functools
 import hashlib
 import json
 from collections.abc import Mapping
@@ -16,9 +15,9 @@ from listdec_jax.corpora.catalogue import CorpusClip
 from listdec_jax.user_code import is_users
 from listdec_jax.video.clip import Clip
 from listdec_jax.video.read import images_in
+from tfds_builders import legacy
 from tfds_builders.codings import Coding
 from tfds_builders.decoded import DecodedClip, list_files
-from tfds_builders.misread import bitstream_correction, correction
 from tfds_builders.settings import Settings
 from tfds_builders.sources import GeneratedClip, chosen_clips, naming_the_skip
 from tfds_builders.user_damage import damage_digest
@@ -71,42 +70,28 @@ def clip_digest(clip: Clip, qp: int, settings: Settings, first_release: bool = F
         return "generated"
     if isinstance(clip, DecodedClip):
         paths = [path for folder in clip.lists for path in list_files(folder)]
-        return files.short_hash(
+        digest = files.short_hash(
             [(path.relative_to(clip.path).as_posix(), files.sha256(path)) for path in paths]
+        )
+        raw_format = settings.size, settings.pixel_format
+        return digest + "".join(
+            {legacy.list_correction(folder, *raw_format, digest) for folder in clip.lists}
         )
     if isinstance(clip, CorpusClip):
         return clip.sha256 or files.sha256(clip.path)
     paths = images_in(clip.path) if clip.path.is_dir() else [clip.path]
     if clip.bitstream:
         paths.append(clip.bitstream)
-    digest_of = _first_release_file_digest if first_release else _file_digest
     with naming_the_skip(clip):
-        digests = [digest_of(path) + correction(path, settings) for path in paths]
+        digests = [_file_digest(path, first_release) + legacy.correction(path, settings) for path in paths]
+        digests[0] += legacy.animation_correction(clip.path, settings)
         if clip.bitstream:
             of_reading = Settings(**{key: getattr(settings, key) for key in _OF_READING})
-            digests[-1] += bitstream_correction(clip, qp, of_reading, tuple(digests))
+            digests[-1] += legacy.bitstream_correction(clip, qp, of_reading, tuple(digests))
     return hashlib.sha256(repr((digests, clip.first_frame)).encode()).hexdigest()
 
 
-def _file_digest(path: Path) -> str:
-    return f"{files.sha256(path)}/{path.stat().st_size}/"
-
-
-# For old releases: everything below only recognises the builds of the first release.
-
-_LARGE_FILE = 256 * 2**20  # bytes
-
-
-def _first_release_file_digest(path: Path) -> str:
-    """Identifies a file as the first release did, which knew a large one by its start and its ctime."""
-    status = path.stat()
-    if status.st_size <= _LARGE_FILE:
-        return _file_digest(path)
-    return f"{_hash_of_start(path, status.st_ctime_ns)}/{status.st_size}/{status.st_ctime_ns}"
-
-
-@functools.cache
-def _hash_of_start(path: Path, ctime: int) -> str:
-    """Hashes the start of a large file. `ctime` only tells the cache when to read again."""
-    with path.open("rb") as file:
-        return hashlib.sha256(file.read(_LARGE_FILE)).hexdigest()
+def _file_digest(path: Path, first_release: bool) -> str:
+    return (
+        first_release and legacy.large_file_digest(path)
+    ) or f"{files.sha256(path)}/{path.stat().st_size}/"

@@ -13,7 +13,7 @@ from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import CODECS, detect_codec
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.errors import InputError
-from listdec_jax.video.clip import Clip, warn_once
+from listdec_jax.video.clip import Clip, GeneratedClip, warn_once
 from listdec_jax.video.convert import resize
 from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
@@ -24,7 +24,6 @@ from tfds_builders.bitstreams import Match, check_alike, find_match, read_bitstr
 from tfds_builders.damage import Candidate, Target
 from tfds_builders.decoded import DecodedClip, read_list
 from tfds_builders.settings import Settings
-from tfds_builders.sources import GeneratedClip
 
 _VIEWED_FRAMES = 10  # views are taken from this many of a clip's first frames
 

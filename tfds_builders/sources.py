@@ -5,6 +5,7 @@ import dataclasses
 import hashlib
 import itertools
 import re
+import textwrap
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -14,11 +15,10 @@ from listdec_jax.corpora.cache import download
 from listdec_jax.corpora.catalogue import CorpusClip, corpus_clips, is_corpus
 from listdec_jax.errors import InputError
 from listdec_jax.progress import progress
-from listdec_jax.video.clip import Clip, warn_once
+from listdec_jax.video.clip import Clip, GeneratedClip, warn_once
 from listdec_jax.video.generated import KINDS
 from listdec_jax.video.images import IMAGE_SUFFIXES
 from listdec_jax.video.likeness import groups_of_copies
-from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES
 from listdec_jax.video.read import (
     BITSTREAM_SUFFIXES,
     RAW_SUFFIXES,
@@ -27,14 +27,16 @@ from listdec_jax.video.read import (
     visible_entries,
 )
 from listdec_jax.video.samples import sample_clip
+from tfds_builders import legacy
 from tfds_builders.copies import thumbnails
-from tfds_builders.decoded import DecodedClip, clips_of, files_by_role, list_folders
+from tfds_builders.decoded import DecodedClip, clips_of, files_by_role, list_files, list_folders
 from tfds_builders.settings import SPLITS, Settings
 from tfds_builders.split_folders import split_folders
 
 SAMPLES = "sample:"  # asks for the sample clips by name, where no sources at all would be warned of
 _FRAMES_FOR_COPIES = 16  # of each clip
 _NAMES_SHOWN = 3  # in a message about many files
+_LETTERS_SHOWN = 300  # in one about the names that many folders have in common
 # Files with these endings, or with none, are expected beside clips, and leaving them out needs no warning.
 _NOTES_SUFFIX = re.compile(r"(\.(txt|md5?|csv|json|xml|ya?ml|cfg|ini|db|log|pdf|html|py|sh))?")
 _TEST_SHARE = 0.4  # of all source videos
@@ -47,15 +49,6 @@ _SAMPLE_SHOTS = {
     "validation": [("bikes", 242)],
     "test": [("bikes", 76), ("carphone_pristine", 0)],
 }
-
-
-class GeneratedClip(Clip):
-    """Stands for a synthetic clip, which each job draws for itself. It has no file."""
-
-    @property
-    def kind(self) -> str:
-        """Returns which of `generated.KINDS` it is. That name is kept as its path."""
-        return self.path.name
 
 
 def chosen_clips(sources: str, qp: int, settings: Settings) -> dict[str, list[Clip]]:
@@ -110,9 +103,15 @@ def find_clips(
     def groups(clips: list[Clip]) -> list[int]:
         return list(range(len(clips))) if old_split else _copies_among(clips, raw_format)
 
-    splits = _old_split_folders(root, qp, skip) if old_split else _clips_by_split_folder(root, qp, skip)
+    def clips_in(folder: Path) -> list[Clip]:
+        return _clips_in(folder, root, qp, skip, legacy.CLIP_SUFFIXES if old_split else VIDEO_SUFFIXES)
+
+    if old_split:
+        splits = {split: clips_in(folder) for split, folder in legacy.split_folders(root).items()}
+    else:
+        splits = _clips_by_split_folder(root, qp, skip)
     if not splits:
-        clips = _clips_in(root, root, qp, skip, _OLD_SUFFIXES if old_split else VIDEO_SUFFIXES)
+        clips = clips_in(root)
         if not clips:
             raise InputError(f"{root}: the folder holds no video file and no image")
         splits["train"], splits["test"] = _hold_out(clips, _TEST_SHARE, seed, groups(clips))
@@ -148,7 +147,16 @@ def check_clips(sources: str, qp: int, intra: bool, settings: Settings) -> None:
 
 def _check_decoded_lists(sources: str, splits: dict[str, list[Clip]]) -> None:
     clips = [clip for clips in splits.values() for clip in clips if isinstance(clip, DecodedClip)]
-    roles = [files_by_role(folder) for clip in clips for folder in clip.lists]
+    folders = [folder for clip in clips for folder in clip.lists]
+    roles = [files_by_role(folder) for folder in folders]
+    unused = {path for folder in folders for path in _files_under(folder)}.difference(
+        *map(list_files, folders)
+    )
+    if names := sorted({path.name for path in unused if not _NOTES_SUFFIX.fullmatch(path.suffix.lower())}):
+        warn_once(
+            f"{sources}: left out of the lists, as files of an unknown kind, or as compressed video beside "
+            f"images or raw video in the same role: {textwrap.shorten(', '.join(names), _LETTERS_SHOWN)}"
+        )
     if lacking := sum(not paths["original"] for paths in roles):
         warn_once(
             f"{sources}: {lacking} of {len(roles)} lists have no original, so their labels and PSNRs are "
@@ -338,21 +346,3 @@ def _videos_under(folder: Path, suffixes: Collection[str] = VIDEO_SUFFIXES) -> I
                 yield entry
         elif entry.suffix.lower() in suffixes:
             yield entry
-
-
-# For old releases: everything below only finds the splits on which a run of an earlier release began.
-
-_OLD_SPLIT_FOLDERS = {split: split for split in SPLITS} | {"val": "validation", "valid": "validation"}
-_OLD_SUFFIXES = VIDEO_SUFFIXES - HEADERLESS_SUFFIXES | {".yuv"}
-
-
-def _old_split_folders(root: Path, qp: int, skip: Collection[str]) -> dict[str, list[Clip]]:
-    """Takes one folder for each split, directly under `root`, and ignores all else."""
-    folders = {
-        _OLD_SPLIT_FOLDERS.get(path.name.lower()): path for path in visible_entries(root) if path.is_dir()
-    }
-    return {
-        split: _clips_in(folders[split], root, qp, skip, _OLD_SUFFIXES)
-        for split in SPLITS
-        if split in folders
-    }

@@ -26,7 +26,7 @@ def add_flags(parser: ArgumentParser, workdir: str) -> None:
 
 def dataset_of(arguments: Namespace, split: str) -> str:
     """Returns the dataset's folder, after building that split, or "all", in the workdir if need be."""
-    from listdec_jax.experiment.iqa import build_frames, check_whole
+    from listdec_jax.experiment.iqa import build_frames
     from tfds_builders.settings import SPLITS, Settings
 
     if arguments.frames < 1:
@@ -39,7 +39,4 @@ def dataset_of(arguments: Namespace, split: str) -> str:
         splits=SPLITS if split == "all" else (split,),
         skip=arguments.skip,
     )
-    if not arguments.dataset:
-        return build_frames(arguments.sources, arguments.set, settings, arguments.workdir)
-    check_whole(arguments.dataset)
-    return arguments.dataset
+    return arguments.dataset or build_frames(arguments.sources, arguments.set, settings, arguments.workdir)

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from listdec_jax import files
 from listdec_jax.commands import flags, frames
 from listdec_jax.scoring.load import load_scorer
 
@@ -21,11 +22,12 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     """Compares the `--model`s with the baselines. The result is a table of the metrics."""
     from listdec_jax.experiment.iqa import compare_metrics
 
+    workdir = arguments.workdir
+    files.check_outputs([files.resolve(workdir) / "results.json"], [])
     loading = flags.loading_of(arguments)
     metrics = {name: name for name in (*arguments.model, *arguments.lower_is_better)}
     for name in metrics:
         load_scorer(name, **loading)  # a bad one should not wait for the build
-    workdir = arguments.workdir
     dataset = frames.dataset_of(arguments, arguments.split)
     options = {"against": arguments.against, "lower_is_better": arguments.lower_is_better}
     comparison = compare_metrics(dataset, metrics, arguments.split, workdir, **options, **loading)

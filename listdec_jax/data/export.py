@@ -1,11 +1,13 @@
 """Writes a built `hevc_corrupted_frames` as PNG and CSV files, for `imagefolder` and for pyiqa."""
 
 import hashlib
+import re
 import shutil
 import sys
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from listdec_jax import files, locks
 from listdec_jax.data.images import Example, figures_of, index_by_frame, open_images, splits_of
@@ -16,6 +18,11 @@ from listdec_jax.tables import Table, to_csv
 FORMAT_VERSION = 1
 _SHARED_IMAGES = ("reference", "previous")  # which all versions of a frame have in common
 _PYIQA_SPLITS = {"validation": "val"}
+# What a reader of CSV takes for a number, a time, a truth value or a gap, even within quotes.
+_NO_TEXT = re.compile(
+    r"\s*([-+]?(\.?\d[-+\d\s.:etz]*|0x[\da-f]+|nan|inf|infinity)|true|false|null|none|na|n/a|<na>|#n.*|-?1\.#.*)\s*",
+    re.IGNORECASE,
+)
 
 
 def export(dataset: files.PathLike, output: files.PathLike, only_size: bool = False) -> dict[str, Any]:
@@ -28,11 +35,12 @@ def export(dataset: files.PathLike, output: files.PathLike, only_size: bool = Fa
     splits = {split: _Split(dataset, split) for split in splits_of(dataset)}
     _check_output(root, marker)
 
-    sizes = {name: size for split in splits.values() for name, size in split.sizes.items()}
+    contents = {name: content for split in splits.values() for name, content in split.contents.items()}
+    sizes = {name: content.size for name, content in contents.items()}
     missing = {
         name
-        for name, size in sizes.items()
-        if not (root / name).is_file() or (root / name).stat().st_size != size
+        for name, content in contents.items()
+        if not (root / name).is_file() or _Content.of((root / name).read_bytes()) != content
     }
     needed = sum(sizes[name] for name in missing)
     images = {name: len(split.rows) for name, split in splits.items()}
@@ -46,6 +54,9 @@ def export(dataset: files.PathLike, output: files.PathLike, only_size: bool = Fa
         return summary
 
     with locks.owning(root):
+        for folder in (root, *(root / name for name in splits)):
+            for leftover in folder.glob("*.partial"):  # of an export that was killed
+                leftover.unlink()
         if needed > (free := shutil.disk_usage(root).free):
             raise InputError(
                 f"{output}: the export needs {needed / 1e6:.0f} MB, and {free / 1e6:.0f} MB are free"
@@ -68,6 +79,17 @@ def _check_output(root: Path, marker: dict[str, Any]) -> None:
         raise InputError(f"{root}: holds other files than an export of this dataset; name an empty folder")
 
 
+class _Content(NamedTuple):
+    """Stands for a file's bytes. The size alone would not do, since a crash can leave it full of zeros."""
+
+    size: int
+    checksum: int
+
+    @classmethod
+    def of(cls, data: bytes) -> "_Content":
+        return cls(len(data), zlib.crc32(data))
+
+
 class _Split:
     """Knows the files of one split. A frame's reference and its previous frame are written only once."""
 
@@ -77,13 +99,14 @@ class _Split:
         kept, twins = index_by_frame(self._examples, _figures)
         self.rows = [row for row, _ in kept]
         self.files = []  # for each example, the file of each of its images
-        self.sizes: dict[str, int] = {}
-        for index, ((_, sizes), twin) in enumerate(zip(kept, twins)):
+        self.contents: dict[str, _Content] = {}
+        for index, ((_, contents), twin) in enumerate(zip(kept, twins)):
             names = {
-                image: f"{twin:06}_{image}.png" if image != "image" else f"{index:06}.png" for image in sizes
+                image: f"{twin:06}_{image}.png" if image != "image" else f"{index:06}.png"
+                for image in contents
             }
             self.files.append(names)
-            self.sizes |= {f"{name}/{names[image]}": size for image, size in sizes.items()}
+            self.contents |= {f"{name}/{names[image]}": content for image, content in contents.items()}
 
     def images(self, wanted: set[str]) -> Iterator[tuple[str, bytes]]:
         """Yields each of the wanted files of this split once, with its content."""
@@ -105,12 +128,16 @@ class _Split:
         ]
 
 
-def _figures(example: Example) -> tuple[dict[str, Any], dict[str, int]]:
-    """Takes an example's columns, and the size of each of its images."""
+def _figures(example: Example) -> tuple[dict[str, Any], dict[str, _Content]]:
+    """Takes an example's columns, and the content of each of its images."""
     row = figures_of(example)
+    if _NO_TEXT.fullmatch(row["source"]):
+        row["source"] = f"./{row['source']}"  # the same path, which can only be text
     if "has_previous" in example:  # version 1.0.0 lacks it
         row["has_previous"] = bool(example["has_previous"])
-    return row, {image: len(example[image]) for image in ("image", *_SHARED_IMAGES) if image in example}
+    return row, {
+        image: _Content.of(example[image]) for image in ("image", *_SHARED_IMAGES) if image in example
+    }
 
 
 def _pyiqa_tables(splits: dict[str, _Split]) -> dict[str, Table]:

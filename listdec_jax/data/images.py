@@ -8,8 +8,8 @@ import numpy as np
 from etils import epath
 
 from listdec_jax import files
-from listdec_jax.data import forked_reading  # noqa: F401
 from listdec_jax.data.checked_tfds import tfds
+from listdec_jax.data.integrity import DATASET_INFO, CheckedSource, check_whole, reading
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.progress import progress
 
@@ -22,17 +22,17 @@ _IMAGES = ("image", "reference", "lost_mask", "previous")
 Example = dict[str, Any]  # the dataset's features, with each image still a PNG
 
 
-def open_images(folder: files.PathLike, split: str) -> Any:
+def open_images(folder: files.PathLike, split: str) -> CheckedSource:
     """Returns the `Example`s of one split, or of "all", as a sequence."""
     builder = _builder_of(folder)
     splits = builder.info.splits
     check_choice(f"{folder}: the split", split, (*splits, "all"))
     decoders = {name: tfds.decode.SkipDecoding() for name in _IMAGES if name in builder.info.features.keys()}  # noqa: SIM118
     if builder.info.file_format != tfds.core.FileFormat.TFRECORD:
-        return builder.as_data_source(split, decoders=decoders)
+        return CheckedSource(folder, builder.as_data_source(split, decoders=decoders))
     names = list(splits) if split == "all" else [split]
-    shards = [path for name in names for path in splits[name].filepaths]
-    return _TFRecords(shards, builder.info.features, decoders)
+    shards = [pair for name in names for pair in zip(splits[name].filepaths, splits[name].shard_lengths)]
+    return CheckedSource(folder, _TFRecords(shards, builder.info.features, decoders))
 
 
 def splits_of(folder: files.PathLike) -> list[str]:
@@ -62,21 +62,23 @@ def index_by_frame(images: Any, keep: Callable[[Example], Any]) -> tuple[list[An
 
 
 def _builder_of(folder: files.PathLike) -> Any:
-    if not (files.resolve(folder) / "dataset_info.json").exists():
+    if not (files.resolve(folder) / DATASET_INFO).exists():
         raise InputError(f"{folder}: not a built dataset, whose folder holds dataset_info.json")
-    builder = tfds.builder_from_directory(files.resolve(folder))
+    with reading(folder):
+        builder = tfds.builder_from_directory(files.resolve(folder))
     if builder.name != "hevc_corrupted_frames":
         raise InputError(f"{folder}: holds {builder.name}, and not hevc_corrupted_frames")
+    check_whole(folder)
     return builder
 
 
 class _TFRecords:
     """Indexes the examples of TFRecord files, which TFDS reads only through TensorFlow and only in order."""
 
-    def __init__(self, shards: Sequence[epath.Path], features: Any, decoders: Any) -> None:
+    def __init__(self, shards: Sequence[tuple[epath.Path, int]], features: Any, decoders: Any) -> None:
         self._decoders = decoders
         self._features = features
-        self._records = [(shard, *span) for shard in shards for span in _record_spans(shard)]
+        self._records = [(shard, *span) for shard, count in shards for span in _record_spans(shard, count)]
 
     def __len__(self) -> int:
         return len(self._records)
@@ -88,14 +90,14 @@ class _TFRecords:
             return self._features.deserialize_example_np(file.read(length), decoders=self._decoders)
 
 
-def _record_spans(shard: epath.Path) -> list[tuple[int, int]]:
-    """Returns the offset and the length of each record's data."""
+def _record_spans(shard: epath.Path, count: int) -> list[tuple[int, int]]:
+    """Returns the offset and the length of the data of each of a shard's `count` records."""
     spans = []
     with shard.open("rb") as file:
-        while header := file.read(_LENGTH_BYTES + _CHECKSUM_BYTES):
-            length = int.from_bytes(header[:_LENGTH_BYTES], "little")
+        for _ in range(count):
+            length = int.from_bytes(file.read(_LENGTH_BYTES + _CHECKSUM_BYTES)[:_LENGTH_BYTES], "little")
             spans.append((file.tell(), length))
-            if file.tell() + length > shard.stat().length:
-                raise InputError(f"{shard} is cut short; build the dataset again")
+            if not length or file.tell() + length > shard.stat().length:
+                raise InputError(f"{shard} is damaged or cut short; build the dataset again")
             file.seek(length + _CHECKSUM_BYTES, os.SEEK_CUR)
     return spans

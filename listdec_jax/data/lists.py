@@ -12,6 +12,7 @@ import numpy as np
 
 from listdec_jax.candidates.flips import SHORT_LIST_POSITIONS
 from listdec_jax.data.checked_tfds import tfds
+from listdec_jax.data.integrity import CheckedSource, reading
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import decode_png, encode_png
 from listdec_jax.video.windows import FrameName, FrameStack, Layout
@@ -154,8 +155,11 @@ class Lists:
         self._short = short
         self.key = f"{'+'.join(folders)}/{split}"
         decoders = {feature: dict.fromkeys(_PLANES, _KeepPng()) for feature in _FRAME_FEATURES}
-        builders = map(tfds.builder_from_directory, folders)
-        self._sources = [builder.as_data_source(split, decoders=decoders) for builder in builders]
+        self._sources = []
+        for folder in folders:
+            with reading(folder):
+                builder = tfds.builder_from_directory(folder)
+            self._sources.append(CheckedSource(folder, builder.as_data_source(split, decoders=decoders)))
         self._starts = np.cumsum([0, *map(len, self._sources)])  # each source's first index, then the total
 
     def __len__(self) -> int:

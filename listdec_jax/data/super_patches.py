@@ -115,37 +115,40 @@ class SuperPatches:
     @functools.cached_property
     def _frame(self) -> Any:
         """Decodes a frame by its index, and keeps the latest."""
-        is_on_the_grid = not self._stride % PATCH
-        return functools.lru_cache(_KEPT_FRAMES)(
-            lambda index: _Frame(self._images[index], self._dctt, is_on_the_grid)
-        )
+        return functools.lru_cache(_KEPT_FRAMES)(lambda index: _Frame(self._images[index], self._dctt))
 
 
 class _Frame:
     """One decoded example."""
 
-    def __init__(self, example: dict[str, Any], dctt: bool, is_on_the_grid: bool) -> None:
-        self.shown = decode_png(example["image"])
+    def __init__(self, example: dict[str, Any], dctt: bool) -> None:
+        self.shown = self._image = decode_png(example["image"])
         self.origin = {name: example[name] for name in ("frame_number", "flip_position")}
         self.origin["source"] = example["source"].decode()
         self._patch_psnr = example["patch_psnr"]
-        # Off the grid, the stored patches are not the window's own.
-        self._pair = None if is_on_the_grid else (self.shown, decode_png(example["reference"]))
+        self._reference_png = example["reference"]
         if dctt and (lost := decode_png(example["lost_mask"])).any():
             self.shown = np.where(lost[..., None] > 0, _pattern(*lost.shape), self.shown)
 
     def lowest_psnr(self, top: int, left: int, size: int) -> float:
         """Gives the PSNR of a window's worst patch: NPFA with the minimum (Zhang et al. 2024, Eq. 1)."""
-        if not self._pair:
-            row, column, side = math.ceil(top / PATCH), math.ceil(left / PATCH), size // PATCH
+        height, width = self._image.shape[:2]
+        # The stored patches are a window's own only if it lies on their grid, and within the frame.
+        if not (top % PATCH or left % PATCH) and size <= min(height, width):
+            row, column, side = top // PATCH, left // PATCH, size // PATCH
             return float(self._patch_psnr[row : row + side, column : column + side].min())
         image, reference = (
-            at_least(rgb[top : top + size, left : left + size], size, size) for rgb in self._pair
+            at_least(rgb[top : top + size, left : left + size], size, size)
+            for rgb in (self._image, self._reference)
         )
         squares = np.square(image.astype(np.int32) - reference).reshape(
             size // PATCH, PATCH, size // PATCH, -1
         )
         return 10 * math.log10(255**2 / max(squares.mean((1, 3)).max(), 1e-6))
+
+    @functools.cached_property
+    def _reference(self) -> np.ndarray:
+        return decode_png(self._reference_png)
 
 
 @functools.lru_cache(8)

@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from listdec_jax import files
+from listdec_jax.data.integrity import check_whole
 from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.evaluation.evaluate import read_record
@@ -54,12 +55,18 @@ def explain(run: files.PathLike, set: str | None = None, index: int | None = Non
     dataset, records = workdir / tested["dataset"], workdir / tested["records"]
     if not (dataset / "dataset_info.json").exists() or not records.is_dir():
         raise InputError(f"{run}: the dataset or the records of {title} are gone; evaluate it again")
+    check_whole(dataset)
     lists = Lists([str(dataset)], results["split"], results["config"]["eval.short_lists"])
     if not 0 <= index < len(lists):
         raise InputError(f"{title} has the lists 0 to {len(lists) - 1}, and no list {index}")
 
-    record = read_record(records, index)
-    verdict = "right" if whole_decision(record)["right"] else "WRONG"
+    try:
+        record = read_record(records, index)
+        verdict = "right" if whole_decision(record)["right"] else "WRONG"
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{records}: the record of list {index} is lost or damaged; evaluate it again"
+        ) from None
     heading = f"{tested['description']}, list {index}: {record['clip']}, frame {record['frame']}"
     legend = f"The choice is {verdict}. Outlined: windows that score higher than the intact frame's."
     if record["windows"]:

@@ -9,7 +9,7 @@ import numpy as np
 from etils import epath
 
 from listdec_jax import files
-from listdec_jax.data.images import FIGURES, Example, figures_of
+from listdec_jax.data.images import FIGURES, Example, figures_of, index_by_frame
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.metrics import by_clip, correlations, interval
 from listdec_jax.evaluation.tables import accuracy_cell
@@ -21,7 +21,11 @@ from listdec_jax.video.images import decode_png
 Record = dict[str, Any]  # an image's `FIGURES`, its "score", and whether that was "with_previous"
 
 _CORRELATIONS = ("srocc", "plcc", "krcc")
-_ALSO_SEEN = {"full_reference": "the original (full-reference)", "sees_previous": "the previous frame"}
+_ALSO_SEEN = {
+    "full_reference": "the original (full-reference)",
+    "sees_previous": "the previous frame",
+    "compares": "the frame's other versions",
+}
 
 
 def score_images(
@@ -31,35 +35,46 @@ def score_images(
 
     Each record is also a file in its scorer's folder, so that stopped work resumes.
     """
-    records: dict[str, list[Record]] = {title: [] for title in scorers}
-    for index in progress(range(len(images)), "scoring", "image"):
-        example = None  # read only if some scorer still needs it
-        decode = functools.cache(decode_png)  # once for all scorers
+    versions_of_frames = collections.defaultdict(list)
+    for index, twin in enumerate(index_by_frame(images, lambda _: None)[1]):
+        versions_of_frames[twin].append(index)
+    records: dict[str, dict[int, Record]] = {title: {} for title in scorers}
+    for versions in progress(versions_of_frames.values(), "scoring", "frame"):
+        read, decode = (
+            functools.cache(images.__getitem__),
+            functools.cache(decode_png),
+        )  # once for all scorers
         for title, scorer in scorers.items():
-            path = folders[title] / f"{index}.json"
-            record = files.read_json(path)
-            if not record:
-                example = example or images[index]
-                record = score_image(scorer, example, decode)
-                files.write_json(path, record)
-            records[title].append(record)
-    return records
+            for indices in [versions] if scorer.compares else [[index] for index in versions]:
+                paths = [folders[title] / f"{index}.json" for index in indices]
+                if not all(found := list(map(files.read_json, paths))):
+                    found = score_together(scorer, list(map(read, indices)), decode)
+                    for path, record in zip(paths, found):
+                        files.write_json(path, record)
+                records[title].update(zip(indices, found))
+    return {title: [by_index[index] for index in range(len(images))] for title, by_index in records.items()}
 
 
-def score_image(
-    scorer: Scorer, example: Example, decode: Callable[[bytes], np.ndarray] = decode_png
-) -> Record:
-    """Makes an image's record. If the scorer fails, the error also names the image."""
-    record = figures_of(example)
-    previous = decode(example["previous"]) if scorer.sees_previous and example.get("has_previous") else None
-    record["with_previous"] = previous is not None
-    image = decode(example["image"])
-    reference = decode(example["reference"]) if scorer.needs_reference else image
+def score_together(
+    scorer: Scorer, versions: list[Example], decode: Callable[[bytes], np.ndarray] = decode_png
+) -> list[Record]:
+    """Makes the records of versions of one frame. If the scorer fails, the error also names the frame."""
+    first = versions[0]
+    previous = decode(first["previous"]) if scorer.sees_previous and first.get("has_previous") else None
+    images = [decode(example["image"]) for example in versions]
     try:
-        return record | {"score": scorer.score_against(image, reference, previous)}
+        if scorer.compares:
+            scores = scorer.score(images, previous).tolist()
+        else:
+            reference = decode(first["reference"]) if scorer.needs_reference else images[0]
+            scores = [scorer.score_against(image, reference, previous) for image in images]
     except InputError as error:
-        where = f"on frame {record['frame_number']} of {record['source']}"
+        where = f"on frame {first['frame_number']} of {first['source'].decode()}"
         raise InputError(f"{error}, {where}") from error.__cause__
+    return [
+        figures_of(example) | {"with_previous": previous is not None, "score": score}
+        for example, score in zip(versions, scores)
+    ]
 
 
 def judge_metric(
@@ -77,11 +92,9 @@ def judge_metric(
         by_frame[record["source"], record["frame_number"]].append(record)
     pairs = []
     rankings = []
-    for (source, frame_number), images in by_frame.items():
-        undamaged = [image["score"] for image in images if not image["damaged"]]
-        if len(undamaged) != 1:
-            raise InputError(f"{source} has several frames {frame_number}; build the dataset without views")
-        wins = [undamaged[0] > image["score"] for image in images if image["damaged"]]
+    for (source, _), images in by_frame.items():
+        (undamaged,) = (image["score"] for image in images if not image["damaged"])
+        wins = [undamaged > image["score"] for image in images if image["damaged"]]
         pairs += [(source, won) for won in wins]
         if wins:
             rankings.append((source, all(wins)))

@@ -13,14 +13,13 @@ from listdec_jax.config.defaults import ANY_SET
 from listdec_jax.data.images import open_images
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.evaluation.fingerprint import fingerprint
-from listdec_jax.evaluation.iqa import judge_metric, metrics_table, score_image, score_images, scores_table
+from listdec_jax.evaluation.iqa import judge_metric, metrics_table, score_images, score_together, scores_table
 from listdec_jax.experiment.datasets import named_sources, sets_for
 from listdec_jax.progress import warn
 from listdec_jax.scoring.load import ScorerLike, load_scorer, scorer_digest
-from listdec_jax.tables import markdown, to_csv
+from listdec_jax.tables import for_terminal, markdown, to_csv
 from tfds_builders import HevcCorruptedFrames, Settings, recipe
 from tfds_builders.codings import Coding
-from tfds_builders.integrity import find_damage
 from tfds_builders.sources import chosen_clips
 from tfds_builders.tfds_settings import quietly
 
@@ -40,9 +39,12 @@ class Comparison:
     results: dict[str, Any]
 
     def __str__(self) -> str:
-        return markdown(metrics_table(self.results["methods"], self.results["against"]))
+        return for_terminal(metrics_table(self.results["methods"], self.results["against"]))
 
-    __repr__ = _repr_markdown_ = __str__
+    __repr__ = __str__
+
+    def _repr_markdown_(self) -> str:
+        return markdown(metrics_table(self.results["methods"], self.results["against"]))
 
 
 def compare_metrics(
@@ -75,7 +77,8 @@ def compare_metrics(
     """
     root = files.resolve(workdir)
     folder = files.resolve(dataset)
-    check_whole(dataset)
+    files.check_outputs([root / "results.json"], [])
+    images = open_images(dataset, split)
     check_choice("against", against, ("psnr", "ssim"))
     own = metrics or {}
     lower_is_better = [lower_is_better] if isinstance(lower_is_better, str) else lower_is_better
@@ -86,7 +89,6 @@ def compare_metrics(
         title: load_scorer(metric, network=network, trust=trust, download=download)
         for title, metric in metrics.items()
     }
-    images = open_images(dataset, split)
     asking = [title for title in own if scorers[title].sees_previous]
     if asking and "previous" not in images[0] and not images[0]["intra"]:
         warn(f"{dataset} is of version 1.0.0, which has no previous frames, so {asking[0]} gets none")
@@ -95,7 +97,9 @@ def compare_metrics(
 
     def records_folder(title: str) -> epath.Path:
         settings = [scorer_digest(metrics[title], network), content]
-        key = fingerprint(metrics[title], settings, lambda: score_image(scorers[title], images[0])["score"])
+        key = fingerprint(
+            metrics[title], settings, lambda: score_together(scorers[title], [images[0]])[0]["score"]
+        )
         return root / "evaluation" / key
 
     record_folders = {title: records_folder(title) for title in scorers}
@@ -103,7 +107,7 @@ def compare_metrics(
 
     methods = {
         title: judge_metric(of_method, against, title in lower_is_better)
-        | {"full_reference": scorers[title].needs_reference}
+        | {"full_reference": scorers[title].needs_reference, "compares": scorers[title].compares}
         for title, of_method in records.items()
     }
     results = {
@@ -116,14 +120,6 @@ def compare_metrics(
     files.write(root / "scores.csv", to_csv(scores_table(records)))
     files.write_json(root / "results.json", results)
     return Comparison(results)
-
-
-def check_whole(dataset: files.PathLike) -> None:
-    """Refuses a built dataset that has lost a file."""
-    folder = files.resolve(dataset)
-    has_shards = bool(files.matching(folder, "hevc_*"))  # `open_images` refuses any other folder
-    if has_shards and (damage := find_damage(folder)):
-        raise InputError(f"{damage}; delete {dataset}, and build it again")
 
 
 def _with_baselines(metrics: Mapping[str, ScorerLike]) -> dict[str, ScorerLike]:

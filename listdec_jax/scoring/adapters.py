@@ -18,6 +18,10 @@ from listdec_jax.ops.colour import to_rgb
 from listdec_jax.scoring.base import Image, Scorer, as_frame
 
 _OF_PREVIOUS = ("previous", "has_previous")
+_HOW_TO_WRAP = (
+    "; it gets (H, W, 3) uint8 NumPy arrays. If it takes (N, C, H, W) tensors from 0 to 1, wrap it: "
+    "`def wrapped(rgb): return metric(torch.from_numpy(rgb).permute(2, 0, 1)[None] / 255)`"
+)
 
 
 class FunctionScorer(Scorer):
@@ -53,8 +57,14 @@ class FunctionScorer(Scorer):
         before = np.array(to_rgb(previous)) if self.sees_previous and previous is not None else None
         offered = {"previous": before, "has_previous": before is not None}
         # Standard output may carry a JSON document or a video.
-        with user_code.blamed_on(self.function), contextlib.redirect_stdout(sys.stderr):
-            result = _call(self.function, arrays, {name: offered[name] for name in self._asks_for})
+        try:
+            with user_code.blamed_on(self.function), contextlib.redirect_stdout(sys.stderr):
+                result = _call(self.function, arrays, {name: offered[name] for name in self._asks_for})
+        except InputError as error:
+            # We do not wrap it ourselves: a wrong guess at its range would give wrong scores in silence.
+            if "torch" in sys.modules or "numpy.ndarray" in str(error):
+                raise InputError(f"{error}{_HOW_TO_WRAP}") from error.__cause__
+            raise
         shape = tuple(getattr(result, "shape", ()))
         is_single = math.prod(shape) == 1
         score = result.item() if is_single and hasattr(result, "item") else result

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import struct
 
 import numpy as np
@@ -12,6 +13,7 @@ import listdec_jax as ld
 from listdec_jax.data.images import open_images
 from listdec_jax.experiment import iqa
 from listdec_jax.experiment.iqa import build_frames
+from listdec_jax.scoring.base import Scorer
 from tests.support import finished
 from tfds_builders import Settings
 
@@ -71,6 +73,46 @@ def test_a_failing_metric_is_reported_with_its_file_and_line(photos, built, list
         "iqa", f"--model={photos}/mine.py:broken", f"--dataset={built}", f"--workdir={tmp_path}"
     )
     assert status == 2 and "ValueError: cannot reshape" in err and f"({photos}/mine.py, line 12)" in err
+
+
+def test_a_scorer_that_compares_gets_all_versions_of_a_frame_at_once(photos, tmp_path):
+    class Relative(Scorer):
+        compares = True
+
+        def _maps(self, frames, previous):
+            return [np.full((1, 1), frame.mean() - np.mean(frames)) for frame in frames]
+
+    two = shutil.copytree(photos, tmp_path / "clips" / "test", ignore=shutil.ignore_patterns("c.*", "_*"))
+    built = build_frames(str(two.parent), "intra_qp37", Settings(crop="64x64"), tmp_path)
+    metrics = {"relative": Relative(), "<b>*": lambda rgb: rgb.mean()}
+    comparison = ld.compare_metrics(built, metrics, workdir=tmp_path)
+    rows = list(csv.DictReader((tmp_path / "scores.csv").read_text().splitlines()))
+    for row in rows:
+        of_frame = [float(other["<b>*"]) for other in rows if other["source"] == row["source"]]
+        assert len(of_frame) < len(rows)
+        assert float(row["relative"]) == pytest.approx(float(row["<b>*"]) - np.mean(of_frame))
+    assert [method["compares"] for method in comparison.results["methods"].values()] == [True, False]
+    assert "| <b>* " in str(comparison) and r"| &lt;b>\* " in comparison._repr_markdown_()
+
+
+def test_a_metric_of_tensors_is_told_a_wrapper_that_works(built, tmp_path):
+    torch = pytest.importorskip("torch", reason="needs PyTorch")
+
+    def metric(batch):
+        return torch.nn.functional.conv2d(batch, torch.ones(1, 3, 2, 2)).mean((1, 2, 3))
+
+    with pytest.raises(ld.InputError, match=r"\(N, C, H, W\)") as refusal:
+        ld.compare_metrics(built, {"mine": metric}, workdir=tmp_path)
+    exec(str(refusal.value).split("`")[-2], names := {"torch": torch, "metric": metric})
+    assert np.isfinite(ld.load_scorer(names["wrapped"]).score([np.zeros((8, 8, 3), np.uint8)])).all()
+
+
+def test_the_results_of_a_run_are_not_replaced(built, refused, tmp_path):
+    for name in ("run.json", "results.json"):
+        (tmp_path / name).write_text("{}")
+    assert "a file of the run" in refused("iqa", f"--workdir={tmp_path}")
+    with pytest.raises(ld.InputError, match="a file of the run"):
+        ld.compare_metrics(built, workdir=tmp_path)
 
 
 def test_a_full_reference_metric_cannot_rank(photos, listdec):

@@ -1,6 +1,7 @@
 """`hevc_corrupted_frames` as super-patches, as exported files, and in PyTorch's workers."""
 
 import csv
+import io
 import json
 import math
 import pickle
@@ -15,7 +16,10 @@ from scipy import stats
 from skimage.metrics import peak_signal_noise_ratio
 
 import listdec_jax as ld
+from listdec_jax.data.export import _figures
+from listdec_jax.data.images import open_images
 from listdec_jax.ops.colour import dctt
+from listdec_jax.tables import to_csv
 from tests.support import finished, write_y4m
 from tfds_builders import HevcCorruptedFrames
 
@@ -30,12 +34,8 @@ def built(frames, tmp_path_factory):
     return builder
 
 
-def test_super_patches_agree_with_the_stored_labels_and_frames(built):
+def test_super_patches_are_windows_of_the_stored_frames(built):
     examples = list(built.as_data_source("test"))
-    patches = list(ld.SuperPatches(built.data_dir, "test", dctt=False))
-    stored = np.concatenate([example["super_patch_labels"].ravel() for example in examples])
-    np.testing.assert_allclose([patch["label"] for patch in patches], stored, atol=1e-6)
-
     (intact,) = (example["image"] for example in examples if not example["damaged"])
     patches = ld.SuperPatches(built.data_dir, "test", size=64, dctt=False)
     assert len(patches) == len(examples) * 4 * 5
@@ -45,14 +45,28 @@ def test_super_patches_agree_with_the_stored_labels_and_frames(built):
         assert np.array_equal(patch["intact"], intact[place])
 
 
-def test_a_label_off_the_grid_is_that_of_the_windows_worst_patch(built):
-    patch = ld.SuperPatches(built.data_dir, "test", size=64, stride=10, dctt=False)[-15]
-    reference = built.as_data_source("test")[patch["frame_index"]]["reference"][
-        patch["top"] :, patch["left"] :
-    ]
-    places = [np.s_[top : top + 32, left : left + 32] for top in (0, 32) for left in (0, 32)]
-    worst = min(peak_signal_noise_ratio(reference[place], patch["image"][place]) for place in places)
-    assert patch["left"] % 32 and patch["label"] == pytest.approx(worst / 50, abs=1e-5)
+@pytest.mark.parametrize(("size", "stride"), [(64, 32), (64, 50), (160, 32), (224, 32)])
+def test_a_label_is_that_of_the_worst_patch_of_the_pixels_returned(built, size, stride):
+    """The frames have 176x144 pixels, so the last windows lie off the grid, and large ones are mirrored."""
+    original = built.as_data_source("test")[0]["reference"]
+    mirrored = np.pad(original, ((0, size), (0, size), (0, 0)), "symmetric")
+    places = [np.s_[y : y + 32, x : x + 32] for y in range(0, size, 32) for x in range(0, size, 32)]
+    for patch in ld.SuperPatches(built.data_dir, "test", size, stride, dctt=False):
+        reference = mirrored[patch["top"] :, patch["left"] :]
+        worst = min(peak_signal_noise_ratio(reference[place], patch["image"][place]) for place in places)
+        assert patch["label"] == pytest.approx(min(worst / 50, 1), abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["*-test.array_record*", "dataset_info.json", "features.json"])
+@pytest.mark.parametrize("fault", ["cut", "emptied", "zeroed"])
+def test_a_damaged_dataset_is_refused_in_one_line(built, tmp_path, name, fault):
+    (file,) = shutil.copytree(built.data_dir, tmp_path / "copy").glob(name)
+    data = file.read_bytes()
+    middle = len(data) // 2
+    zeroed = data[: middle // 2] + bytes(middle - middle // 2) + data[middle:]
+    file.write_bytes({"cut": data[:middle], "emptied": b"", "zeroed": zeroed}[fault])
+    with pytest.raises(ld.InputError, match=r"^[^\n]*copy.*build it again$"):
+        ld.SuperPatches(tmp_path / "copy", "test")
 
 
 def test_dctt_paints_the_lost_pixels_and_no_others(built):
@@ -117,13 +131,17 @@ def test_an_export_gives_its_size_resumes_and_has_pyiqas_tables(built, listdec, 
     command = "export", f"--dataset={built.data_dir}", "-o", tmp_path / "out", "--json"
     size = json.loads(listdec(*command, "--dry-run")[1])["bytes"]
     assert not (tmp_path / "out").exists() and listdec(*command)[0] == 0
-    first, *others = pictures = sorted(tmp_path.glob("out/*/*.png"))
+    first, second, *others = pictures = sorted(tmp_path.glob("out/*/*.png"))
     assert sum(path.stat().st_size for path in pictures) == size
     times = [path.stat().st_mtime_ns for path in others]
     first.unlink()
+    whole = second.read_bytes()
+    second.write_bytes(bytes(len(whole)))
+    (partial := first.with_name(".0123456789ab.partial")).touch()
     assert (
         listdec(*command)[0] == 0 and first.exists() and times == [path.stat().st_mtime_ns for path in others]
     )
+    assert second.read_bytes() == whole and not partial.exists()
     assert "holds other files" in refused(*command[:3], tmp_path)
 
     _, *rows = csv.reader((tmp_path / "out" / "pyiqa_fr.csv").open())
@@ -131,6 +149,33 @@ def test_an_export_gives_its_size_resumes_and_has_pyiqas_tables(built, listdec, 
         pair = (np.asarray(Image.open(tmp_path / "out" / name)) for name in (reference, image))
         assert peak_signal_noise_ratio(*pair) == pytest.approx(float(score), abs=1e-3)
     assert {row[-1] for row in rows} == {"train", "val", "test"}
+
+
+def test_a_clips_name_reads_back_as_text(built):
+    pandas = pytest.importorskip("pandas", reason="needs the readers of CSV that `datasets` brings")
+    arrow = pytest.importorskip("pyarrow.csv", reason="needs the readers of CSV that `datasets` brings")
+    example = open_images(built.data_dir, "test")[0]
+    odd = [
+        "000",
+        "1e5",
+        "-1.5",
+        ".5",
+        "0x1F",
+        "inf",
+        "NaN",
+        "NA",
+        "null",
+        "None",
+        "True",
+        "2024-01-31",
+        "12:30",
+    ]
+    for name in [*odd, "000.y4m", "test/000", "t1", "nancy"]:
+        source = _figures(example | {"source": name.encode()})[0]["source"]
+        assert source == (f"./{name}" if name in odd else name)
+        text = to_csv([["source", "qp"], [source, 37]]).encode()
+        assert pandas.read_csv(io.BytesIO(text))["source"][0] == source
+        assert arrow.read_csv(io.BytesIO(text))["source"].to_pylist() == [source]
 
 
 IMAGEFOLDER = """

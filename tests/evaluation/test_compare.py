@@ -11,6 +11,7 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
+from listdec_jax.data.lists import Lists
 from listdec_jax.experiment.datasets import evaluation_datasets
 
 
@@ -109,3 +110,17 @@ def test_a_list_is_drawn_with_its_frames_pixel_for_pixel(config, workdir, listde
     corners = np.argwhere((drawn == frame[0, 0]).all(-1))
     assert any(np.array_equal(drawn[top : top + 144, left : left + 200], frame) for top, left in corners)
     assert "no list 4" in refused("explain", workdir, "--list=4", "-o", tmp_path / "list.png")
+
+
+def test_a_list_whose_record_or_shard_is_damaged_is_refused(workdir, refused, tmp_path):
+    run = shutil.copytree(workdir, tmp_path, dirs_exist_ok=True)  # as deep, so that it finds its dataset
+    tested = json.loads((run / "results.json").read_text())["sets"]["intra_qp37"]
+    command = "explain", run, "--set=intra_qp37", "--list=1", "-o", tmp_path / "list.png"
+    (run / tested["records"] / "1.json").write_text("")
+    assert "the record of list 1" in refused(*command)
+
+    dataset = shutil.copytree(workdir / tested["dataset"], tmp_path / "dataset")
+    (shard,) = dataset.glob("*-test.array_record*")
+    shard.write_bytes(shard.read_bytes()[:1000])
+    with pytest.raises(ld.InputError, match=f"{shard.name} is missing or cut short"):
+        Lists([str(dataset)], "test")[1]

@@ -95,7 +95,7 @@ def test_only_a_build_that_was_misread_gets_a_new_fingerprint(video, tmp_path, m
     coded(tmp_path / "test" / "a_qp37.265", video[first : first + 3])
     arguments = str(tmp_path), Coding.named("inter_qp37"), Settings()
     now = fingerprint(*arguments)
-    monkeypatch.setattr("tfds_builders.recipe.bitstream_correction", lambda *_: "")
+    monkeypatch.setattr("tfds_builders.legacy.bitstream_correction", lambda *_: "")
     assert (fingerprint(*arguments) == now) == (first == 0)
 
 

@@ -7,10 +7,13 @@ import pytest
 from PIL import Image
 
 import listdec_jax as ld
-from tests.support import raw_bytes, write_y4m
+from listdec_jax.video.encode import encode
+from tests.support import raw_bytes, stream_of, write_y4m
 from tfds_builders import Settings
+from tfds_builders.codings import Coding
 from tfds_builders.decoded import read_list
-from tfds_builders.sources import find_clips
+from tfds_builders.recipe import fingerprint
+from tfds_builders.sources import check_clips, find_clips
 
 
 def save_images(folder, **images):
@@ -27,6 +30,38 @@ def test_videos_give_the_first_frame_that_differs_and_the_one_before(frames, tmp
     (tmp_path / "wrong3.png").touch()
     assert read_list(tmp_path, Settings()) == (frames[1], [None, None, frames[30]], frames[11], frames[0])
     assert capsys.readouterr().err.count("does not decode") == 2
+
+
+def test_compressed_candidates_are_read_or_named(frames, tmp_path, capsys):
+    folder = tmp_path / "test" / "0"
+    folder.mkdir(parents=True)
+    for name, second in (("intact", 1), ("wrong1", 30)):
+        (folder / f"{name}.265").write_bytes(stream_of(list(encode([frames[0], frames[second]], qp=27))))
+    (before, intact), (_, wrong) = (ld.read_frames(folder / f"{name}.265") for name in ("intact", "wrong1"))
+    assert read_list(folder, Settings()) == (intact, [wrong], None, before)
+
+    write_y4m(folder / "intact.y4m", frames[:1])
+    write_y4m(folder / "wrong1.y4m", frames[1:2])
+    for name in ("wrong2.mkv", "wrong3.jp2", "notes.txt"):
+        (folder / name).touch()
+    check_clips(str(tmp_path), -1, True, Settings())
+    assert ": intact.265, wrong1.265, wrong2.mkv, wrong3.jp2\n" in capsys.readouterr().err
+    assert read_list(folder, Settings()) == (frames[0], [frames[1]], None, None)
+
+
+@pytest.mark.parametrize(("decoded", "original"), [(10, 8), (8, 10), (12, 10), (16, 8), (10, 10)])
+def test_a_given_format_must_suit_the_original_too(frames, tmp_path, decoded, original):
+    folder = tmp_path / "test" / "0"
+    folder.mkdir(parents=True)
+    for name, first, bits in (("intact", 0, decoded), ("wrong", 30, decoded), ("original", 1, original)):
+        samples = np.frombuffer(b"".join(map(raw_bytes, frames[first : first + 2])), "u1")
+        (samples.astype("<u2" if bits > 8 else "u1") << bits - 8).tofile(folder / f"{name}.yuv")
+    settings = Settings(size="176x144", pixel_format=f"yuv420p{decoded}le" if decoded > 8 else "yuv420p")
+    if decoded == original:
+        assert read_list(folder, settings).original == frames[1]
+        return
+    with pytest.raises(ld.InputError, match=r"original\.yuv: .*put each one's in its name"):
+        fingerprint(str(tmp_path), Coding.named("decoded"), settings)  # so an earlier build is refused too
 
 
 def test_the_lists_of_one_clip_stay_in_one_split(frames, tmp_path):

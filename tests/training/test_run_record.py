@@ -7,7 +7,7 @@ import pytest
 import listdec_jax as ld
 from listdec_jax.experiment.datasets import training_datasets
 from listdec_jax.experiment.job import train
-from tfds_builders import recipe
+from tfds_builders import legacy
 
 
 def test_a_run_does_not_resume_under_other_settings(config, workdir):
@@ -17,7 +17,7 @@ def test_a_run_does_not_resume_under_other_settings(config, workdir):
 
 
 def test_large_clips_are_known_by_content_and_first_release_runs_resume(config, tmp_path, monkeypatch):
-    monkeypatch.setattr(recipe, "_LARGE_FILE", 0)
+    monkeypatch.setattr(legacy, "_LARGE_FILE", 0)
     built = training_datasets(config, None)[0]
     config.data.sources = str(shutil.copytree(config.data.sources, tmp_path / "clips"))
     copied = training_datasets(config, None)[0]

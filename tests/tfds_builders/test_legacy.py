@@ -52,3 +52,11 @@ def test_deep_video_under_a_plain_name_needs_its_format(frames, tmp_path):
 def test_images(frames, tmp_path, dtype, scale, kept):
     Image.fromarray((frames[0].y * scale).astype(dtype)).save(tmp_path / "a.tif")
     assert is_as_released(tmp_path / "a.tif") == kept
+
+
+def test_animations(frames, tmp_path):
+    first, second = (Image.fromarray(frame.y) for frame in frames[:2])
+    first.save(path := tmp_path / "a.png", save_all=True, append_images=[second])
+    assert is_as_released(path) and not is_as_released(path, lists_per_clip=2)
+    first.save(path)
+    assert is_as_released(path, lists_per_clip=2)
