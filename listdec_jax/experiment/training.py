@@ -15,7 +15,7 @@ from listdec_jax.data.lists import Lists
 from listdec_jax.experiment.datasets import Dataset, clips_of, training_datasets
 from listdec_jax.models import cudnn
 from listdec_jax.progress import warn
-from listdec_jax.provenance import legacy, lineage
+from listdec_jax.provenance import legacy, lineage, run
 from listdec_jax.training import loop
 from listdec_jax.training.freezing import trained_part
 from listdec_jax.training.memory import memory_of, task_that_fits
@@ -39,6 +39,7 @@ def check_training(config: ConfigDict, done: int = 0) -> None:
 
 def train_workdir(config: ConfigDict, workdir: epath.Path) -> None:
     """Trains or resumes the run that `config` describes, in a workdir that this process owns."""
+    run.our_code()  # now, since the user may edit it during the build
     datasets = training_datasets(config, workdir)
     earlier = read_record(workdir) or {}
     facts = check_resumable(workdir, earlier, config, [dataset.aliases for dataset in datasets])

@@ -14,6 +14,7 @@ import inspect
 import io
 import logging
 import os
+import re
 import sys
 import types
 from collections.abc import Iterable, Mapping
@@ -72,9 +73,9 @@ def of_ours(patterns: Iterable[str]) -> str:
 @functools.cache
 def _of_our_file(file: Path, _import: int) -> str:
     """Reads a file once for each time that it is imported, since a later edit is not what runs."""
-    return (
-        files.short_hash(canonical(parsed(file.read_bytes()))) if file.suffix == ".py" else files.sha256(file)
-    )
+    if file.suffix != ".py":
+        return files.sha256(file)
+    return files.short_hash(canonical(parsed(file.read_bytes())))
 
 
 class _Reading:
@@ -128,10 +129,9 @@ class _Reading:
             return [value.__qualname__, *inner(*given)]
         if hasattr(type(value), "__array__") and hasattr(value, "shape"):
             return _array_digest(value)
-        fields = getattr(value, "__dict__", None)
-        return (
-            inner(type(value), *sorted(fields.items())) if fields else self.describe(type(value), depth + 1)
-        )
+        if hasattr(value, "__dict__"):
+            return inner(type(value), *sorted(vars(value).items()))
+        return [*inner(type(value)), re.sub(r"0x[0-9a-fA-F]+", "", repr(value))]
 
     def _is_users(self, defined: Any) -> bool:
         """Tells whether a function or class is the user's own, and not a library's."""

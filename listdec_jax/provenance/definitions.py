@@ -126,5 +126,8 @@ def _plain_globals(nodes: list[ast.AST], values: dict[str, Any]) -> Iterator[tup
 
     for node in (inner for outer in nodes for inner in ast.walk(outer)):
         with contextlib.suppress(Exception):  # a property of the user's may raise anything
-            if is_plain(value := value_of(node)):
+            value = value_of(node)
+            if is_plain(tuple(value) if isinstance(value, list) else value):
                 yield ast.unparse(node), value
+            elif callable(value):  # such as an activation that a loop over ideas has chosen
+                yield ast.unparse(node), value.__name__

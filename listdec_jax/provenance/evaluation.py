@@ -42,8 +42,12 @@ def settings_for(
 
     callers = {key: value for key, value in asked.items() if is_the_callers(key)}
     own = {key: value for key, value in of_run.items() if key_of(key).role not in (Role.TEST, Role.SCORING)}
-    settings = defaults | own | callers
     as_given = described(given)
+    # Where both agree we take the caller's value, whose code the user has named and so may run.
+    settings = defaults | {
+        key: asked[key] if as_given.get(key, ()) == value else value for key, value in own.items()
+    }
+    settings |= callers
     overruled = [
         key
         for key in sorted(with_role(as_given | settings, Role.WEIGHTS | Role.STAGE).keys() - callers.keys())

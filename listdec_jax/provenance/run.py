@@ -33,7 +33,6 @@ Record = dict[str, Any]
 FORMAT_VERSION = 1
 DATA = "training data"  # the key, among the settings, of the datasets' names
 _WHY_DATA_DIFFERS = "a clip or a data setting has changed, or an earlier release misread a raw or float file"
-# Our code that can affect the weights. The manual invites edits of training/tasks.
 _TRAINING_CODE = (
     *(f"{package}/**/*.py" for package in ("training/tasks", "models", "ops")),
     *(f"training/{name}.py" for name in ("step", "freezing")),
@@ -91,6 +90,11 @@ def check_same(
             raise InputError(f"{workdir}: holds a run with {key} = {name}, and {what} has changed; {remedy}")
 
 
+def our_code() -> str:
+    """Hashes our code that can affect the weights. The first call reads it, so that should come early."""
+    return code.of_ours(_TRAINING_CODE)
+
+
 def continued(earlier: Record, config: ConfigDict, done: int, facts: Mapping[str, Any]) -> Record:
     """Gives the record of a run that has taken `done` steps, and goes on under this config.
 
@@ -98,7 +102,7 @@ def continued(earlier: Record, config: ConfigDict, done: int, facts: Mapping[str
     """
     keys = described(config)
     stages = [stage for stage in earlier.get("stages", []) if stage["from_step"] < done]
-    stage = {"from_step": done, "settings": with_role(keys, Role.STAGE), "code": code.of_ours(_TRAINING_CODE)}
+    stage = {"from_step": done, "settings": with_role(keys, Role.STAGE), "code": our_code()}
     last = stages[-1] if stages else {}
     if last.get("code", stage["code"]) != stage["code"]:
         warn(

@@ -164,6 +164,8 @@ HIDING = {
     "a partial": "def f(x, gain):\n    return gain * x\n=> functools.partial(f, gain=2)",
     "a factory": "def make(gain):\n    class Net(nn.Module):\n"
     "        width: int = gain\n    return Net\n=> make(2)",
+    "a function that is set": "f = abs\ndef g(x):\n    return f(x)\n"
+    "=> globals().update(f=[min, max][2 % 2]) or g",
     "a global that is set": "G = {}\ndef f(x):\n    return G['gain'] * x\n=> G.update(gain=2) or f",
 }
 
