@@ -18,7 +18,7 @@ from tests.support import tiny_config, write_y4m
 
 ROOT = Path(__file__).parent
 
-# Many tests compile the same steps, some in processes of their own. They share them, outside the user's cache.
+# Many tests compile the same steps, some in processes of their own. They share a cache of their own.
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _compiled = tempfile.TemporaryDirectory()
     os.environ["JAX_COMPILATION_CACHE_DIR"] = _compiled.name

@@ -149,7 +149,7 @@ def _seen_clips(
         trained = legacy.trained_clips(folder.parent, config.data.dir)
         if not trained:
             warn(f"{folder.parent}: its training clips are not recorded, so the test's may be among them")
-    return lineage.seen_clips(trained, clips_of(datasets)) if trained else None
+    return lineage.seen_clips(trained, clips_of(datasets), folder.name == "model") if trained else None
 
 
 def _relative(path: epath.Path, workdir: epath.Path) -> str:

@@ -46,7 +46,7 @@ def train_workdir(config: ConfigDict, workdir: epath.Path) -> None:
     facts |= {
         "inherited": legacy.inherited_settings(earlier) if earlier else inherited_settings(config),
         "clips": earlier.get("clips") or clips_of(datasets),
-        "lineage": earlier.get("lineage") or _clips_of_init(config),
+        "lineage": earlier.get("lineage") or _inherited_clips(config),
         "plan": earlier.get("plan"),
     }
     trainer = make_trainer(config, datasets, facts["inherited"])
@@ -81,6 +81,7 @@ def inherited_settings(config: ConfigDict) -> dict[str, Any]:
     return {} if fitted == model else {"vit_epsilon": fitted.vit_epsilon}
 
 
-def _clips_of_init(config: ConfigDict) -> lineage.Clips:
-    folder = config.train.init and pretrained_folder(config.train.init)
-    return lineage.of_model(folder) if folder else {}
+def _inherited_clips(config: ConfigDict) -> lineage.Clips:
+    """Gives the clips of `train.init`, and for a comparer those of the shipped net that it scores with."""
+    sources = [config.train.init, "compact-v1" if config.model == "comparer" else ""]
+    return lineage.inherited_from(filter(None, map(pretrained_folder, filter(None, sources))))

@@ -96,10 +96,10 @@ class _Reading:
         def inner(*values: Any) -> list[Any]:
             return [self.describe(item, depth + 1) for item in values]
 
-        if isinstance(value, os.PathLike) or _is_absolute_path(value):
-            return Path(value).name if Path(value).suffix else "a folder"  # which moves with the project
         if definitions.is_plain(value):
             return repr(value)
+        if isinstance(value, str | os.PathLike):  # a path, whose folders may move
+            return "a folder" if Path(value).is_dir() else Path(value).name
         if isinstance(value, types.ModuleType):
             return value.__name__
         if isinstance(value, tuple | set | frozenset):
@@ -159,10 +159,6 @@ def _given_to(function: types.FunctionType) -> list[Any]:
         with contextlib.suppress(ValueError):  # a variable that is not assigned yet
             given.append(cell.cell_contents)
     return given
-
-
-def _is_absolute_path(value: Any) -> bool:
-    return isinstance(value, str) and os.path.isabs(value)
 
 
 def _array_digest(array: Any) -> str:

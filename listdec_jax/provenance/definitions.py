@@ -3,6 +3,7 @@
 import ast
 import contextlib
 import inspect
+import os
 from collections.abc import Iterator
 from types import CodeType
 from typing import Any
@@ -56,9 +57,11 @@ def read_unloaded(source: Source, name: str) -> Any:
 
 
 def is_plain(value: Any) -> bool:
-    """Tells a number, a text or a tuple of them: what cannot change once it is made."""
+    """Tells a number, a text or a tuple of them. An absolute path, which may move, is none."""
     if isinstance(value, tuple):
         return all(map(is_plain, value))
+    if isinstance(value, str) and os.path.isabs(value):
+        return False
     return isinstance(value, str | bytes | int | float | complex | np.number | None)
 
 

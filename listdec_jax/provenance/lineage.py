@@ -1,6 +1,7 @@
 """The clips that a model has seen, in its own training and in all that led to it."""
 
 import itertools
+from collections.abc import Iterable
 from typing import Any
 
 from etils import epath
@@ -17,13 +18,18 @@ _FILE = "clips.json"
 
 
 def of_run(record: dict[str, Any]) -> Clips:
-    """Gives a run's own clips, and those that its `train.init` had seen."""
-    clips = {split: dict(of_split) for split, of_split in (record.get("clips") or {}).items()}
-    for split, earlier in (record.get("lineage") or {}).items():
-        for name, clip in earlier.items():
-            while clips.setdefault(split, {}).setdefault(name, clip)["digest"] != clip["digest"]:
+    """Gives a run's own clips, and those that it has inherited."""
+    return (record.get("clips") or {}) | (record.get("lineage") or {})
+
+
+def inherited_from(folders: Iterable[epath.Path]) -> Clips:
+    """Gives all the clips that these models have seen, under one split."""
+    clips: dict[str, Any] = {}
+    for of_split in (of_split for folder in folders for of_split in of_model(folder).values()):
+        for name, clip in of_split.items():
+            while clips.setdefault(name, clip)["digest"] != clip["digest"]:
                 name += " (earlier)"
-    return clips
+    return {"inherited": clips} if clips else {}
 
 
 def of_model(folder: epath.Path) -> Clips:
@@ -48,15 +54,16 @@ def keep_with_model(folder: epath.Path, clips: Clips) -> None:
         files.write_json(folder / _FILE, document)
 
 
-def seen_clips(trained: Clips, tested: Clips) -> list[dict[str, str]]:
+def seen_clips(trained: Clips, tested: Clips, is_own_run: bool) -> list[dict[str, str]]:
     """Pairs each tested clip that the training has seen with its twin there.
 
-    The validation clips choose the weights, so they count as seen, unless they are what is tested.
+    The validation clips choose the weights, so they count as seen. Only a run of the user's own may be tested
+    on them without a word, since that is what they are for.
     """
     seen = {}
     for split, clips in tested.items():
-        known = [*trained.get("train", {}).items()]
-        known += [] if split == "validation" else trained.get("validation", {}).items()
+        spared = "validation" if split == "validation" and is_own_run else "test"
+        known = [clip for name, of_split in trained.items() if name != spared for clip in of_split.items()]
         for (name, clip), (twin, other) in itertools.product(clips.items(), known):
             if (
                 clip["digest"] == other["digest"]

@@ -11,7 +11,7 @@ The record's fields:
   plan       The pace to which a budget of time was fitted, if the run has had one.
   started_in The folder, relative to the workdir, from which that config's relative paths lead.
   clips      By split, what the run's clips look like, so that a test can recognise them.
-  lineage    The same for the clips that its `train.init` had seen.
+  lineage    The same for the clips that it has inherited, as from its `train.init`.
 """
 
 from collections.abc import Mapping
