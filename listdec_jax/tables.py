@@ -11,7 +11,7 @@ Table = Sequence[Sequence[Any]]  # the first row is the header
 # Text that a spreadsheet would run. A leading minus counts too, unless the cell is a negative figure,
 # alone or with its interval: "-1.5" or "-1.5 (-2.0 to -1.0)".
 _FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+( \([-\d. to]+\))?$)")
-# What Markdown, GitHub's tables or a notebook would not show as it stands. Underscores within a word are safe.
+# What Markdown, GitHub's tables or a notebook would not show as it stands. Within a word, _ is safe.
 _MARKUP = re.compile(
     r"(?P<safe>(?<=[^\W_])_+(?=[^\W_]))|[|*`$_]|\\(?![^\W_])|~(?!/)|~(?=.*~)|\](?=[(\[:])|^[#>]"
     r"|<(?=[^\s\d=]|.*@)|&(?=#?\w+;)"

@@ -80,6 +80,13 @@ def test_runs_on_other_lists_are_not_compared(made_up, refused):
     assert "must end in" in refused("compare", "a", "-o", "table.docx")
 
 
+def test_names_stay_text_in_markdown_and_as_typed_in_a_terminal(made_up, tmp_path):
+    comparison = ld.compare({"*a_b* <b>": made_up("a", 5), "c|d": made_up("b", 6, dctt=False)})
+    comparison.save(tmp_path / "table.md")
+    saved = (tmp_path / "table.md").read_text()
+    assert r"| \*a_b\* &lt;b> " in saved and r"| c\|d " in saved and "| *a_b* <b> " in str(comparison)
+
+
 def test_names_stay_text_in_latex_and_html(made_up, tmp_path):
     comparison = ld.compare({"[a_b] & 5% <b> é 日 $\\": made_up("a", 5), "~^#{": made_up("b", 6, dctt=False)})
     assert "<b>" not in comparison._repr_html_()
