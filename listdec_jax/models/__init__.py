@@ -8,6 +8,8 @@
     comparer.py        the comparer, which tells which of two candidates is the wrong one
     user.py            a wrapper that makes any Flax module a `Model`
     flax_apis.py       what that wrapper needs to treat Linen and NNX alike
+    variables.py       turns a module's variables, which may be any tree, into named arrays and back
+    soundness.py       refuses a user's network whose scores depend on chance or on their batch
 
     layers.py          dense, convolution and dropout layers
     transformer.py     attention, the MLP and the scan over layers

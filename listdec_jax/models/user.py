@@ -1,17 +1,20 @@
 """A wrapper that lets a user's own Flax module be trained, saved and scored as a window network."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
+from flax import traverse_util
 
 from listdec_jax import user_code
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import DEVICES, Params, Previous, WindowModel
-from listdec_jax.models.flax_apis import Variables, adapter_for
+from listdec_jax.models.flax_apis import Mode, adapter_for
+from listdec_jax.models.variables import Arrays, lies_in
 
 # The settings that go to the wrapper, and not to the module.
 WINDOW_FIELDS = ("dctt", "window", "stride", "window_offset", "previous_margin")
@@ -27,16 +30,18 @@ class UserNetwork(WindowModel):
     Attributes:
       network: The module's class, of Linen or NNX.
       options: Its fields.
+      frozen: The parts that are not trained. Their state, such as BatchNorm's averages, stays as it is too.
     """
 
     network: Any = None
     options: Mapping[str, Any] | None = None
+    frozen: tuple[str, ...] = ()
 
     @nn.compact
     def __call__(self, pixels: jax.Array, keys: None = None, previous: Previous | None = None) -> jax.Array:
         """Scores (N, window, window, 3) uint8 windows. Training calls `score_versions` instead."""
-        variables = self.param("variables", self._initial_variables)
-        scores, _ = self._run(variables, None, pixels, previous)
+        params = {"variables": self.param("variables", self.initial_variables)}
+        scores, _ = self.run(params, Mode(), pixels, previous)
         return scores
 
     @nn.nowrap
@@ -47,55 +52,75 @@ class UserNetwork(WindowModel):
         previous: Previous | None = None,
         keys: jax.Array | None = None,
     ) -> tuple[jax.Array, Params]:
-        run = functools.partial(self._run, params["variables"])
-        key = None if keys is None else keys[0]
-        # BatchNorm takes its statistics from the whole batch, however many devices share that.
-        axes = (DEVICES,) if key is not None and _is_bound(DEVICES) else ()
-        if key is not None and _is_random(lambda key: run(key, versions[0], previous)[0], key):
+        def training(key: jax.Array, *axes: str) -> Mode:
+            # BatchNorm takes its statistics from the whole batch, however many devices share that.
+            return Mode(True, key, (DEVICES, *axes) if _is_bound(DEVICES) else axes, self._is_frozen)
+
+        if keys is not None and _depends_on(
+            lambda key: self.run(params, training(key), versions[0], previous)[0], keys[0]
+        ):
             # Under vmap, all versions draw the same random numbers, whichever layer asks for them.
-            run_version = functools.partial(run, key, previous=previous, axes=(*axes, _VERSIONS))
-            scores, updated = jax.vmap(run_version, axis_name=_VERSIONS)(jnp.stack(versions))
-            updated = jax.tree.map(lambda of_versions: of_versions[0], updated)
+            run_version = functools.partial(self.run, params, training(keys[0], _VERSIONS), previous=previous)
+            scores, state = jax.vmap(run_version, axis_name=_VERSIONS)(jnp.stack(versions))
+            state = jax.tree.map(lambda of_versions: of_versions[0], state)
         else:
             previous = jax.tree.map(lambda one: jnp.concatenate([one] * len(versions)), previous)
-            scores, updated = run(key, jnp.concatenate(versions), previous, axes)
-        return scores.reshape(len(versions), -1), {"variables": updated}
+            mode = Mode() if keys is None else training(keys[0])
+            scores, state = self.run(params, mode, jnp.concatenate(versions), previous)
+        return scores.reshape(len(versions), -1), state
 
     @nn.nowrap
-    def _initial_variables(self, key: jax.Array) -> Variables:
-        pixels, previous = self.blank_input()
-        rgb, offered = _arguments(pixels, previous, training=False)
+    def initial_variables(self, key: jax.Array) -> Params:
         with user_code.blamed_on(self.network):
-            return self._adapter().init(key, rgb, offered)
+            arrays = self._adapter().init(key, *_arguments(*self.blank_input()))
+            return traverse_util.unflatten_dict(arrays, sep="/")
 
     @nn.nowrap
-    def _run(
-        self,
-        variables: Variables,
-        key: jax.Array | None,
-        pixels: jax.Array,
-        previous: Previous | None,
-        axes: tuple[str, ...] = (),
-    ) -> tuple[jax.Array, Variables]:
-        """Returns (N,) scores, and the variables that no gradient trains. A `key` turns training on."""
-        rgb, offered = _arguments(pixels, previous, training=key is not None)
-        untrained = {name: jax.lax.stop_gradient(variables[name]) for name in variables if name != "params"}
-        with user_code.blamed_on(self.network):
-            scores, updated = self._adapter().apply(variables | untrained, key, rgb, offered, axes)
+    def run(
+        self, params: Params, mode: Mode, pixels: jax.Array, previous: Previous | None
+    ) -> tuple[jax.Array, Params]:
+        """Returns (N,) scores and, in training, the next state: the variables that no gradient trains."""
+        arrays = traverse_util.flatten_dict(params["variables"], sep="/")
+        state = jax.lax.stop_gradient(
+            {name: arrays[name] for name in arrays if not name.startswith("params/")}
+        )
+
+        def apply(mode: Mode, state: Arrays) -> tuple[Any, Arrays]:
+            with user_code.blamed_on(self.network):
+                return self._adapter().apply(arrays | state, mode, *_arguments(pixels, previous))
+
+        scores, after = apply(mode, state)
         shape = getattr(scores, "shape", type(scores).__name__)
         if shape not in ((len(pixels),), (len(pixels), 1)):
             raise InputError(
                 f"{user_code.describe(self.network)} must give one score a window, (N,) or (N, 1); "
                 f"for {pixels.shape} it gave {shape}"
             )
-        return scores.reshape(-1).astype(jnp.float32), updated
+        scores = scores.reshape(-1).astype(jnp.float32)
+        if not mode.training:
+            return scores, {}
+
+        # A value that does not fit its variable, such as a batch's activations, is dropped if that is safe.
+        for name, old in state.items():
+            new = old if mode.is_frozen(name) else after.get(name, old)
+            if new.shape == old.shape and np.can_cast(new.dtype, old.dtype, "same_kind"):
+                state[name] = new.astype(old.dtype)
+            elif _depends_on(lambda value, name=name: apply(Mode(), {name: value})[0], old):
+                raise InputError(
+                    f"{user_code.describe(self.network)} changes its variable {name} from "
+                    f"{old.dtype}{old.shape} to {new.dtype}{new.shape}; create it in the form that it keeps"
+                )
+        return scores, {"variables": traverse_util.unflatten_dict(state, sep="/")}
+
+    @nn.nowrap
+    def _is_frozen(self, name: str) -> bool:
+        """A part that is frozen by the path of its weights, "variables/params/PART", keeps its state too."""
+        beside_the_weights = f"params/{name.partition('/')[2]}"
+        return any(lies_in(f"variables/{place}", self.frozen) for place in (name, beside_the_weights))
 
     @nn.nowrap
     def _adapter(self) -> Any:
-        def build(**offered: Any) -> Any:
-            return user_code.call(self.network, {"window": self.window, **offered}, self.options)
-
-        return adapter_for(self.network)(build)
+        return adapter_for(self.network)(self.network, self.options or {}, self.window)
 
     @nn.nowrap
     def saved_class(self) -> type:
@@ -106,11 +131,9 @@ class UserNetwork(WindowModel):
         return {name: getattr(self, name) for name in WINDOW_FIELDS} | dict(self.options or {})
 
 
-def _arguments(
-    pixels: jax.Array, previous: Previous | None, training: bool
-) -> tuple[jax.Array, dict[str, Any]]:
-    """Returns a module's first argument, and all the others that it may name."""
-    offered: dict[str, Any] = {"train": training, "training": training, "deterministic": not training}
+def _arguments(pixels: jax.Array, previous: Previous | None) -> tuple[jax.Array, dict[str, jax.Array]]:
+    """Returns a module's first argument, and the other arrays that it may name."""
+    offered = {}
     if previous:
         offered["previous"] = jnp.where(previous.exists[:, None, None, None], previous.pixels / 255, 0)
         offered["has_previous"] = previous.exists
@@ -126,10 +149,10 @@ def _is_bound(axis: str) -> bool:
     return True
 
 
-def _is_random(function: Any, key: jax.Array) -> bool:
-    """Tells whether the result of `function(key)` depends on the key, without running it."""
+def _depends_on(function: Callable[..., Any], argument: jax.Array) -> bool:
+    """Tells whether the result of `function(argument)` depends on the argument, without running it."""
     try:
-        jax.eval_shape(jax.vmap(function, out_axes=None), key[None])
+        jax.eval_shape(jax.vmap(function, out_axes=None), argument[None])
     except InputError:
         raise
     except ValueError:  # vmap refuses to leave out the axis of a result that varies along it

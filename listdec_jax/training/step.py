@@ -16,6 +16,7 @@ from ml_collections import ConfigDict
 
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import DEVICES, Params
+from listdec_jax.models.variables import is_continuous
 from listdec_jax.training.freezing import trained_part, with_trained_part
 
 # "params" and "optimiser"; on the devices also the run's "steps"; in float16, "loss_scale"
@@ -24,9 +25,8 @@ Metrics = dict[str, Any]  # means over the batch; "loss" is what is minimised
 Loss = Callable[[Params, Batch, bool], Metrics]  # the flag is true in training
 LossScale = dict[str, Any]  # the "factor", and "steady_steps": the steps since it last changed
 
-STATISTICS = (
-    "statistics"  # among a loss's metrics: parameters that it sets itself, such as BatchNorm's averages
-)
+# Among a loss's metrics: parameters that it sets itself, such as BatchNorm's averages.
+STATISTICS = "statistics"
 
 # Without dynamic loss scaling (Micikevicius et al. 2018), small gradients vanish in float16.
 _FIRST_FACTOR = 2.0**15  # the largest power of two that float16 holds
@@ -135,7 +135,8 @@ def mean_gradient(
 
     gradient_of = functools.partial(jax.grad(scaled_loss, has_aux=True), trained_part(params, frozen))
     gradient, metrics = _mean_over(gradient_of, batch)
-    return optax.tree.scale(1 / factor, gradient), metrics
+    # For a complex weight, the way down is the conjugate of what JAX gives.
+    return optax.tree.scale(1 / factor, jax.tree.map(jnp.conj, gradient)), metrics
 
 
 def make_validation_step(loss: Loss) -> Callable[[Params, Batch], Metrics]:
@@ -148,18 +149,26 @@ def make_validation_step(loss: Loss) -> Callable[[Params, Batch], Metrics]:
 
 
 def _mean_over(function: Callable[[Batch], Any], batch: Batch) -> Any:
-    """Averages `function` over this device's micro-batches, one at a time, and then over all devices."""
+    """Averages `function` over this device's micro-batches, one at a time, and then over all devices.
+
+    Integers and booleans have no mean. They are those of the last micro-batch, and the largest of any device.
+    """
     count = len(batch["seed"])
     first = jax.tree.map(lambda array: array[0], batch)
-    if count == 1:
-        return jax.lax.pmean(function(first), DEVICES)
+
+    def add(total: jax.Array, value: jax.Array) -> jax.Array:
+        return total + 1 / count * value if is_continuous(value) else value
 
     def accumulate(total: Any, micro_batch: Batch) -> tuple[Any, None]:
-        return optax.tree.add_scale(total, 1 / count, function(micro_batch)), None
+        return jax.tree.map(add, total, function(micro_batch)), None
 
-    zeros = optax.tree.zeros_like(jax.eval_shape(function, first))
-    mean, _ = jax.lax.scan(accumulate, zeros, batch)
-    return jax.lax.pmean(mean, DEVICES)
+    def over_devices(value: jax.Array) -> jax.Array:
+        return (jax.lax.pmean if is_continuous(value) else jax.lax.pmax)(value, DEVICES)
+
+    if count == 1:
+        return jax.tree.map(over_devices, function(first))
+    mean, _ = jax.lax.scan(accumulate, optax.tree.zeros_like(jax.eval_shape(function, first)), batch)
+    return jax.tree.map(over_devices, mean)
 
 
 def initial_state(

@@ -8,6 +8,7 @@ Our own models:
     drawn.py           draws a model's first weights from a seed
     shapes.py          checks weights against the shapes that a model needs
     shipped.py         finds a saved model, and names those that come with the package, in trained/
+    legacy.py          reads the models of earlier releases, and writes ones that they can read
 
 Other people's weights, in the order in which `load_pretrained` goes through them:
 

@@ -15,13 +15,14 @@ from listdec_jax.errors import InputError, check_format
 from listdec_jax.models.base import Model, Params
 from listdec_jax.provenance import code
 from listdec_jax.provenance.model import check_class
+from listdec_jax.weights import legacy
 from listdec_jax.weights.architectures import build_model, built_in_name
 from listdec_jax.weights.difference import backbone_tensors, without_backbone
 from listdec_jax.weights.layouts import Tensors
 from listdec_jax.weights.shapes import check_shapes, is_backbone_only, param_shapes
 from listdec_jax.weights.shipped import SHIPPED
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 class DamagedModel(InputError):
@@ -53,7 +54,7 @@ def save_model(
         description["code"] = code.of_component(model.saved_class())
     if over:
         weights, description["backbone"] = without_backbone(weights, over)
-    _use_oldest_version(description)
+    legacy.use_oldest_version(description, weights)
     metadata = None if step is None else {"step": str(step)}
     files.write(root / "weights.safetensors", safetensors.numpy.save(weights, metadata))
     files.write_json(root / "model.json", description)
@@ -89,20 +90,20 @@ def load_model(
             raise ValueError(
                 "it is only a backbone, which can start a training (train.init) but cannot score"
             )
-        _upgrade(description)
+        legacy.upgrade_settings(description)
         model = _build_described(root, description, network, trust, allow_edits)
         if "backbone" in description:
             weights |= backbone_tensors(description["backbone"], download)
         # Our tests check the shipped models, and to trace a network would slow every start.
         if Path(root) not in SHIPPED.values():
             shapes = param_shapes(model, backbone_only)
-            for name in weights.keys() & shapes.keys():
-                if (weights[name].shape, shapes[name]) == ((1,), ()):  # as release 0.3 saved a scalar
-                    weights[name] = weights[name].reshape(())
+            legacy.upgrade_weights(description, model, weights, shapes)
             check_shapes(weights, shapes)
+        params = traverse_util.unflatten_dict(weights, sep="/")
+        legacy.check_if_unchecked(description, model, params)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{folder}: not a usable model: {error}") from error
-    return model, traverse_util.unflatten_dict(weights, sep="/")
+    return model, params
 
 
 def training_step_of(folder: files.PathLike) -> int | None:
@@ -141,32 +142,3 @@ def _build_described(
     if not allow_edits:
         check_class(root, description, network)
     return build_model(network, description["settings"])
-
-
-# What follows exists only for old releases.
-
-# The settings that came after version 2: the version that brought each, and its value in earlier ones.
-_LATER_SETTINGS = {"window_offset": (3, 0), "previous_margin": (4, None), "pooling": (4, "max_min")}
-
-
-def _use_oldest_version(description: dict[str, Any]) -> None:
-    """Writes a built-in model in the oldest format that can hold it, so that earlier releases open it too."""
-    if description["architecture"] not in MODELS:
-        return
-    settings = description["settings"]
-    versions = [3 if "backbone" in description else 2]
-    for name, (version, earlier_value) in _LATER_SETTINGS.items():
-        if settings.get(name, earlier_value) == earlier_value:
-            settings.pop(name, None)
-        else:
-            versions.append(version)
-    description["format_version"] = max(versions)
-
-
-def _upgrade(description: dict[str, Any]) -> None:
-    """Keeps the scores of a model of an earlier format."""
-    version, settings = description["format_version"], description["settings"]
-    if version == 1 and description["architecture"] == "cnn":
-        settings["stride"] = settings["window"]  # its windows did not overlap
-    if version < 4 and description["architecture"] not in MODELS:
-        settings["previous_margin"] = None  # even if it names `previous`, it was trained without

@@ -23,6 +23,9 @@ from listdec_jax.data.lists import CandidateList
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Model, Params
 from listdec_jax.models.precision import for_device
+from listdec_jax.models.soundness import check_scores
+from listdec_jax.models.user import UserNetwork
+from listdec_jax.training.freezing import trained_part
 from listdec_jax.training.step import Loss
 from listdec_jax.training.tasks import compact, comparer, window
 from listdec_jax.training.tasks.user_loss import find_user_loss
@@ -62,9 +65,12 @@ class Task:
         return self.cut_pairs(CandidateList.blank(self.model.window), np.random.default_rng(0), size)
 
     def check(self) -> None:
-        """Traces the loss, so that a fault in a user's model or loss does not wait for the datasets."""
-        batch = self.example_batch(3)
-        jax.eval_shape(lambda: self.loss(self.model.initial_params(jax.random.key(0)), batch, True))
+        """Tries the model and the loss, so that a fault in a user's does not wait for the datasets."""
+        params = jax.eval_shape(lambda: self.model.initial_params(jax.random.key(0)))
+        trained_part(params, frozen=())
+        jax.eval_shape(lambda params: self.loss(params, self.example_batch(3), True), params)
+        if isinstance(self.model, UserNetwork):
+            check_scores(self.model)
 
     def initial_params(self, config: ConfigDict) -> Params:
         """Loads the parameters that `train.init` names, or else draws them at random."""
@@ -84,6 +90,8 @@ def make_task(config: ConfigDict, device: Any = None, **inherited: Any) -> Task:
     """
     model = build_model(config.model, model_settings(config).to_dict() | inherited, config.dctt)
     model = for_device(model, device or jax.local_devices()[0])
+    if isinstance(model, UserNetwork):
+        model = model.clone(frozen=tuple(config.train.freeze))
     kind = _BY_INPUT_KIND[model.input_kind]
     return Task(
         model=model,

@@ -19,8 +19,10 @@ from etils import epath
 
 from listdec_jax import files
 from listdec_jax.errors import check_format, first_line
+from listdec_jax.models.variables import is_continuous
 from listdec_jax.progress import muted
 from listdec_jax.training.workdir import legacy
+from listdec_jax.weights.legacy import without_integers
 
 FORMAT_VERSION = 1
 Notes = dict[str, Any]  # what `saving.Saver` stores beside the arrays, such as the history
@@ -79,11 +81,14 @@ class Checkpoints:
             raise DamagedCheckpoint(first_line(error)) from error
         if not notes:
             raise DamagedCheckpoint("run/metadata is missing or cut short")
-        wanted = ocp.args.Composite(**{self.item: ocp.args.StandardRestore(target)})
         try:
             legacy.merge_if_unmerged(self.folder / str(step) / self.item)
-            with self._opened() as (checkpointer, folder):
-                return checkpointer.restore(folder / str(step), args=wanted)[self.item], notes
+            try:
+                return self._arrays(step, target), notes
+            except ValueError:
+                if self.item != "state" or all(map(is_continuous, jax.tree.leaves(target["params"]))):
+                    raise
+                return self._arrays(step, target | {"params": without_integers(target["params"])}), notes
         except Exception as error:  # Orbax and TensorStore have no error of their own for a damaged file
             raise DamagedCheckpoint(_without_details(first_line(error))) from error
 
@@ -102,6 +107,11 @@ class Checkpoints:
         for other in list(self.folder.iterdir()):
             if other.name not in kept and other.is_dir():
                 files.remove_for_good(other)
+
+    def _arrays(self, step: int, target: Any) -> Any:
+        wanted = ocp.args.Composite(**{self.item: ocp.args.StandardRestore(target)})
+        with self._opened() as (checkpointer, folder):
+            return checkpointer.restore(folder / str(step), args=wanted)[self.item]
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[tuple[ocp.Checkpointer, epath.Path]]:
