@@ -15,6 +15,7 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -46,8 +47,11 @@ def count_until_the_step(data: str) -> None:
         found["weights"] = hashlib.sha256(b"".join(leaves)).hexdigest()
         return params
 
-    compiler.compile_or_get_cached, Task.initial_params = counted, hashed  # type: ignore[assignment, method-assign]
-    job.train(ld.load_config("maniqa", SETTINGS | {"data.dir": data}), tempfile.mkdtemp())
+    with (
+        mock.patch.object(compiler, "compile_or_get_cached", counted),
+        mock.patch.object(Task, "initial_params", hashed),
+    ):
+        job.train(ld.load_config("maniqa", SETTINGS | {"data.dir": data}), tempfile.mkdtemp())
 
 
 def in_a_process(release: str, data: str) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from listdec_jax.commands import flags
 from listdec_jax.corpora import cache
 from listdec_jax.corpora.catalogue import CORPORA, CorpusClip, corpus_clips
 from listdec_jax.errors import InputError
-from listdec_jax.tables import markdown
+from listdec_jax.tables import for_terminal
 
 _LISTED_COLUMNS = ("name", "split", "cached", "terms", "url")
 
@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
     document = {"corpus": corpus, "folder": folder, "clips": entries, "skipped": list(arguments.skip)}
     if arguments.list:
         rows = [[entry[column] for column in _LISTED_COLUMNS] for entry in entries]
-        return document, markdown([_LISTED_COLUMNS, *rows])
+        return document, for_terminal([_LISTED_COLUMNS, *rows])
     return document, f"{len(clips)} clips are in {folder}; use them as corpus:{corpus}"
 
 

@@ -8,7 +8,7 @@ from listdec_jax import files
 from listdec_jax.commands import flags
 from listdec_jax.errors import InputError
 from listdec_jax.repair.receiver import repair_capture
-from listdec_jax.tables import markdown
+from listdec_jax.tables import for_terminal
 
 # Flags that `repair_capture` takes under the same name. The first ones choose the stream.
 _STREAM_OPTIONS = ("port", "ssrc", "codec", "sdp")
@@ -126,7 +126,7 @@ def _packet_table(packets: list[dict[str, Any]]) -> str:
     for packet in packets:
         cells = ["" if packet[key] is None else packet[key] for key in _PACKET_COLUMNS]
         rows.append([*cells, "reached" if packet["limit_reached"] else ""])
-    return markdown([[*_PACKET_COLUMNS.values(), "Limit"], *rows])
+    return for_terminal([[*_PACKET_COLUMNS.values(), "Limit"], *rows])
 
 
 def _stream_table(streams: list[dict[str, Any]]) -> str:
@@ -134,4 +134,4 @@ def _stream_table(streams: list[dict[str, Any]]) -> str:
     for stream in streams:
         shown = stream | {"ssrc": hex(stream["ssrc"]), "chosen": "yes" if stream["chosen"] else ""}
         rows.append([shown[key] for key in _STREAM_COLUMNS])
-    return markdown([_STREAM_COLUMNS, *rows])
+    return for_terminal([_STREAM_COLUMNS, *rows])

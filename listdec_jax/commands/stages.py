@@ -11,7 +11,7 @@ from listdec_jax.compilation.steps import set_options_for_the_process
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import load_config
 from listdec_jax.errors import InputError
-from listdec_jax.tables import markdown
+from listdec_jax.tables import for_terminal
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -56,7 +56,7 @@ def run(arguments: Namespace) -> tuple[Any, str]:
         results = job.evaluate_workdir(config, workdir, overrides, arguments.network, arguments.trust)
     else:
         results = job.train_and_evaluate(config, workdir, network=arguments.network, trust=arguments.trust)
-    tables = [f"{title}\n{markdown(table)}" for title, table in all_tables(results["sets"]).items()]
+    tables = [f"{title}\n{for_terminal(table)}" for title, table in all_tables(results["sets"]).items()]
     written = f"Wrote results.json, report.html and lists.csv to {workdir}/results/{results['name']}"
     return results, "\n\n".join(
         filter(None, [subject_of(results), *tables, seen_clips_warning(results), written])

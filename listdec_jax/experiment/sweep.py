@@ -20,7 +20,7 @@ from listdec_jax.plots import figure_png
 from listdec_jax.progress import progress
 from listdec_jax.provenance.evaluation import is_of_test
 from listdec_jax.scoring.load import load_scorer
-from listdec_jax.tables import Table, markdown, to_csv
+from listdec_jax.tables import Table, in_markdown, markdown, to_csv
 
 _COMPARISON_FORMATS = ("md", "csv", "tex", "png")
 
@@ -70,7 +70,7 @@ def run_sweep(
 
 
 def as_markdown(tables: dict[str, Table]) -> str:
-    return "\n".join(f"## {title}\n\n{markdown(table)}\n" for title, table in tables.items())
+    return "\n".join(f"## {in_markdown(title)}\n\n{markdown(table)}\n" for title, table in tables.items())
 
 
 def _beside_the_papers(

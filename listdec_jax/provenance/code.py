@@ -36,12 +36,8 @@ _DEEPEST = 20  # levels of arguments within arguments
 def of_component(component: Any) -> str:
     """Hashes a user's model, loss or metric, which is given as the object or as a reference."""
     found = user_code.resolve(component, "a component")
-    reading = _Reading()
+    reading = _Reading(user_code.own_package(found))
     arguments = reading.describe(found)
-    package = user_code.reference_to(found).partition(":")[0].partition(".")[0]
-    if not reading.sources and package not in ("listdec_jax", *sys.stdlib_module_names):
-        reading = _Reading(package)  # it is the user's own, even though pip has installed it
-        arguments = reading.describe(found)
     kind = "unknown" if None in reading.sources else _BY_SOURCE
     return f"{kind}/{files.short_hash(reading.sources)}/{files.short_hash(arguments)}"
 
@@ -81,11 +77,14 @@ def _of_our_file(file: Path, _import: int) -> str:
 class _Reading:
     """Takes a component apart into the user's definitions, and the arguments that those were given.
 
+    Args:
+      package: An installed package that is the user's own, and no library.
+
     Attributes:
       sources: The text of each definition, or None for one that has no source.
     """
 
-    def __init__(self, package: str = "") -> None:
+    def __init__(self, package: str | None) -> None:
         self.sources: list[Any] = []
         self._package = package
         self._seen: dict[int, Any] = {}  # by id; the object is kept, so that its id stays its own

@@ -54,7 +54,7 @@ def keep_with_model(folder: epath.Path, clips: Clips) -> None:
         files.write_json(folder / _FILE, document)
 
 
-def seen_clips(trained: Clips, tested: Clips, is_own_run: bool) -> list[dict[str, str]]:
+def seen_clips(trained: Clips, tested: Clips, is_own_run: bool = False) -> list[dict[str, str]]:
     """Pairs each tested clip that the training has seen with its twin there.
 
     The validation clips choose the weights, so they count as seen. Only a run of the user's own may be tested

@@ -17,7 +17,7 @@ from listdec_jax.user_code.calling import arguments_for, blamed_on, call, parame
 from listdec_jax.user_code.copies import save_class, saved_class, saved_source
 from listdec_jax.user_code.folders import as_first_loaded, is_installed
 from listdec_jax.user_code.loading import resolve, run_file
-from listdec_jax.user_code.names import describe, is_users, reference_to
+from listdec_jax.user_code.names import describe, is_users, own_package, reference_to
 from listdec_jax.user_code.portable import Portable
 from listdec_jax.user_code.sources import Source, source_of
 from listdec_jax.user_code.trust import from_a_file
@@ -33,6 +33,7 @@ __all__ = [
     "from_a_file",
     "is_installed",
     "is_users",
+    "own_package",
     "parameters_of",
     "reference_to",
     "resolve",

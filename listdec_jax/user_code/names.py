@@ -2,6 +2,8 @@
 
 import functools
 import re
+import sys
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -34,3 +36,18 @@ def reference_to(component: Any) -> str:
 def describe(component: Any) -> str:
     """Names a component by its reference without folders, which is the same on every host."""
     return Path(reference_to(component)).name
+
+
+def own_package(component: Any) -> str | None:
+    """Names the package that defines a component, if that is installed and yet no library from an index."""
+    package = reference_to(component).partition(":")[0].partition(".")[0]
+    file = getattr(sys.modules.get(package), "__file__", None) or ""
+    if package in folders.RESERVED or not folders.is_installed(file):
+        return None
+    for name in metadata.packages_distributions().get(package, ()):
+        distribution = metadata.distribution(name)
+        origin = distribution.read_text("direct_url.json") or ""  # PEP 610: from a folder, a file or git
+        is_conda = "conda" in (distribution.read_text("INSTALLER") or "")  # which names its build's folder
+        if is_conda or not re.search(r'"file:|"vcs_info"', origin):
+            return None
+    return package

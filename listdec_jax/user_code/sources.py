@@ -68,7 +68,7 @@ class Source:
 
     def _text_of(self, name: str, file: Path) -> bytes:
         for module in (self.folder.modules.get(name), sys.modules.get(name)):
-            if getattr(module, "__file__", None) == str(file):
+            if module and vars(module).get("__file__") == str(file):
                 return _text_as_loaded(vars(module))
         return self.folder.read(file)  # which is what a later import will run
 

@@ -8,6 +8,7 @@ import shutil
 import sys
 
 import numpy as np
+import optax
 import pytest
 
 import listdec_jax as ld
@@ -224,3 +225,17 @@ def test_a_script_on_the_command_line_has_source_too(python, tmp_path):
     (tmp_path / "mine.py").write_text(code)
     script = f"{code}from listdec_jax.provenance.code import of_component\nprint(of_component(f))"
     assert finished(python("-c", script, "an argument")).strip() == of_component(f"{tmp_path}/mine.py:f")
+
+
+def test_an_installed_package_of_the_users_counts_and_a_library_does_not(tmp_path, monkeypatch):
+    package = tmp_path / "site-packages" / "installed_nets"
+    package.mkdir(parents=True)
+    monkeypatch.syspath_prepend(package.parent)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (package / "__init__.py").write_text("from . import blocks\ndef f(x):\n    return blocks.GAIN * x\n")
+    (package / "blocks.py").write_text("GAIN = [1]")
+    first = of_component("installed_nets:f")
+    (package / "blocks.py").write_text("GAIN = [1]\nOTHER = 2")
+    importlib.reload(sys.modules["installed_nets.blocks"])
+    assert of_component("installed_nets:f") != first
+    assert user_code.own_package(optax.l2_loss) is None
