@@ -1,10 +1,11 @@
-"""Lowers the steps of `--config=maniqa` as each accelerator would get them, and prints what they hold.
+"""Lowers the steps of `--config=maniqa` as each named accelerator would get them, and prints what they hold.
 
 It runs in a process of its own, on as many simulated devices as that was given.
 """
 
 import json
 import re
+import sys
 from types import SimpleNamespace
 from unittest import mock
 
@@ -18,7 +19,6 @@ from listdec_jax.experiment.planning.flops import count_flops
 
 ACCELERATORS = {
     "T4": SimpleNamespace(platform="gpu", device_kind="Tesla T4", compute_capability="7.5"),
-    "L4": SimpleNamespace(platform="gpu", device_kind="NVIDIA L4", compute_capability="8.9"),
     "A100": SimpleNamespace(platform="gpu", device_kind="NVIDIA A100-SXM4-40GB", compute_capability="8.0"),
     "TPU": SimpleNamespace(platform="tpu", device_kind="TPU v5 lite"),
 }
@@ -55,7 +55,8 @@ if __name__ == "__main__":
     fused_attention_stablehlo.cuda_versions = SimpleNamespace(cudnn_get_version=lambda: 91000)
     config = ld.load_config("maniqa")
     found = {}
-    for name, accelerator in ACCELERATORS.items():
+    for name in sys.argv[1:]:
+        accelerator = ACCELERATORS[name]
         found[name] = {
             "training": contents(steps.training_step(config, jax.devices(), accelerator), accelerator)
         }

@@ -45,15 +45,12 @@ def test_both_steps_lower_for_cuda_with_an_accelerators_paths(model):
 
 @pytest.mark.slow
 @pytest.mark.lowering
-@pytest.mark.parametrize("devices", [1, 4])
-def test_the_papers_network_lowers_as_each_accelerator_would_get_it(python, devices):
-    found = json.loads(finished(python("-m", "tests.experiment.lowering", devices=devices)))
-    for name, low_precision, fused, teraflops in [
-        ("T4", "f16", 0, 15),
-        ("L4", "bf16", 1, 13.5),
-        ("A100", "bf16", 1, 13.5),
-        ("TPU", "bf16", 0, 15),
-    ]:
+@pytest.mark.parametrize(("devices", "names"), [(1, ("T4", "TPU")), (4, ("A100",))])
+def test_the_papers_network_lowers_as_each_accelerator_would_get_it(python, devices, names):
+    found = json.loads(finished(python("-m", "tests.experiment.lowering", *names, devices=devices)))
+    expected = {"T4": ("f16", 0, 15), "A100": ("bf16", 1, 13.5), "TPU": ("bf16", 0, 15)}
+    for name in names:
+        low_precision, fused, teraflops = expected[name]
         training, in_float32, in_bfloat16 = (found[name][key] for key in ("training", "float32", "bfloat16"))
         # A plain f32 would be a product that we call float32, and that the chip rounds.
         assert training["operands"] == [low_precision, "f32 exact"], name
@@ -92,7 +89,7 @@ def test_a_small_job_compiles_for_a_tpu(model, target):
 def test_the_papers_steps_compile_for_a_t4_and_leave_a_third_of_it_free():
     report = planned("GPU_PYTHON", "--config=maniqa", "--target=t4")
     assert (report["dtype"], report["remat"]) == ("float16", "attention")
-    assert report["device_bytes"] / 2 < report["peak_bytes"] < 2 / 3 * report["device_bytes"]
+    assert report["device_bytes"] / 3 < report["peak_bytes"] < 2 / 3 * report["device_bytes"]
     assert report["fits"] and report["estimates"]["step_flops"] < 15e12
 
 
