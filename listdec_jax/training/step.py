@@ -57,6 +57,7 @@ def make_optimiser(train: ConfigDict) -> optax.GradientTransformationExtraArgs:
     return optax.GradientTransformationExtraArgs(spanning(train.steps).init, update)
 
 
+@jax.jit
 def cosine_rate(peak: float, steps: Any, step: Any) -> jax.Array:
     """Rises from a hundredth of `peak` in the first thirtieth of the steps, then falls to 0."""
     warm_up = steps // 30

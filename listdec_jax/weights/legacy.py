@@ -11,7 +11,7 @@ from listdec_jax.models.soundness import check_scores
 from listdec_jax.models.user import UserNetwork
 from listdec_jax.models.variables import is_continuous
 from listdec_jax.weights.layouts import Tensors
-from listdec_jax.weights.shapes import Shapes
+from listdec_jax.weights.shapes import Shapes, check_shapes
 
 # The settings that came after version 2: the version that brought each, and its value in earlier ones.
 _LATER_SETTINGS = {"window_offset": (3, 0), "previous_margin": (4, None), "pooling": (4, "max_min")}
@@ -65,9 +65,23 @@ def check_if_unchecked(description: dict[str, Any], model: Model, params: Params
         check_scores(model, params)
 
 
-def without_integers(params: Params) -> Params:
-    """Gives the parameters that a checkpoint of release 0.4 holds. Its run goes on with those."""
-    arrays = traverse_util.flatten_dict(params)
-    return traverse_util.unflatten_dict(
-        {path: array for path, array in arrays.items() if is_continuous(array)}
-    )
+def upgrade_checkpoint(stored: Any, target: dict[str, Any]) -> Any:
+    """Gives the arrays of a user's run of release 0.4 the structure of `target`, a state or its parameters.
+
+    That release did not split a variable's name at its slashes. It saved no integers, and so
+    its run goes on without them.
+    """
+
+    def name_of(path: Any) -> str:
+        return jax.tree_util.keystr(path, simple=True, separator="/")
+
+    def shapes_of(tree: Any) -> Shapes:
+        return {name_of(path): array.shape for path, array in jax.tree.leaves_with_path(tree)}
+
+    if "params" in target:
+        weights = traverse_util.flatten_dict(target["params"])
+        floats = {path: array for path, array in weights.items() if is_continuous(array)}
+        target = target | {"params": traverse_util.unflatten_dict(floats)}
+    arrays = {name_of(path): array for path, array in jax.tree.leaves_with_path(stored)}
+    check_shapes(arrays, shapes_of(target))
+    return jax.tree.map_with_path(lambda path, blank: arrays[name_of(path)].astype(blank.dtype), target)

@@ -19,8 +19,7 @@ from listdec_jax.models.base import DEVICES
 from listdec_jax.scoring.windows import WindowScorer
 from listdec_jax.training.step import initial_state, make_train_step, shard
 from listdec_jax.training.tasks import make_task
-from listdec_jax.training.workdir.checkpoints import Checkpoints
-from listdec_jax.weights.legacy import without_integers
+from listdec_jax.training.workdir.checkpoints import Checkpoints, DamagedCheckpoint
 from listdec_jax.weights.saved import load_model, save_model
 from tests.support import finished, flags
 
@@ -348,7 +347,8 @@ class Shuffled(nnx.Module):
 def test_an_nnx_run_whose_integers_were_not_saved_scores_as_it_did_and_resumes(tmp_path):
     _, task = task_of(Shuffled)
     params = first_params(task)
-    save_as_released(tmp_path, task.model, released := without_integers(params))
+    released = {"variables": {"params": params["variables"]["params"]}}
+    save_as_released(tmp_path, task.model, released)
     expected = np.ravel(jax.jit(lambda rgb: Shuffled(nnx.Rngs(0))(rgb))(WINDOWS / 255))
     for weights in (load_model(tmp_path, network=Shuffled)[1], released):
         np.testing.assert_allclose(
@@ -357,6 +357,19 @@ def test_an_nnx_run_whose_integers_were_not_saved_scores_as_it_did_and_resumes(t
     checkpoints = Checkpoints.latest(files.resolve(tmp_path))
     checkpoints.save(1, {"params": released}, {"history": []})
     assert flat(checkpoints.restore(1, {"params": params})[0]["params"]).keys() == flat(released).keys()
+
+
+def test_a_checkpoint_whose_names_were_not_split_at_their_slashes_resumes(tmp_path):
+    def state(variables):
+        params = {"variables": {"batch_stats": variables}}
+        return jax.device_get(initial_state(params, optax.adam(1.0)))
+
+    checkpoints = Checkpoints.latest(files.resolve(tmp_path))
+    checkpoints.save(1, state({"kernel/u": np.float32([3, 4])}), {"history": []})
+    restored, _ = checkpoints.restore(1, state({"kernel": {"u": np.zeros(2, np.float32)}}))
+    assert jax.tree.all(jax.tree.map(np.array_equal, restored, state({"kernel": {"u": np.float32([3, 4])}})))
+    with pytest.raises(DamagedCheckpoint, match=r"missing key .*kernel/v"):
+        checkpoints.restore(1, state({"kernel": {"v": np.zeros(2, np.float32)}}))
 
 
 @pytest.mark.slow

@@ -19,10 +19,9 @@ from etils import epath
 
 from listdec_jax import files
 from listdec_jax.errors import check_format, first_line
-from listdec_jax.models.variables import is_continuous
 from listdec_jax.progress import muted
 from listdec_jax.training.workdir import legacy
-from listdec_jax.weights.legacy import without_integers
+from listdec_jax.weights.legacy import upgrade_checkpoint
 
 FORMAT_VERSION = 1
 Notes = dict[str, Any]  # what `saving.Saver` stores beside the arrays, such as the history
@@ -86,9 +85,10 @@ class Checkpoints:
             try:
                 return self._arrays(step, target), notes
             except ValueError:
-                if self.item != "state" or all(map(is_continuous, jax.tree.leaves(target["params"]))):
+                if "variables" not in target.get("params", target):  # which only a user's model has
                     raise
-                return self._arrays(step, target | {"params": without_integers(target["params"])}), notes
+                with muted("absl", "expects a target tree"):
+                    return upgrade_checkpoint(self._arrays(step, None), target), notes
         except Exception as error:  # Orbax and TensorStore have no error of their own for a damaged file
             raise DamagedCheckpoint(_without_details(first_line(error))) from error
 
