@@ -289,7 +289,7 @@ class Faulty(nn.Module):
                     mean.value = x.mean(0)
                 x -= mean.value
             case "behind a ReLU":
-                return nn.relu(100 * nn.Dense(1)(x - x.mean(0) / 100 + 9))
+                return nn.relu(-nn.Dense(1)(x - x.mean(0) + 9))  # which is shut in the first draw
             case "no weights":
                 return x.sum(1)
         return dense(1, kernel_init=nn.initializers.zeros)(x)
