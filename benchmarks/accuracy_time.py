@@ -22,8 +22,9 @@ from benchmarks.timing import hardware
 from listdec_jax.config.defaults import PAPER_STARTS
 from listdec_jax.data.lists import CandidateList
 from listdec_jax.evaluation.metrics import by_clip, interval
-from listdec_jax.plots import save_figure
-from listdec_jax.progress import progress
+from listdec_jax.output.plots import rendered
+from listdec_jax.output.progress import progress
+from listdec_jax.storage import files
 
 SAMPLED = ", sampled"
 NAMES = ("default", "compact-v1", f"maniqa-cpu{SAMPLED}", f"paper-cnn{SAMPLED}", "paper-cnn")
@@ -50,7 +51,7 @@ def main(workdir: str, output: str) -> None:
         ratio = point.seconds / points["default"].seconds
         accuracy = f"{point.accuracy:.1f}% ({point.low:.0f} to {point.high:.0f})"
         print(f"{name}: {point.seconds:.3f} s, {ratio:.1f}x the default's; {accuracy}", flush=True)
-    save_figure(output, plot(points))
+    files.write(output, rendered(plot(points), output))
 
 
 def measure(name: str, lists: list[CandidateList]) -> Point:

@@ -13,7 +13,7 @@ from collections import Counter
 import listdec_jax as ld
 from benchmarks.lists import chooses_intact, frames_of, protocol_lists
 from benchmarks.timing import hardware
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
 
 
 def main(workdir: str, name: str, split: str, *budgets: str) -> None:

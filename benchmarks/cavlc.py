@@ -27,12 +27,12 @@ from listdec_jax.link import udp
 from listdec_jax.link.links import ETHERNET
 from listdec_jax.link.pcap import Capture
 from listdec_jax.link.rtp import RtpPacket
+from listdec_jax.output.tables import markdown
 from listdec_jax.repair.candidate_list import CandidateList
 from listdec_jax.repair.demux.classify import Flow
 from listdec_jax.repair.demux.reader import Demuxer
 from listdec_jax.repair.report import PacketReport
 from listdec_jax.repair.settings import RepairSettings
-from listdec_jax.tables import markdown
 from listdec_jax.video.encode import encode
 from listdec_jax.video.samples import sample_clip
 

@@ -28,7 +28,7 @@ from listdec_jax.link import pcap, udp
 from listdec_jax.link.links import LINKS, Link
 from listdec_jax.link.rtp import CLOCK, RtpPacket
 from listdec_jax.link.transmit import rtp_packets
-from listdec_jax.tables import markdown
+from listdec_jax.output.tables import markdown
 from listdec_jax.video.coded import CodedVideo
 from listdec_jax.video.encode import encode
 

@@ -29,11 +29,11 @@ import numpy as np
 from ml_collections import ConfigDict
 
 import listdec_jax as ld
-from listdec_jax import files
 from listdec_jax.config.load import run_config_file
 from listdec_jax.data.input_pipeline import PairCutter, batches
 from listdec_jax.data.lists import KeptLists, Lists
 from listdec_jax.experiment.datasets import training_datasets
+from listdec_jax.storage import files
 from listdec_jax.training.tasks import make_task
 
 ROOT = Path(__file__).parents[1]

@@ -18,7 +18,7 @@ from benchmarks.timing import hardware, race
 from listdec_jax.bitstream import annexb
 from listdec_jax.candidates.flips import flip
 from listdec_jax.link.pcap import Capture
-from listdec_jax.tables import markdown
+from listdec_jax.output.tables import markdown
 
 CASES = ("ethernet:3e-5", "ble:3e-5", "crc16:3e-5", "ble:1e-4")
 

@@ -43,7 +43,7 @@ def count_until_the_step(data: str) -> None:
 
     def hashed(task: Task, config: Any) -> Any:
         params = initial_params(task, config)
-        leaves = (hashlib.sha256(np.ascontiguousarray(leaf)).digest() for leaf in jax.tree.leaves(params))
+        leaves = (hashlib.sha256(np.asarray(leaf).tobytes()).digest() for leaf in jax.tree.leaves(params))
         found["weights"] = hashlib.sha256(b"".join(leaves)).hexdigest()
         return params
 

@@ -17,9 +17,9 @@ from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import HEVC, detect_codec
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate
+from listdec_jax.output.tables import markdown
 from listdec_jax.repair.select import previous_picture
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.tables import markdown
 from listdec_jax.video.containers import read_units
 from tfds_builders import Settings
 from tfds_builders.damage import Target

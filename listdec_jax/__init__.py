@@ -34,10 +34,8 @@ Each package imports only those below it, and opens with a map of its own module
     config          The settings of an experiment. Its schema has each key's default, meaning and role.
     compilation     The compiler's options, and the cache of compiled steps.
     user_code       Finds, runs and calls a user's own code, and decides what is trusted.
-    plots, tables   Pictures and tables for people to read.
-    locks           Lets one process at a time own a folder.
-    files           Paths, atomic writes and hashes.
-    progress        Progress bars and warnings.
+    storage         Paths, atomic writes, hashes and locks.
+    output          Progress bars, warnings, tables and pictures.
     errors          The error for bad input.
 
 The public names are listed in `__init__.pyi`. Each is imported when it is first used, so that

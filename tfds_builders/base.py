@@ -8,14 +8,14 @@ from typing import Any, ClassVar
 import tensorflow_datasets as tfds
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.config.defaults import DECODED
 from listdec_jax.corpora.cache import take_from
 from listdec_jax.corpora.catalogue import corpus_clips
 from listdec_jax.data.integrity import DATASET_INFO, check_whole, find_damage
 from listdec_jax.errors import InputError
-from listdec_jax.locks import owning
-from listdec_jax.progress import muted, progress, warn
+from listdec_jax.output.progress import muted, progress, warn
+from listdec_jax.storage import files
+from listdec_jax.storage.locks import owning
 from listdec_jax.user_code import Portable, is_users, resolve
 from tfds_builders.codings import Coding, all_codings
 from tfds_builders.parallel import Generate, OnCpu, generate_in_parallel

@@ -10,7 +10,7 @@ import hashlib
 import re
 from pathlib import Path
 
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.video.clip import Clip
 from listdec_jax.video.images import IMAGE_SUFFIXES, frame_count, inferred_white
 from listdec_jax.video.raw.names import NAMED_SIZES

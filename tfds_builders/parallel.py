@@ -19,9 +19,9 @@ import msgpack
 import numpy as np
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
+from listdec_jax.storage import files
 from tfds_builders.simulate import Job
 
 Example = tuple[str, dict[str, Any]]  # a key and its features

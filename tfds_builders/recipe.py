@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from listdec_jax import files
 from listdec_jax.corpora.cache import download
 from listdec_jax.corpora.catalogue import CorpusClip
+from listdec_jax.storage import files
 from listdec_jax.user_code import is_users
 from listdec_jax.video.clip import Clip
 from listdec_jax.video.read import images_in

@@ -14,7 +14,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from listdec_jax.corpora.cache import download
 from listdec_jax.corpora.catalogue import CorpusClip, corpus_clips, is_corpus
 from listdec_jax.errors import InputError
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
 from listdec_jax.video.clip import Clip, GeneratedClip, warn_once
 from listdec_jax.video.generated import KINDS
 from listdec_jax.video.images import IMAGE_SUFFIXES

@@ -15,7 +15,7 @@ from listdec_jax.monitor.calibration.evaluate import cross_validate, evaluate
 from listdec_jax.monitor.calibration.fit import fit
 from listdec_jax.monitor.calibration.simulate import LOSS_RATES, Simulation, simulate
 from listdec_jax.monitor.estimator import load_preset, save_preset
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
 from listdec_jax.video.clip import Clip
 
 _SPLITS = ("train", "validation", "test")

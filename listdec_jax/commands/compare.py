@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from listdec_jax import files
+from listdec_jax.storage import files
 
 
 def add_flags(parser: ArgumentParser) -> None:

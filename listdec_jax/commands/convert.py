@@ -8,11 +8,11 @@ from typing import Any
 
 import jax
 
-from listdec_jax import files
 from listdec_jax.commands import flags
 from listdec_jax.errors import InputError
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.scoring.load import model_folder
+from listdec_jax.storage import files
 from listdec_jax.weights.download import local_file
 from listdec_jax.weights.export_weights import STATE_DICT_ENDINGS, save_state_dict
 from listdec_jax.weights.import_weights import import_weights

@@ -4,12 +4,12 @@ import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from listdec_jax import files
 from listdec_jax.commands import flags
 from listdec_jax.corpora import cache
 from listdec_jax.corpora.catalogue import CORPORA, CorpusClip, corpus_clips
 from listdec_jax.errors import InputError
-from listdec_jax.tables import for_terminal
+from listdec_jax.output.tables import for_terminal
+from listdec_jax.storage import files
 
 _LISTED_COLUMNS = ("name", "split", "cached", "terms", "url")
 

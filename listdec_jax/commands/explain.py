@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from listdec_jax import files
+from listdec_jax.storage import files
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -16,8 +16,11 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> tuple[Any, str]:
     from listdec_jax.evaluation.explain import explain
-    from listdec_jax.plots import save_figure
+    from listdec_jax.output.plots import rendered
 
     files.check_outputs([arguments.output], [])
-    save_figure(arguments.output, explain(arguments.workdir, arguments.set, arguments.list))
+    files.write(
+        arguments.output,
+        rendered(explain(arguments.workdir, arguments.set, arguments.list), arguments.output),
+    )
     return {"output": arguments.output}, f"Wrote {arguments.output}"

@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from listdec_jax import files
 from listdec_jax.commands import flags, frames
 from listdec_jax.scoring.load import load_scorer
+from listdec_jax.storage import files
 
 
 def add_flags(parser: ArgumentParser) -> None:

@@ -15,8 +15,8 @@ from listdec_jax.config.load import load_config
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.experiment.planning.chips import GIB
 from listdec_jax.experiment.planning.targets import TARGETS
-from listdec_jax.progress import waiting, warn
-from listdec_jax.tables import markdown
+from listdec_jax.output.progress import waiting, warn
+from listdec_jax.output.tables import markdown
 
 _WITHOUT_A_DEVICE = {
     "JAX_PLATFORMS": "cpu",

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from listdec_jax import files
 from listdec_jax.commands import flags
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.repair.select import load_candidates
 from listdec_jax.scoring.base import Scorer, check_same_size
+from listdec_jax.storage import files
 from listdec_jax.video.images import IMAGE_SUFFIXES, encode_png, frame_count
 from listdec_jax.video.raw.yuv import HEADERLESS_SUFFIXES
 
@@ -78,7 +78,7 @@ def _warn_of_idle_flags(arguments: Namespace, paths: list[Path], scorer: Scorer)
 def _save_maps(paths: list[Path], maps: list[np.ndarray], height: int, width: int) -> None:
     """Saves each score map as a heat map of the pictures' size."""
     # Matplotlib is slow to import, and only this flag needs it.
-    from listdec_jax.plots import heat_maps
+    from listdec_jax.output.plots import heat_maps
 
     for path, heat_map in zip(paths, heat_maps(maps, height, width)):
         files.write(path, encode_png(heat_map))

@@ -4,11 +4,11 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 from typing import Any
 
-from listdec_jax import files
 from listdec_jax.commands import flags
 from listdec_jax.errors import InputError
+from listdec_jax.output.tables import for_terminal
 from listdec_jax.repair.receiver import repair_capture
-from listdec_jax.tables import for_terminal
+from listdec_jax.storage import files
 
 # Flags that `repair_capture` takes under the same name. The first ones choose the stream.
 _STREAM_OPTIONS = ("port", "ssrc", "codec", "sdp")
@@ -95,11 +95,11 @@ def _check_picture(arguments: Namespace) -> None:
 
 
 def _save_picture(arguments: Namespace) -> None:
-    from listdec_jax.plots import save_figure
+    from listdec_jax.output.plots import rendered
     from listdec_jax.repair.plot import before_and_after
 
     figure = before_and_after(arguments.capture, arguments.output, **_given(arguments, _STREAM_OPTIONS))
-    save_figure(arguments.picture, figure)
+    files.write(arguments.picture, rendered(figure, arguments.picture))
 
 
 def _summary(report: dict[str, Any], all_packets: bool) -> str:

@@ -5,13 +5,13 @@ import re
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from listdec_jax import files
 from listdec_jax.commands import flags
 from listdec_jax.compilation.steps import set_options_for_the_process
 from listdec_jax.config.check import check_config
 from listdec_jax.config.load import load_config
 from listdec_jax.errors import InputError
-from listdec_jax.tables import for_terminal
+from listdec_jax.output.tables import for_terminal
+from listdec_jax.storage import files
 
 
 def add_flags(parser: ArgumentParser) -> None:

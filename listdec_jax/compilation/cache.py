@@ -19,8 +19,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from listdec_jax import files
-from listdec_jax.progress import waiting
+from listdec_jax.output.progress import waiting
+from listdec_jax.storage import files
 
 _KEPT_FILES = 200  # the most recently used; one takes a few hundred kilobytes
 _KEPT_TRAINING_BYTES = 2 << 30

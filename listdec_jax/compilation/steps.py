@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from listdec_jax.progress import waiting
+from listdec_jax.output.progress import waiting
 
 # For each matrix product, XLA would time many of Triton's kernels against cuBLAS. For MANIQA that takes
 # minutes of a small host, and without a GPU some of those kernels do not compile.

@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 from listdec_jax.config.defaults import default_config, flatten, takes_any_type
 from listdec_jax.config.schema import OPEN_SECTIONS, key_of
 from listdec_jax.errors import InputError, suggestion
-from listdec_jax.files import PathLike
+from listdec_jax.storage.files import PathLike
 from listdec_jax.user_code import run_file
 
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}

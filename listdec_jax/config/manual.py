@@ -5,9 +5,9 @@ python -m listdec_jax.config.manual
 
 from pathlib import Path
 
-from listdec_jax import files
 from listdec_jax.config.defaults import as_text
 from listdec_jax.config.schema import KEYS, Bounds, Key
+from listdec_jax.storage import files
 
 PAGE = Path(__file__).parents[2] / "docs" / "config.md"
 _HEADER = "| Key | Default | Role | Meaning |\n|---|---|---|---|\n"

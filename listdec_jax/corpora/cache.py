@@ -12,11 +12,11 @@ from typing import Any
 
 import filelock
 
-from listdec_jax import files
 from listdec_jax.corpora import transfer
 from listdec_jax.corpora.catalogue import FIRST_FRAMES, CorpusClip
 from listdec_jax.errors import InputError
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
+from listdec_jax.storage import files
 from listdec_jax.video.raw.y4m import Y4M_START_BYTES, is_whole_y4m, y4m_length
 
 CONNECTIONS = 4  # clips that are fetched at the same time

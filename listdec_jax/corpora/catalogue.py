@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path, PurePosixPath
 
-from listdec_jax import files
 from listdec_jax.errors import InputError, check_choice, suggestion
+from listdec_jax.storage import files
 from listdec_jax.video.clip import Clip
 
 CORPORA = ("open", "xiph")

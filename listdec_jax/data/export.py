@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from listdec_jax import files, locks
 from listdec_jax.data.images import Example, figures_of, index_by_frame, open_images, splits_of
 from listdec_jax.errors import InputError
-from listdec_jax.progress import progress
-from listdec_jax.tables import Table, to_csv
+from listdec_jax.output.progress import progress
+from listdec_jax.output.tables import Table, to_csv
+from listdec_jax.storage import files, locks
 
 FORMAT_VERSION = 1
 _SHARED_IMAGES = ("reference", "previous")  # which all versions of a frame have in common

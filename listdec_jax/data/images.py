@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.data.checked_tfds import tfds
 from listdec_jax.data.integrity import DATASET_INFO, CheckedSource, check_whole, reading
 from listdec_jax.errors import InputError, check_choice
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
+from listdec_jax.storage import files
 
 # A record is its length, a checksum of that length, the data, and a checksum of the data.
 _LENGTH_BYTES = 8

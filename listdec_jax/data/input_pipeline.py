@@ -27,7 +27,7 @@ from ml_collections import ConfigDict
 from listdec_jax.data.lists import CandidateList, KeptLists, Lists
 from listdec_jax.data.pairs import Batch
 from listdec_jax.errors import InputError
-from listdec_jax.progress import muted
+from listdec_jax.output.progress import muted
 
 # Imported beside an older JAX, as on Colab, Grain warns of a profiler that we never start.
 with muted("absl", "Grain multiprocess worker"):

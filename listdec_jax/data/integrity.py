@@ -7,9 +7,9 @@ from typing import Any
 from array_record.python.array_record_module import ArrayRecordReader
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.data.forked_reading import before_opening
 from listdec_jax.errors import InputError, first_line
+from listdec_jax.storage import files
 
 DATASET_INFO = "dataset_info.json"  # its presence marks a dataset as built
 _DESCRIPTIONS = (DATASET_INFO, "features.json", "metadata.json")

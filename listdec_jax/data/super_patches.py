@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from listdec_jax import files
 from listdec_jax.data.images import index_by_frame, open_images
 from listdec_jax.errors import InputError
 from listdec_jax.ops.colour import dctt_pattern
 from listdec_jax.ops.patches import starts
+from listdec_jax.storage import files
 from listdec_jax.video.grid import PATCH
 from listdec_jax.video.images import decode_png, png_shape
 from listdec_jax.video.windows import at_least

@@ -10,13 +10,13 @@ import numpy as np
 from etils import epath
 from jax.experimental import multihost_utils
 
-from listdec_jax import files
 from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.evaluation.aggregations import shares
 from listdec_jax.evaluation.lists import Record, whole_decision
 from listdec_jax.evaluation.metrics import Decision, correlations, summarise, window_r2
-from listdec_jax.progress import progress
-from listdec_jax.tables import Table
+from listdec_jax.output.progress import progress
+from listdec_jax.output.tables import Table
+from listdec_jax.storage import files
 
 
 def evaluate(

@@ -8,7 +8,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from listdec_jax import files
 from listdec_jax.data.integrity import check_whole
 from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.errors import InputError, check_choice
@@ -17,7 +16,8 @@ from listdec_jax.evaluation.lists import Record, whole_decision
 from listdec_jax.evaluation.results import with_other_tests
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.ops.patches import starts
-from listdec_jax.plots import DPI
+from listdec_jax.output.plots import DPI
+from listdec_jax.storage import files
 
 # Zhang et al. 2024 amplify a difference by this much, around mid-grey.
 _GAIN = 25

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.data.images import FIGURES, Example, figures_of, index_by_frame
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.metrics import by_clip, correlations, interval
 from listdec_jax.evaluation.tables import accuracy_cell
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
+from listdec_jax.output.tables import Table, number
 from listdec_jax.scoring.base import Scorer
-from listdec_jax.tables import Table, number
+from listdec_jax.storage import files
 from listdec_jax.video.images import decode_png
 
 Record = dict[str, Any]  # an image's `FIGURES`, its "score", and whether that was "with_previous"

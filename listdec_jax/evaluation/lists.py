@@ -8,7 +8,6 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from listdec_jax import files
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import detect_codec
 from listdec_jax.data.lists import CandidateList
@@ -18,6 +17,7 @@ from listdec_jax.evaluation.aggregations import count_signs
 from listdec_jax.evaluation.metrics import Decision, choose, fit_sums
 from listdec_jax.ops.fidelity import psnr_from_mse, ssim_map
 from listdec_jax.scoring.base import Scorer
+from listdec_jax.storage import files
 from listdec_jax.video.frame import Frame
 
 Record = dict[str, Any]  # JSON; `judge` lists its keys

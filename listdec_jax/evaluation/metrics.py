@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from listdec_jax import files
+from listdec_jax.storage import files
 
 # For each clip, how many choices were right, and how many were made. A mean over seeds may be fractional.
 Counts = Mapping[str, Sequence[float]]

@@ -18,8 +18,8 @@ from listdec_jax.evaluation.explain import DIFFERENCE, amplified_difference, cap
 from listdec_jax.evaluation.lists import Record, whole_decision
 from listdec_jax.evaluation.tables import all_tables, seen_clips_warning, subject_of
 from listdec_jax.ops.colour import to_rgb
-from listdec_jax.plots import figure_png, heat_maps
-from listdec_jax.progress import progress
+from listdec_jax.output.plots import heat_maps, rendered
+from listdec_jax.output.progress import progress
 from listdec_jax.training.workdir.saving import History
 
 # These keep the page small, since it holds every picture.
@@ -39,7 +39,7 @@ def render_report(results: dict[str, Any], history: History, examples: dict[str,
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     environment.filters["quoted"] = shlex.quote
     page = environment.from_string(template)
-    curves = _data_uri(figure_png(_training_curves(history)), "png") if history else None
+    curves = _data_uri(rendered(_training_curves(history)), "png") if history else None
     return page.render(
         results=results,
         subject=subject_of(results),

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.errors import InputError, check_format
 from listdec_jax.provenance.evaluation import Results, have_one_scorer, is_current
+from listdec_jax.storage import files
 from listdec_jax.training.workdir.run_record import run_in
 
 FORMAT_VERSION = 1

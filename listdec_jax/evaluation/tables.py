@@ -3,7 +3,7 @@
 from typing import Any
 
 from listdec_jax.evaluation.aggregations import SIGNS
-from listdec_jax.tables import Table, number
+from listdec_jax.output.tables import Table, number
 
 
 def all_tables(sets: dict[str, Any]) -> dict[str, Table]:

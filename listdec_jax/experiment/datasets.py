@@ -12,7 +12,6 @@ from etils import epath
 from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
 
-from listdec_jax import files
 from listdec_jax.config.check import check_config
 from listdec_jax.config.defaults import DECODED, as_text
 from listdec_jax.config.load import override, parse_also
@@ -20,8 +19,9 @@ from listdec_jax.data.checked_tfds import tfds
 from listdec_jax.data.lists import Lists
 from listdec_jax.errors import InputError
 from listdec_jax.experiment import legacy
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.provenance.lineage import Clips
+from listdec_jax.storage import files
 from tfds_builders import HevcCandidateLists, Settings
 from tfds_builders.codings import Coding
 from tfds_builders.copies import thumbnails

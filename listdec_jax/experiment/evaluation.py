@@ -7,7 +7,6 @@ import jax
 from etils import epath
 from ml_collections import ConfigDict
 
-from listdec_jax import files
 from listdec_jax.config.defaults import described, window_of
 from listdec_jax.data.lists import CandidateList, Lists
 from listdec_jax.errors import InputError
@@ -20,14 +19,15 @@ from listdec_jax.evaluation.tables import seen_clips_warning
 from listdec_jax.evaluation.targets import target_maps
 from listdec_jax.experiment import legacy
 from listdec_jax.experiment.datasets import Dataset, clips_of, evaluation_datasets
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
+from listdec_jax.output.tables import to_csv
 from listdec_jax.provenance import lineage
 from listdec_jax.provenance.evaluation import scorer_identity
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.batching import settled
 from listdec_jax.scoring.load import has_weights, load_scorer, model_folder, scorer_digest, scorer_title
 from listdec_jax.scoring.windows import WindowScorer
-from listdec_jax.tables import to_csv
+from listdec_jax.storage import files
 from listdec_jax.training.workdir.recovery import read_history
 from listdec_jax.training.workdir.run_record import read_record, run_in
 from listdec_jax.weights.saved import DamagedModel

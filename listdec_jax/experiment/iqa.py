@@ -7,7 +7,6 @@ from typing import Any
 
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.config.check import SET_NAMES
 from listdec_jax.config.defaults import ANY_SET
 from listdec_jax.data.images import open_images
@@ -15,9 +14,10 @@ from listdec_jax.errors import InputError, check_choice
 from listdec_jax.evaluation.fingerprint import fingerprint
 from listdec_jax.evaluation.iqa import judge_metric, metrics_table, score_images, score_together, scores_table
 from listdec_jax.experiment.datasets import named_sources, sets_for
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
+from listdec_jax.output.tables import for_terminal, markdown, to_csv
 from listdec_jax.scoring.load import ScorerLike, load_scorer, scorer_digest
-from listdec_jax.tables import for_terminal, markdown, to_csv
+from listdec_jax.storage import files
 from tfds_builders import HevcCorruptedFrames, Settings, recipe
 from tfds_builders.codings import Coding
 from tfds_builders.sources import chosen_clips

@@ -8,7 +8,7 @@ import jax
 from etils import epath
 from ml_collections import ConfigDict
 
-from listdec_jax import files, locks, user_code
+from listdec_jax import user_code
 from listdec_jax.config.check import check_config
 from listdec_jax.errors import InputError
 from listdec_jax.evaluation.results import Results
@@ -16,6 +16,7 @@ from listdec_jax.experiment.datasets import evaluation_datasets, training_datase
 from listdec_jax.experiment.evaluation import evaluate_scorer
 from listdec_jax.experiment.stored_config import stored_config, with_own_settings
 from listdec_jax.experiment.training import check_training, train_workdir
+from listdec_jax.storage import files, locks
 from listdec_jax.training.workdir.run_record import steps_done
 
 

@@ -6,11 +6,12 @@ from typing import Any
 
 from etils import epath
 
-from listdec_jax import files, user_code
+from listdec_jax import user_code
 from listdec_jax.config.defaults import default_config, described
 from listdec_jax.errors import InputError
 from listdec_jax.provenance.lineage import Clips
 from listdec_jax.provenance.run import DATA, Record
+from listdec_jax.storage import files
 from listdec_jax.training.workdir.run_record import read_record
 from listdec_jax.video.clip import warn_once
 from tfds_builders import Settings

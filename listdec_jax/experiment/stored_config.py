@@ -7,16 +7,17 @@ from typing import Any
 from etils import epath
 from ml_collections import ConfigDict
 
-from listdec_jax import files, user_code
+from listdec_jax import user_code
 from listdec_jax.config.defaults import as_text, described
 from listdec_jax.config.load import from_settings, override, parse_also
 from listdec_jax.config.schema import key_of
 from listdec_jax.errors import InputError
 from listdec_jax.experiment import legacy
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.provenance.evaluation import settings_for
 from listdec_jax.provenance.legacy import known
 from listdec_jax.provenance.run import Record
+from listdec_jax.storage import files
 from listdec_jax.training.workdir.run_record import read_record
 from tfds_builders.sources import is_users_folder
 

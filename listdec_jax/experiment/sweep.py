@@ -6,7 +6,7 @@ from typing import Any
 
 from etils import epath
 
-from listdec_jax import files, user_code
+from listdec_jax import user_code
 from listdec_jax.config.check import check_config
 from listdec_jax.errors import InputError, suggestion
 from listdec_jax.evaluation.compare.methods import compare_evaluations
@@ -16,11 +16,12 @@ from listdec_jax.evaluation.papers.tables import Result, Row, compare, plot, pub
 from listdec_jax.evaluation.results import Kept, Results, of_present_weights
 from listdec_jax.evaluation.sweep import Run, Sweep
 from listdec_jax.experiment.job import train_and_evaluate
-from listdec_jax.plots import figure_png
-from listdec_jax.progress import progress
+from listdec_jax.output.plots import rendered
+from listdec_jax.output.progress import progress
+from listdec_jax.output.tables import Table, in_markdown, markdown, to_csv
 from listdec_jax.provenance.evaluation import is_of_test
 from listdec_jax.scoring.load import load_scorer
-from listdec_jax.tables import Table, in_markdown, markdown, to_csv
+from listdec_jax.storage import files
 
 _COMPARISON_FORMATS = ("md", "csv", "tex", "png")
 
@@ -102,6 +103,6 @@ def _beside_the_papers(
             tables[title] = compare(rows, results_of, sweep.intervals)
             name = re.sub(r"\W+", "-", title.lower())
             files.write(workdir / "tables" / f"{name}.csv", to_csv(tables[title]))
-            files.write(workdir / "tables" / f"{name}.png", figure_png(plot(title, rows, results_of)))
+            files.write(workdir / "tables" / f"{name}.png", rendered(plot(title, rows, results_of)))
     files.write(workdir / "claims.md", as_markdown({"The papers' claims": judge_claims(results_of)}))
     return tables

@@ -14,7 +14,7 @@ from listdec_jax.data.input_pipeline import check_batch
 from listdec_jax.data.lists import Lists
 from listdec_jax.experiment.datasets import Dataset, clips_of, training_datasets
 from listdec_jax.models import cudnn
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.provenance import legacy, lineage, run
 from listdec_jax.training import loop
 from listdec_jax.training.freezing import trained_part

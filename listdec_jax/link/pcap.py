@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from listdec_jax.errors import InputError
-from listdec_jax.files import STANDARD_STREAM, existing_file
+from listdec_jax.storage.files import STANDARD_STREAM, existing_file
 
 _SNAP_LENGTH = 1 << 18  # the longest link frame that a file of ours may hold; tcpdump's default
 _MAX_RECORD_SIZE = 1 << 24  # a larger length is taken for damage, so that it is never allocated

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import sdp_transform
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
+from listdec_jax.storage import files
 
 _MAX_FILE_SIZE = 1 << 20  # far more than any description, in case a video is given by mistake
 _FROM_FIRST_MEDIA_LINE = re.compile(rb"m=(?:video|audio) \d.*", re.DOTALL)

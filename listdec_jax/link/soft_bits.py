@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from listdec_jax.errors import InputError, check_format
-from listdec_jax.files import existing_file
+from listdec_jax.storage.files import existing_file
 
 FORMAT_VERSION = 1
 

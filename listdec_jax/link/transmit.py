@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from listdec_jax import files
 from listdec_jax.bitstream.codecs import CODECS
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.link import pcap, rtp, udp
@@ -15,7 +14,8 @@ from listdec_jax.link.channels import CHANNELS, Channel, make_channel
 from listdec_jax.link.links import LINKS, Link
 from listdec_jax.link.payloads import packetise
 from listdec_jax.link.soft_bits import SoftBitWriter
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
+from listdec_jax.storage import files
 from listdec_jax.video.coded import CodedVideo, open_coded
 from listdec_jax.video.samples import sample_clip
 

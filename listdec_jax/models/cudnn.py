@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from listdec_jax.errors import InputError, first_line
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 
 # Whether the kernel works is a matter of the machine and not of a run, so the environment holds its switch.
 SWITCH = "LISTDEC_CUDNN_ATTENTION"

@@ -12,13 +12,13 @@ import safetensors.numpy
 from flax import traverse_util
 from scipy import special
 
-from listdec_jax import files
 from listdec_jax.errors import InputError, check_format
 from listdec_jax.models.base import Params
 from listdec_jax.monitor import legacy
 from listdec_jax.monitor.features import REFERENCE_FRAMES, Observation, Observer
 from listdec_jax.monitor.map_labels import TABLE_III, Decays, interactions, likelihoods, map_labels
 from listdec_jax.monitor.network import MonitorNetwork, network_inputs
+from listdec_jax.storage import files
 from listdec_jax.video.frame import Frame
 
 FORMAT_VERSION = 2  # of the presets that this release fits

@@ -8,13 +8,13 @@ import numpy as np
 from einops import repeat
 from matplotlib.figure import Figure
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.monitor.estimator import Estimate, estimate_frames, load_preset
 from listdec_jax.ops.colour import to_rgb
-from listdec_jax.plots import save_figure
-from listdec_jax.progress import progress, warn
-from listdec_jax.tables import to_csv
+from listdec_jax.output.plots import rendered
+from listdec_jax.output.progress import progress, warn
+from listdec_jax.output.tables import to_csv
+from listdec_jax.storage import files
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import BLOCK
 from listdec_jax.video.images import encode_png
@@ -86,7 +86,7 @@ def monitor_video(
         lines = [[str(video), *row.values()] for row in rows]
         files.write(csv, to_csv([header, *lines]))
     if plot:
-        save_figure(plot, _distortion_plot(rows))
+        files.write(plot, rendered(_distortion_plot(rows), plot))
     mean_mse = sum(row["mse"] for row in rows) / len(rows)
     return {"format_version": REPORT_VERSION, "video": str(video), "mse": mean_mse, "frames": rows}
 

@@ -23,9 +23,10 @@ from typing import Any
 
 import numpy as np
 
-from listdec_jax import files, user_code
+from listdec_jax import user_code
 from listdec_jax.provenance import definitions
 from listdec_jax.provenance.statements import canonical, parsed
+from listdec_jax.storage import files
 from listdec_jax.user_code import Source
 
 PACKAGE = Path(__file__).parents[1]

@@ -6,10 +6,10 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from listdec_jax import files
 from listdec_jax.config.defaults import as_text, default_config, described, flatten
 from listdec_jax.config.schema import KEYS, Role, key_of, with_role
 from listdec_jax.provenance import code, legacy
+from listdec_jax.storage import files
 
 Results = dict[str, Any]  # the contents of results.json
 

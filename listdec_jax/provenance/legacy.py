@@ -5,9 +5,10 @@ from typing import Any
 
 from etils import epath
 
-from listdec_jax import files, user_code
+from listdec_jax import user_code
 from listdec_jax.config.schema import KEYS, MODELS, OPEN_SECTIONS, Role, with_role
 from listdec_jax.provenance import code
+from listdec_jax.storage import files
 
 
 def digest_by_source(recorded: str | None, model_folder: epath.Path, reference: str) -> str | None:

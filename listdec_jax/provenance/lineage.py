@@ -6,8 +6,8 @@ from typing import Any
 
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.errors import check_format
+from listdec_jax.storage import files
 from listdec_jax.video.likeness import has_hash_among, look_alike, picture_hash
 
 # By split and name, each clip's "digest", and the "thumbnails" of its first frames or else their "hashes".

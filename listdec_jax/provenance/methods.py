@@ -3,11 +3,11 @@
 import collections
 import itertools
 
-from listdec_jax import files
 from listdec_jax.config.defaults import as_text, default_config, described
 from listdec_jax.config.schema import MODELS, OPEN_SECTIONS, Role, with_role
 from listdec_jax.provenance import code, legacy
 from listdec_jax.provenance.evaluation import Results, is_of_own_model
+from listdec_jax.storage import files
 
 Method = dict[str, str]  # settings and digests, as text
 

@@ -21,12 +21,13 @@ from typing import Any
 from etils import epath
 from ml_collections import ConfigDict
 
-from listdec_jax import files, user_code
+from listdec_jax import user_code
 from listdec_jax.config.defaults import default_config, described
 from listdec_jax.config.schema import OPEN_SECTIONS, Role, with_role
 from listdec_jax.errors import InputError
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.provenance import code, legacy
+from listdec_jax.storage import files
 
 Record = dict[str, Any]
 

@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import Codec
 from listdec_jax.errors import InputError
-from listdec_jax.files import PathLike
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.repair.receiver import repair_capture
+from listdec_jax.storage.files import PathLike
 from listdec_jax.video.containers import probe, read_units
 from listdec_jax.video.convert import from_av
 from listdec_jax.video.frame import Frame

@@ -18,7 +18,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from listdec_jax import files
 from listdec_jax.bitstream.h264.parameters import UnsupportedError
 from listdec_jax.bitstream.parameter_sets import ParameterSets, is_sequence_set
 from listdec_jax.decoding.sandbox import Sandbox
@@ -28,7 +27,7 @@ from listdec_jax.link.links import LinkFrame
 from listdec_jax.link.pcap import Capture
 from listdec_jax.link.sdp import Format, read_sdp
 from listdec_jax.link.soft_bits import SoftBits
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
 from listdec_jax.repair.access_units import AccessUnit, Draft, assemble
 from listdec_jax.repair.candidate_list import SURE_ODDS, CandidateList, ErrorHistory
 from listdec_jax.repair.demux.classify import Flow, classify
@@ -39,6 +38,7 @@ from listdec_jax.repair.resolver import Resolver
 from listdec_jax.repair.settings import RepairSettings
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.scoring.load import ScorerLike, as_scorer
+from listdec_jax.storage import files
 from listdec_jax.video.timeline import Stamp
 from listdec_jax.video.write import ANNEX_B_SUFFIXES, check_suffix, count_frames, write_annex_b, write_mp4
 

@@ -18,10 +18,10 @@ from listdec_jax.decoding.decoder import read_pictures
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.validation import validate as validate_candidates
 from listdec_jax.errors import InputError
-from listdec_jax.files import PathLike, existing_file
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.scoring.base import Image, Scorer
 from listdec_jax.scoring.load import ScorerLike, as_scorer
+from listdec_jax.storage.files import PathLike, existing_file
 from listdec_jax.video.containers import probe, read_units
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.images import IMAGE_SUFFIXES, frame_count, read_image

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from listdec_jax.errors import InputError
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.video.convert import from_rgb
 from listdec_jax.video.frame import Frame
 

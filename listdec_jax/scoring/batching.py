@@ -16,7 +16,7 @@ from listdec_jax.errors import InputError
 from listdec_jax.models import cudnn
 from listdec_jax.models.base import Params
 from listdec_jax.models.precision import fastest_dtype
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
 from listdec_jax.video.windows import Window
 
 # Maps parameters and a batch of windows, with each plane stacked, to one output for each window.

@@ -11,10 +11,11 @@ from typing import Any
 
 from etils import epath
 
-from listdec_jax import files, user_code
+from listdec_jax import user_code
 from listdec_jax.config.schema import MODELS, PRECISIONS
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.scoring.base import Scorer
+from listdec_jax.storage import files
 from listdec_jax.weights.shipped import SHIPPED, find_model
 
 ScorerLike = Scorer | Callable[..., Any] | files.PathLike

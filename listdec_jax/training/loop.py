@@ -15,7 +15,7 @@ from tensorboardX import SummaryWriter
 
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
-from listdec_jax.progress import progress, warn
+from listdec_jax.output.progress import progress, warn
 from listdec_jax.training.pace import Pace
 from listdec_jax.training.step import Metrics, State, cosine_rate, loss_scale, on_devices
 from listdec_jax.training.trainer import Trainer

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from listdec_jax.data.pairs import Batch
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 
 _LONG_WAIT = 0.5  # of the time; a shorter wait may pass while the device is busy with the step before
 _WARM_UP_SECONDS = 120  # in which the step is compiled and the first lists are decoded

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import jax
 
-from listdec_jax.progress import waiting, warn
+from listdec_jax.output.progress import waiting, warn
 from listdec_jax.training.hosts import of_all_hosts
 from listdec_jax.training.pace import Pace
 from listdec_jax.training.step import State, on_devices

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from etils import epath
 
-from listdec_jax import files
+from listdec_jax.storage import files
 from listdec_jax.user_code.folders import Folder
 from listdec_jax.user_code.names import describe
 from listdec_jax.user_code.sources import Source, source_of

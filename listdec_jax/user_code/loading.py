@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from listdec_jax.errors import InputError, suggestion
-from listdec_jax.files import existing_file
+from listdec_jax.storage.files import existing_file
 from listdec_jax.user_code.calling import blamed_on
 from listdec_jax.user_code.folders import Folder
 from listdec_jax.user_code.names import is_users

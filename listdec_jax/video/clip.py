@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.read import read_timed
 

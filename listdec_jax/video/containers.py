@@ -13,8 +13,8 @@ import numpy as np
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import CODECS, Codec
 from listdec_jax.errors import InputError
-from listdec_jax.files import existing_file
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
+from listdec_jax.storage.files import existing_file
 from listdec_jax.video.convert import from_av
 from listdec_jax.video.frame import SIZE_LIMIT, Frame, check_size
 from listdec_jax.video.player import open_file, set_up_decoder

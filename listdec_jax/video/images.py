@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image, ImageOps, ImageSequence, TiffImagePlugin
 
 from listdec_jax.errors import InputError
-from listdec_jax.files import existing_file
+from listdec_jax.storage.files import existing_file
 from listdec_jax.video.convert import float_samples
 from listdec_jax.video.frame import SIZE_LIMIT, check_size
 from listdec_jax.video.player import open_file

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from listdec_jax.errors import InputError
-from listdec_jax.files import PathLike, existing_file
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
+from listdec_jax.storage.files import PathLike, existing_file
 from listdec_jax.video.containers import read_container
 from listdec_jax.video.convert import from_rgb
 from listdec_jax.video.frame import Frame

@@ -16,10 +16,10 @@ from typing import IO, NamedTuple
 import av
 import numpy as np
 
-from listdec_jax import files
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import H264, HEVC, Codec
 from listdec_jax.errors import InputError
+from listdec_jax.storage import files
 from listdec_jax.video.convert import to_packet
 from listdec_jax.video.player import open_file, set_up_decoder
 from listdec_jax.video.timeline import TICKS_PER_SECOND, Stamp, display_times

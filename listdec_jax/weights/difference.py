@@ -6,8 +6,8 @@ from typing import TypedDict
 import numpy as np
 from flax import traverse_util
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
+from listdec_jax.storage import files
 from listdec_jax.weights.hub import from_hub
 from listdec_jax.weights.import_weights import import_weights
 from listdec_jax.weights.layouts import Tensors

@@ -4,9 +4,9 @@ import hashlib
 import urllib.parse
 from pathlib import Path
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
+from listdec_jax.storage import files
 from listdec_jax.weights.hub import from_hub
 
 

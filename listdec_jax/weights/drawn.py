@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from listdec_jax.models.base import Model, Params
-from listdec_jax.progress import waiting
+from listdec_jax.output.progress import waiting
 
 _OPTIONS = {
     # XLA would multiply an initialiser's constants with each other first, which moves the last bit.

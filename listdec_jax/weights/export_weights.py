@@ -9,11 +9,11 @@ import numpy as np
 import safetensors.numpy
 from flax import traverse_util
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model, Params
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.sstb import relative_position_index, shift_mask
+from listdec_jax.storage import files
 from listdec_jax.weights.hub_config import HubConfig
 from listdec_jax.weights.import_weights import RENAMES, pytorch_shape
 from listdec_jax.weights.layouts import Tensors, rename

@@ -12,7 +12,7 @@ from flax import traverse_util
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Params
 from listdec_jax.models.maniqa import MANIQA
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.weights.hub import HUB_WEIGHTS
 from listdec_jax.weights.hub_config import HubConfig, read_hub_config
 from listdec_jax.weights.layouts import Tensors, as_timm, is_augreg, rename

@@ -3,6 +3,9 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
+import safetensors.numpy
 from flax import traverse_util
 
 from listdec_jax.config.schema import MODELS
@@ -85,3 +88,15 @@ def upgrade_checkpoint(stored: Any, target: dict[str, Any]) -> Any:
     arrays = {name_of(path): array for path, array in jax.tree.leaves_with_path(stored)}
     check_shapes(arrays, shapes_of(target))
     return jax.tree.map_with_path(lambda path, blank: arrays[name_of(path)].astype(blank.dtype), target)
+
+
+def read_weights(content: bytes) -> Tensors:
+    """Reads a weights file. Release 0.4 saved a user's bfloat16 as it was, which NumPy's reader refuses."""
+    try:
+        return safetensors.numpy.load(content)
+    except KeyError:
+        types = {"BF16": jnp.bfloat16, "F16": np.float16, "F32": np.float32}
+        return {
+            name: np.frombuffer(view["data"], types[view["dtype"]]).reshape(view["shape"]).astype(np.float32)
+            for name, view in safetensors.deserialize(content)
+        }

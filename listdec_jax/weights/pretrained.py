@@ -8,11 +8,11 @@ import numpy as np
 from etils import epath
 from flax import traverse_util
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model, Params
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.vit import ViT
+from listdec_jax.storage import files
 from listdec_jax.weights.download import local_file
 from listdec_jax.weights.drawn import draw_params
 from listdec_jax.weights.import_weights import import_weights

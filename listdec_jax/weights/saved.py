@@ -9,12 +9,13 @@ import safetensors.numpy
 from etils import epath
 from flax import traverse_util
 
-from listdec_jax import files, user_code
+from listdec_jax import user_code
 from listdec_jax.config.schema import MODELS
 from listdec_jax.errors import InputError, check_format
 from listdec_jax.models.base import Model, Params
 from listdec_jax.provenance import code
 from listdec_jax.provenance.model import check_class
+from listdec_jax.storage import files
 from listdec_jax.weights import legacy
 from listdec_jax.weights.architectures import build_model, built_in_name
 from listdec_jax.weights.difference import backbone_tensors, without_backbone
@@ -122,7 +123,7 @@ def _read_files(folder: files.PathLike) -> tuple[dict[str, Any], Tensors]:
     if description is None:
         raise DamagedModel(f"{folder}: not a usable model: model.json is missing or cut short")
     try:
-        weights = safetensors.numpy.load((root / "weights.safetensors").read_bytes())
+        weights = legacy.read_weights((root / "weights.safetensors").read_bytes())
     except (OSError, KeyError, safetensors.SafetensorError) as error:
         cause = f"weights.safetensors is missing or cut short ({error})"
         raise DamagedModel(f"{folder}: not a usable model: {cause}") from None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from etils import epath
 
-from listdec_jax import files
+from listdec_jax.storage import files
 
 _FOLDERS = {
     "default": "comparer",

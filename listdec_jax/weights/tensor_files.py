@@ -14,7 +14,7 @@ import numpy as np
 import safetensors
 
 from listdec_jax.errors import InputError
-from listdec_jax.files import existing_file
+from listdec_jax.storage.files import existing_file
 
 SHARD_INDEX = ".index.json"
 # The keys under which training scripts nest a state dict.

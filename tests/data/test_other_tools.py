@@ -19,7 +19,7 @@ import listdec_jax as ld
 from listdec_jax.data.export import _figures
 from listdec_jax.data.images import open_images
 from listdec_jax.ops.colour import dctt
-from listdec_jax.tables import to_csv
+from listdec_jax.output.tables import to_csv
 from tests.support import finished, write_y4m
 from tfds_builders import HevcCorruptedFrames
 

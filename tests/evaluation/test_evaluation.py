@@ -11,7 +11,6 @@ from scipy import stats
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import listdec_jax as ld
-from listdec_jax import files
 from listdec_jax.evaluation import fingerprint as fingerprints
 from listdec_jax.evaluation.aggregations import count_signs, shares
 from listdec_jax.evaluation.evaluate import evaluate
@@ -32,6 +31,7 @@ from listdec_jax.evaluation.targets import target_maps
 from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.scoring.base import Scorer
+from listdec_jax.storage import files
 
 
 class Constant(Scorer):

@@ -13,10 +13,10 @@ from flax.core import FrozenDict
 from PIL import Image
 
 import listdec_jax as ld
-from listdec_jax import files
 from listdec_jax.experiment.training import check_training
 from listdec_jax.models.base import DEVICES
 from listdec_jax.scoring.windows import WindowScorer
+from listdec_jax.storage import files
 from listdec_jax.training.step import initial_state, make_train_step, shard
 from listdec_jax.training.tasks import make_task
 from listdec_jax.training.workdir.checkpoints import Checkpoints, DamagedCheckpoint

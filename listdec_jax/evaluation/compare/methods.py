@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from listdec_jax import files
 from listdec_jax.errors import InputError, suggestion
 from listdec_jax.evaluation.compare.output import MethodComparison
 from listdec_jax.evaluation.metrics import interval, mean_counts, paired_test
 from listdec_jax.evaluation.results import Kept, current_results
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.provenance.evaluation import have_one_scorer, is_of_own_model
 from listdec_jax.provenance.methods import differences, method_of, seed_of
+from listdec_jax.storage import files
 from listdec_jax.training.workdir.recovery import read_history
 from listdec_jax.training.workdir.saving import History
 

@@ -8,10 +8,10 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.plots import FIGURE_FORMATS, save_figure
-from listdec_jax.tables import Table, for_terminal, in_markdown, latex, markdown, to_csv
+from listdec_jax.output.plots import FIGURE_FORMATS, rendered
+from listdec_jax.output.tables import Table, for_terminal, in_markdown, latex, markdown, to_csv
+from listdec_jax.storage import files
 from listdec_jax.training.workdir.saving import History
 
 _CURVES = {"loss": "Loss (each method's own)", "misranked": "Share of pairs misranked"}
@@ -58,7 +58,7 @@ class MethodComparison:
         elif ending == "tex":
             files.write(path, "\n".join(_for_a_paper(table, title) for title, table in self.tables()))
         else:
-            save_figure(path, self.plot())
+            files.write(path, rendered(self.plot(), path))
 
     def plot(self) -> Figure:
         """Draws each test's accuracies with their intervals, and below them the training curves."""

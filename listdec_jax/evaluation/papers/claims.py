@@ -5,7 +5,7 @@ from importlib import resources
 
 from listdec_jax.evaluation.metrics import mean_counts, paired_test
 from listdec_jax.evaluation.papers.tables import Result, ResultsOf, Row
-from listdec_jax.tables import Table
+from listdec_jax.output.tables import Table
 
 SIGNIFICANCE = 0.05
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from listdec_jax.tables import Table, number
+from listdec_jax.output.tables import Table, number
 
 Row = dict[str, str]
 Result = dict[str, Any]  # of one evaluation on one set, as in results.json, with its "training_share"

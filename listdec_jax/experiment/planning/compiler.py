@@ -15,7 +15,7 @@ from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.estimate import estimate
 from listdec_jax.experiment.planning.targets import TARGETS
 from listdec_jax.models import cudnn
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.training.memory import bytes_of
 
 FORMAT_VERSION = 1

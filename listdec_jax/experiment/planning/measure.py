@@ -13,7 +13,6 @@ import numpy as np
 from ml_collections import ConfigDict
 
 import listdec_jax
-from listdec_jax import files
 from listdec_jax.compilation.steps import CompiledStep
 from listdec_jax.data.pairs import Batch
 from listdec_jax.experiment import training
@@ -23,8 +22,9 @@ from listdec_jax.experiment.planning.chips import GIB
 from listdec_jax.experiment.planning.flops import count_flops
 from listdec_jax.models import cudnn
 from listdec_jax.models.base import DEVICES, Params
+from listdec_jax.output.tables import Table
 from listdec_jax.scoring.batching import settled
-from listdec_jax.tables import Table
+from listdec_jax.storage import files
 from listdec_jax.training.step import mean_gradient, shard
 from listdec_jax.training.tasks import Task, make_task
 from listdec_jax.training.trainer import Trainer, describe

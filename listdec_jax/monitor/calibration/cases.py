@@ -20,13 +20,13 @@ import joblib
 import numpy as np
 from einops import reduce
 
-from listdec_jax import files
 from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import H264
 from listdec_jax.errors import InputError
 from listdec_jax.monitor import legacy
 from listdec_jax.monitor.features import Observation, Observer
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
+from listdec_jax.storage import files
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import BLOCK
 from listdec_jax.video.read import read_frames

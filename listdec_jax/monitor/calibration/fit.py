@@ -19,7 +19,7 @@ from listdec_jax.monitor.estimator import Preset
 from listdec_jax.monitor.features import REFERENCE_FRAMES
 from listdec_jax.monitor.map_labels import TABLE_III, Decays, likelihoods, paper_features
 from listdec_jax.monitor.network import MonitorNetwork, network_inputs
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
 
 _LEAST_MEAN = 1e-3  # keeps a decay rate finite where a feature is always zero
 

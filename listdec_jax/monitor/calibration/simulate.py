@@ -19,7 +19,7 @@ from listdec_jax.bitstream import annexb
 from listdec_jax.bitstream.codecs import H264
 from listdec_jax.errors import InputError
 from listdec_jax.monitor.calibration.cases import save_case
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
 from listdec_jax.video.clip import Clip
 from listdec_jax.video.convert import resize
 from listdec_jax.video.encode import encode

@@ -17,9 +17,9 @@ import jax
 import orbax.checkpoint as ocp
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.errors import check_format, first_line
-from listdec_jax.progress import muted
+from listdec_jax.output.progress import muted
+from listdec_jax.storage import files
 from listdec_jax.training.workdir import legacy
 from listdec_jax.weights.legacy import upgrade_checkpoint
 

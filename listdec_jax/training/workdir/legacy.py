@@ -4,7 +4,7 @@ from pathlib import Path
 
 from etils import epath
 
-from listdec_jax import files
+from listdec_jax.storage import files
 from listdec_jax.weights.saved import training_step_of
 
 # A checkpoint of release 0.1 does not say how many steps were planned, so its learning rate is unknown.

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from etils import epath
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model, Params
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
+from listdec_jax.storage import files
 from listdec_jax.training.hosts import of_all_hosts
 from listdec_jax.training.step import State
 from listdec_jax.training.workdir import legacy

@@ -9,12 +9,12 @@ import jax
 from etils import epath
 from ml_collections import ConfigDict
 
-from listdec_jax import files
 from listdec_jax.errors import check_format
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
 from listdec_jax.provenance import legacy, run
 from listdec_jax.provenance import model as saved_model
 from listdec_jax.provenance.run import DATA, Record
+from listdec_jax.storage import files
 from listdec_jax.training.workdir.checkpoints import Checkpoints
 from listdec_jax.training.workdir.recovery import read_history
 from listdec_jax.weights.saved import training_step_of

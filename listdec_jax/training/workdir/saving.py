@@ -10,10 +10,10 @@ import numpy as np
 from etils import epath
 from ml_collections import ConfigDict
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model
 from listdec_jax.provenance import lineage
+from listdec_jax.storage import files
 from listdec_jax.training.hosts import of_all_hosts
 from listdec_jax.training.step import State
 from listdec_jax.training.workdir.checkpoints import Checkpoints

@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from listdec_jax.tables import for_terminal, in_markdown, markdown, to_csv
+from listdec_jax.output.tables import for_terminal, in_markdown, markdown, to_csv
 
 
 def test_text_stays_text_in_csv():

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import filelock
 
-from listdec_jax import files
 from listdec_jax.errors import InputError
-from listdec_jax.progress import warn
+from listdec_jax.output.progress import warn
+from listdec_jax.storage import files
 
 
 @contextlib.contextmanager

@@ -1,14 +1,13 @@
 """Turning score maps and Matplotlib figures into pictures."""
 
 import io
+import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
 from PIL import Image
-
-from listdec_jax import files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,25 +31,15 @@ def heat_maps(grids: list[np.ndarray], height: int, width: int) -> list[np.ndarr
     return pictures
 
 
-def figure_format(path: files.PathLike) -> str:
+def figure_format(path: str | os.PathLike[str]) -> str:
     """Returns the format that a file's ending names. Any other name, such as "qp37.5", gets a PNG."""
     ending = Path(path).suffix.lower().removeprefix(".")
     return ending if ending in FIGURE_FORMATS else "png"
 
 
-def save_figure(path: files.PathLike, figure: "Figure") -> None:
-    """Writes a figure in the format that the file's ending names."""
-    file_format = figure_format(path)
-    if file_format == "png":
-        files.write(path, figure_png(figure))
-        return
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_format, dpi=DPI)
-    files.write(path, buffer.getvalue())
-
-
-def figure_png(figure: "Figure") -> bytes:
-    """Renders a figure as a PNG file that does not name Matplotlib's version."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=DPI, metadata={"Software": None})
+def rendered(figure: "Figure", name: str | os.PathLike[str] = "") -> bytes:
+    """Gives a figure as the bytes of a file of this name. A PNG does not name Matplotlib's version."""
+    file_format, buffer = figure_format(name), io.BytesIO()
+    options: dict[str, Any] = {"metadata": {"Software": None}} if file_format == "png" else {}
+    figure.savefig(buffer, format=file_format, dpi=DPI, **options)
     return buffer.getvalue()

@@ -17,7 +17,7 @@ from typing import Any
 from etils import epath
 
 from listdec_jax.errors import InputError
-from listdec_jax.progress import progress
+from listdec_jax.output.progress import progress
 
 PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"  # as a file name, it means standard input or output

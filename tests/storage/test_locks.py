@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from listdec_jax import InputError
-from listdec_jax.locks import owning
+from listdec_jax.storage.locks import owning
 
 
 def test_owners_who_wait_take_turns(tmp_path):
@@ -34,7 +34,7 @@ def test_a_folder_that_was_made_for_nothing_is_removed(tmp_path):
 
 def test_one_who_waits_gets_a_folder_that_its_owner_has_removed(tmp_path, monkeypatch):
     waits, seen = threading.Event(), []
-    monkeypatch.setattr("listdec_jax.locks.warn", lambda news: (seen.append(news), waits.set()))
+    monkeypatch.setattr("listdec_jax.storage.locks.warn", lambda news: (seen.append(news), waits.set()))
 
     def work():
         with owning(tmp_path / "run", wait=True):

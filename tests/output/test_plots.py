@@ -3,7 +3,8 @@
 import pytest
 from matplotlib.figure import Figure
 
-from listdec_jax.plots import save_figure
+from listdec_jax.output.plots import rendered
+from listdec_jax.storage import files
 
 
 @pytest.mark.parametrize(
@@ -18,5 +19,5 @@ from listdec_jax.plots import save_figure
     ],
 )
 def test_the_ending_gives_the_format(tmp_path, name, start):
-    save_figure(tmp_path / name, Figure((1, 1)))
+    files.write(tmp_path / name, rendered(Figure((1, 1)), tmp_path / name))
     assert (tmp_path / name).read_bytes().startswith(start)

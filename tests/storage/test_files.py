@@ -2,7 +2,7 @@
 
 import pytest
 
-from listdec_jax import files
+from listdec_jax.storage import files
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

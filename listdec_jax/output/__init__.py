@@ -1,0 +1,6 @@
+"""What people read. Nothing here touches a file.
+
+progress  Progress bars and warnings.
+tables    Tables as text, Markdown, CSV and LaTeX.
+plots     Score maps and figures as pictures.
+"""
