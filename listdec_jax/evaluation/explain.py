@@ -53,8 +53,11 @@ def explain(run: files.PathLike, set: str | None = None, index: int | None = Non
         raise InputError(f"{run}: every choice in {title} is right; name a list to draw")
     index = tested["wrong_lists"][0] if index is None else index
     dataset, records = workdir / tested["dataset"], workdir / tested["records"]
-    if not (dataset / "dataset_info.json").exists() or not records.is_dir():
-        raise InputError(f"{run}: the dataset or the records of {title} are gone; evaluate it again")
+    for needed in (dataset / "dataset_info.json", records):
+        if not needed.exists():
+            raise InputError(
+                f"{run}: the dataset or the records of {title} are gone from {needed}; evaluate it again"
+            )
     check_whole(dataset)
     lists = Lists([str(dataset)], results["split"], results["config"]["eval.short_lists"])
     if not 0 <= index < len(lists):

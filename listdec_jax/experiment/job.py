@@ -88,8 +88,7 @@ def evaluate_workdir(
     names_the_model = config is not None or "model" in overrides
     if config is None:
         config = stored_config(workdir, overrides, trust)
-    if names_the_model and user_code.is_users(config.model) and not trust:
-        network = network or config.model
+    network = user_code.class_to_run(network, config.model if names_the_model else None, trust)
     check_config(config)
     with _owning(workdir):
         if not config.eval.scorer:

@@ -55,7 +55,7 @@ def run_sweep(
         for _, _, config in filter(is_asked_for, runs):
             check_config(config)
             if config.eval.scorer:
-                named = network or (config.model if user_code.is_users(config.model) and not trust else None)
+                named = user_code.class_to_run(network, config.model, trust)
                 load_scorer(config.eval.scorer, network=named, trust=trust, download=config.train.download)
         done = [(run, results) for run in progress(runs, "sweep", "run") if (results := results_of(run))]
 

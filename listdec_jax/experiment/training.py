@@ -56,8 +56,9 @@ def train_workdir(config: ConfigDict, workdir: epath.Path) -> None:
             facts["plan"] = plan._asdict()
             config = copy.deepcopy(config)
             config.train.steps = plan.steps(minutes)
-            pace = f"at {plan.step_seconds:.3g} s a step, train.minutes={minutes:g}"
-            print(f"listdec: {pace} gives {config.train.steps} steps", file=sys.stderr)
+            pace = f"at the {plan.step_seconds:.3g} s a step that this run measured at its start"
+            length = f"train.minutes={minutes:g} gives {config.train.steps} steps, in place of train.steps"
+            print(f"listdec: {pace}, {length}", file=sys.stderr)
         if (done := steps_done(workdir)) > config.train.steps:
             warn(f"{workdir} has {done} steps already; for {config.train.steps}, choose another workdir")
         record = write_record(workdir, earlier, config, facts)

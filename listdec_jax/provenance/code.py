@@ -145,8 +145,25 @@ class _Reading:
         return package not in sys.stdlib_module_names and not user_code.is_installed(file or "")
 
     def _read(self, defined: Any) -> list[Any]:
-        source, values = definitions.read(defined)
-        self.sources.append(source)
+        """Adds a definition to `sources`, and returns the values that its source does not show."""
+        definition = definitions.read(defined)
+        self.sources.append(definition.source)
+        return [*definition.members, self._globals(defined, definition)]
+
+    def _globals(self, defined: Any, definition: definitions.Definition) -> dict[str, Any]:
+        """Gives a definition's values from globals, and those of the neighbours' definitions that it uses.
+
+        Any other function counts by its name, since a loop over ideas may have chosen it.
+        """
+        values = dict(definition.read)
+        for key, value in filter(lambda item: callable(item[1]), definition.read.items()):
+            values[key] = getattr(value, "__name__", "")
+            if isinstance(value, type):
+                value = next(filter(self._is_users, value.__mro__), None)
+            is_own = (isinstance(value, type) or inspect.isfunction(value)) and self._is_users(value)
+            if is_own and value.__module__ != defined.__module__ and id(value) not in self._seen:
+                self._seen[id(value)] = value
+                values[key] = [values[key], self._globals(value, definitions.read(value, is_neighbours=True))]
         return values
 
 

@@ -6,7 +6,7 @@ import inspect
 import os
 from collections.abc import Iterator
 from types import CodeType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,16 @@ from listdec_jax.provenance.statements import (
 from listdec_jax.user_code import Source
 
 
-def read(defined: Any) -> tuple[Any, list[Any]]:
-    """Gives a definition's source as JSON, or None if it has none; and the values which that cannot show."""
+class Definition(NamedTuple):
+    """What a function or class is made of."""
+
+    source: Any  # as JSON, or None if it has none
+    members: list[Any]  # of a class that was made inside a function, which may have given it values
+    read: dict[str, Any]  # the plain values, functions and classes that it reads from globals
+
+
+def read(defined: Any, is_neighbours: bool = False) -> Definition:
+    """Reads a definition. Of a neighbouring file's, we do not know which other functions of that file run."""
     source = user_code.source_of(defined)
     top_level = TopLevel(source.cells)
     name = defined.__code__.co_qualname if inspect.isfunction(defined) else defined.__qualname__
@@ -39,14 +47,14 @@ def read(defined: Any) -> tuple[Any, list[Any]]:
         written = {name for (node,) in own for part in getattr(node, "body", ()) for name in bound_by(part)}
         members = [defined.__bases__, *map(vars(defined).get, sorted(written))]
     if not own:
-        return None, []
+        return Definition(None, [], {})
     used = top_level.used_by(own)
     nodes = _nodes(own, used)
-    settled = used.keys() - set().union(*map(changed_when_run, nodes))
+    settled = used.keys() - set().union(*map(changed_when_run, tree.body if is_neighbours else nodes))
     values = dict(
-        _plain_globals(nodes, {key: source.namespace[key] for key in settled & source.namespace.keys()})
+        _read_from_globals(nodes, {key: source.namespace[key] for key in settled & source.namespace.keys()})
     )
-    return _as_json(source, own, used), [*members, *sorted(values.items())]
+    return Definition(_as_json(source, own, used), members, dict(sorted(values.items())))
 
 
 def read_unloaded(source: Source, name: str) -> Any:
@@ -109,8 +117,8 @@ def _inner_class(qualified_name: str, tree: ast.Module) -> list[Statement]:
     return [(node,) for node in nodes if isinstance(node, ast.ClassDef)]
 
 
-def _plain_globals(nodes: list[ast.AST], values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Yields each plain value that the code reads from these globals, as `GAIN` or `args.gain`."""
+def _read_from_globals(nodes: list[ast.AST], values: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yields each plain value or function that the code reads from globals, as `GAIN` or `args.gain`."""
 
     def value_of(node: ast.AST) -> Any:
         match node:
@@ -132,5 +140,5 @@ def _plain_globals(nodes: list[ast.AST], values: dict[str, Any]) -> Iterator[tup
             value = value_of(node)
             if is_plain(tuple(value) if isinstance(value, list) else value):
                 yield ast.unparse(node), value
-            elif callable(value):  # such as an activation that a loop over ideas has chosen
-                yield ast.unparse(node), value.__name__
+            elif callable(value) and value.__name__:
+                yield ast.unparse(node), inspect.unwrap(value)

@@ -26,6 +26,7 @@ _DIGESTS = {
 def method_of(results: Results) -> Method:
     config = described(default_config()) | legacy.known(results["config"])  # earlier releases had fewer keys
     settings = with_role(config, Role.SCORING)
+    settings["eval.precision"] = results.get("precision", config["eval.precision"])  # what `auto` came to
     if config["eval.scorer"]:
         return {key: as_text(value) for key, value in settings.items()} | {"scorer code": results["scorer"]}
 

@@ -68,7 +68,7 @@ def check_same(
     # A key that is newer than the run had, in effect, its default. An option that only one has differs.
     recorded = settings_of(default_config(), []) | record["settings"]
     options = [key for key in (*recorded, *settings) if key.startswith(OPEN_SECTIONS)]
-    for key in options + [key for key in recorded if key in settings]:
+    for key in [key for key in recorded if key in settings] + options:
         was, now = recorded.get(key), settings.get(key)
         if was != now:
             cause = f" ({_WHY_DATA_DIFFERS})" if key == DATA else ""
@@ -83,7 +83,7 @@ def check_same(
             is_same, what = earlier in (None, digest), "its content"
         else:
             earlier = legacy.digest_by_source(earlier, workdir / "model", name)
-            is_same, what = code.is_unchanged(earlier, digest), "its code, or a value that it uses,"
+            is_same, what = code.is_unchanged(earlier, digest), "its code, or a file or a value that it uses,"
         if is_same is None:
             warn(f"{workdir}: the source of {name} is not known, so it cannot be checked for changes")
         elif not is_same:

@@ -79,7 +79,7 @@ class Trainer:
 
     @functools.cached_property
     def _train_step(self) -> CompiledStep:
-        print(f"listdec: compiling the training step, {describe(self.task)}", file=sys.stderr)
+        print(f"listdec: compiling or loading the training step, {describe(self.task)}", file=sys.stderr)
         function = make_train_step(self.task.loss, self._optimiser, frozen=self.config.train.freeze)
         return CompiledStep(function, "the training step")
 

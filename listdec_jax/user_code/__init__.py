@@ -20,7 +20,7 @@ from listdec_jax.user_code.loading import resolve, run_file
 from listdec_jax.user_code.names import describe, is_users, own_package, reference_to
 from listdec_jax.user_code.portable import Portable
 from listdec_jax.user_code.sources import Source, source_of
-from listdec_jax.user_code.trust import from_a_file
+from listdec_jax.user_code.trust import class_to_run, from_a_file
 
 __all__ = [
     "Portable",
@@ -29,6 +29,7 @@ __all__ = [
     "as_first_loaded",
     "blamed_on",
     "call",
+    "class_to_run",
     "describe",
     "from_a_file",
     "is_installed",

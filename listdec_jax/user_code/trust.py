@@ -43,3 +43,11 @@ def from_a_file(value: Any, trust: bool, origin: str, how_to_name: str) -> Any:
 def check_trusted(reference: str) -> None:
     if isinstance(reference, _Untrusted):
         raise InputError(reference.refusal)
+
+
+def class_to_run(network: Any, configured: Any, trust: bool) -> Any:
+    """Chooses the class for a saved model: `--network`, or else the config's `model` if that is the user's.
+
+    None stands for the copy that the model has saved, which `--trust` prefers to the config's.
+    """
+    return network or (configured if is_users(configured) and not trust else None)

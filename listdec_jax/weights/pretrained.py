@@ -8,11 +8,13 @@ import numpy as np
 from etils import epath
 from flax import traverse_util
 
+from listdec_jax import user_code
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model, Params
 from listdec_jax.models.maniqa import MANIQA
 from listdec_jax.models.vit import ViT
 from listdec_jax.storage import files
+from listdec_jax.weights.architectures import built_in_name
 from listdec_jax.weights.download import local_file
 from listdec_jax.weights.drawn import draw_params
 from listdec_jax.weights.import_weights import import_weights
@@ -91,6 +93,11 @@ def pretrained_folder(source: str) -> epath.Path | None:
 def _read_source(source: str, model: Model, download: bool) -> tuple[Model, Params]:
     """Reads a saved or shipped model, or published weights. A user's model is opened with `model`'s class."""
     if folder := pretrained_folder(source):
+        architecture = (files.read_json(folder / "model.json") or {}).get("architecture")
+        if user_code.is_users(architecture) and built_in_name(model):
+            raise InputError(
+                f"{source}: its model is {architecture}, and the config's is {built_in_name(model)}"
+            )
         network = model.saved_class()
         return load_model(folder, allow_backbone=True, network=network, download=download, allow_edits=True)
     return import_weights(local_file(source, download))

@@ -239,3 +239,17 @@ def test_an_installed_package_of_the_users_counts_and_a_library_does_not(tmp_pat
     importlib.reload(sys.modules["installed_nets.blocks"])
     assert of_component("installed_nets:f") != first
     assert user_code.own_package(optax.l2_loss) is None
+
+
+def test_a_neighbours_global_counts_by_its_value_unless_that_file_fills_it(digest_of, tmp_path):
+    (tmp_path / "gains.py").write_text(
+        "GAIN, TABLE = 4.0, None\ndef fill():\n    global TABLE\n    TABLE = 1\n"
+        "def gain():\n    return GAIN * TABLE\n"
+    )
+    text = (
+        "import gains\nfrom gains import fill, gain\ndef f(x):\n    fill()\n    return gain() * x\n"
+        "def get_config(value):\n    gains.GAIN = value\n    return f\n"
+    )
+    first = digest_of(text, 4.0)
+    assert digest_of(text, 0.5) != first
+    assert digest_of(text.replace("    return f\n", "    f(1)\n    return f\n"), 4.0) == first

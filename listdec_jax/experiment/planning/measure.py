@@ -1,6 +1,7 @@
 """Runs a job's real steps on the devices at hand, and reports what they take."""
 
 import copy
+import datetime
 import platform
 import resource
 import sys
@@ -13,6 +14,7 @@ import numpy as np
 from ml_collections import ConfigDict
 
 import listdec_jax
+from listdec_jax import user_code
 from listdec_jax.compilation.steps import CompiledStep
 from listdec_jax.data.pairs import Batch
 from listdec_jax.experiment import training
@@ -55,6 +57,9 @@ def measure(config: ConfigDict, workdir: files.PathLike) -> dict[str, Any]:
             "jax": jax.__version__,
             "python": platform.python_version(),
         },
+        "host": platform.platform(),
+        "model": user_code.describe(config.model),
+        "window": task.model.window,
         "device_kind": jax.devices()[0].device_kind,
         "devices": jax.device_count(),
         "cores": joblib.cpu_count(),
@@ -85,13 +90,17 @@ def as_table(report: dict[str, Any]) -> Table:
     step = f"{1000 * report['step_seconds']:.1f} ms, the mean of {report['steps_timed']}"
     return [
         ["Measured", versions],
-        ["Training", f"{report['computed']}, with {report['cores']} host cores"],
+        ["Host", f"{report['host']}, {report['cores']} cores"],
+        ["Training", f"{report['model']} at window {report['window']}, {report['computed']}"],
         ["The start, to the end of the first step", f"{report['start_seconds']:.1f} s"],
         [f"A step of {report['batch_size']} pairs", f"{step}; {rate:.3g} TFLOP/s"],
         ["Peak memory", f"{report['peak_bytes'] / GIB:.2f} GiB, of {holder}"],
         ["Waiting for input", f"{report['input_wait']:.1%} of the time"],
         ["The first gradient's error against float32", "not finite" if error is None else f"{error:.2%}"],
-        [f"All {report['steps']:,} steps, at this pace", f"{report['training_seconds'] / 3600:.3g} h"],
+        [
+            f"All {report['steps']:,} steps, at this pace",
+            str(datetime.timedelta(seconds=round(report["training_seconds"]))),
+        ],
         [f"Scoring one input in {report['precision']}", f"{1000 * report['scoring_seconds']:.3g} ms"],
     ]
 
