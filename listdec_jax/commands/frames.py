@@ -18,6 +18,7 @@ def add_flags(parser: ArgumentParser, workdir: str) -> None:
     data.add_argument("--dataset", metavar="DIR", help="a built one, such as .../intra_qp37/1.1.0")
     add("--set", default="intra_qp37", help="to build: intra_qpQP or inter_qpQP (default: intra_qp37)")
     add("--crop", default="", metavar="WIDTHxHEIGHT", help="to build: keeps at most that much of a frame")
+    add("--centre", action="store_true", help="to build: crops the centre, and not the top left")
     add("--frames", type=int, default=1, metavar="N", help="to build: frames of each clip (default: 1)")
     add("--workdir", default=workdir, help=f"default: {workdir}")
     flags.add_skip(parser)
@@ -35,6 +36,7 @@ def dataset_of(arguments: Namespace, split: str) -> str:
         size=arguments.size,
         pixel_format=arguments.pixel_format,
         crop=arguments.crop,
+        centre=arguments.centre,
         lists_per_clip=arguments.frames,
         splits=SPLITS if split == "all" else (split,),
         skip=arguments.skip,

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from etils import epath
+from scipy import stats
 
 from listdec_jax.data.images import FIGURES, Example, figures_of, index_by_frame
 from listdec_jax.errors import InputError
@@ -20,7 +21,10 @@ from listdec_jax.video.images import decode_png
 
 Record = dict[str, Any]  # an image's `FIGURES`, its "score", and whether that was "with_previous"
 
+_SLIGHT_MSE = 20  # slight damage adds less to a frame's mean squared error; that much alone gives 35 dB
 _CORRELATIONS = ("srocc", "plcc", "krcc")
+_RESAMPLES = 1000
+_FEWEST_CLIPS = 5  # resampling fewer gives an interval that is far too narrow
 _ALSO_SEEN = {
     "full_reference": "the original (full-reference)",
     "sees_previous": "the previous frame",
@@ -82,32 +86,71 @@ def judge_metric(
 ) -> dict[str, Any]:
     """Computes a metric's correlations with a label, and how often it prefers the undamaged image.
 
-    "pairs" compares the undamaged image with each damaged version of the same frame. "ranking" counts the
-    frames in which it beats them all.
+    "slight" has the same figures for slight damage alone. Such an image's label depends mostly on its
+    content. So there we correlate how far the score and the label fall from the undamaged image's.
     """
     if lower_is_better:
         records = [record | {"score": -record["score"]} for record in records]
-    by_frame = collections.defaultdict(list)
-    for record in records:
-        by_frame[record["source"], record["frame_number"]].append(record)
-    pairs = []
-    rankings = []
-    for (source, _), images in by_frame.items():
-        (undamaged,) = (image["score"] for image in images if not image["damaged"])
-        wins = [undamaged > image["score"] for image in images if image["damaged"]]
-        pairs += [(source, won) for won in wins]
-        if wins:
-            rankings.append((source, all(wins)))
-
-    scores = np.array([record["score"] for record in records])
-    with_labels = correlations(scores, np.array([record[against] for record in records]))
+    undamaged = {_frame(record): record for record in records if not record["damaged"]}
+    pairs = [(undamaged[_frame(record)], record) for record in records if record["damaged"]]
+    slight = [(twin, image) for twin, image in pairs if _mse(image) - _mse(twin) < _SLIGHT_MSE]
+    falls = [
+        (image["source"], twin["score"] - image["score"], twin[against] - image[against])
+        for twin, image in slight
+    ]
     return {
-        "images": len(records),
         "sees_previous": any(record.get("with_previous") for record in records),
         "lower_is_better": lower_is_better,
-        **{name: with_labels[name] for name in _CORRELATIONS},
-        "pairs": _accuracy(pairs),
-        "ranking": _accuracy(rankings),
+        **_correlations([(record["source"], record["score"], record[against]) for record in records]),
+        **_choices(pairs),
+        "slight": _correlations(falls) | _choices(slight),
+    }
+
+
+def _frame(record: Record) -> tuple[str, int]:
+    return record["source"], record["frame_number"]
+
+
+def _mse(record: Record) -> float:
+    return 255**2 / 10 ** (record["psnr"] / 10)
+
+
+def _correlations(images: list[tuple[str, float, float]]) -> dict[str, Any]:
+    """Correlates scores with labels, given each image's clip, score and label. Adds the 95% intervals."""
+    of_clips = collections.defaultdict(list)
+    for clip, *point in sorted(images):
+        of_clips[clip].append(point)
+    clips = [np.array(points) for points in of_clips.values()]
+    found = correlations(*np.concatenate(clips).T) if clips else {}
+    has_intervals = len(clips) >= _FEWEST_CLIPS and found["srocc"] is not None
+    intervals = _intervals(clips) if has_intervals else {}
+    return {
+        "images": len(images),
+        "clips": len(clips),
+        **{name: found.get(name) for name in _CORRELATIONS},
+        **{f"{name}_interval": intervals.get(name) for name in _CORRELATIONS},
+    }
+
+
+def _intervals(clips: list[np.ndarray]) -> dict[str, list[float]]:
+    """Resamples whole clips, since their images are alike. Each is (images, 2): scores and labels."""
+    resampled = np.zeros((_RESAMPLES, len(_CORRELATIONS)))  # constant scores count as no correlation
+    for row, drawn in zip(resampled, np.random.default_rng(0).choice(len(clips), (_RESAMPLES, len(clips)))):
+        points = np.concatenate([clips[clip] for clip in drawn]).T
+        if np.ptp(points, axis=1).all():  # `correlations` gives the same, but is slowed by SciPy's p-values
+            ranks = stats.rankdata(points, axis=1)
+            row[:] = np.corrcoef(ranks)[0, 1], np.corrcoef(points)[0, 1], stats.kendalltau(*points).statistic
+    return dict(zip(_CORRELATIONS, np.quantile(resampled, (0.025, 0.975), axis=0).T.tolist()))
+
+
+def _choices(pairs: list[tuple[Record, Record]]) -> dict[str, Any]:
+    """Counts the "pairs" that the undamaged image wins, and as "ranking" the frames where it wins all."""
+    wins = collections.defaultdict(list)
+    for undamaged, damaged in pairs:
+        wins[_frame(damaged)].append(undamaged["score"] > damaged["score"])
+    return {
+        "pairs": _accuracy([(clip, won) for (clip, _), of_frame in wins.items() for won in of_frame]),
+        "ranking": _accuracy([(clip, all(of_frame)) for (clip, _), of_frame in wins.items()]),
     }
 
 
@@ -118,27 +161,36 @@ def _accuracy(outcomes: list[tuple[str, bool]]) -> dict[str, Any]:
     return {"right": right, "count": len(outcomes), **rates}
 
 
-def metrics_table(results: dict[str, Any], against: str) -> Table:
-    """Makes a row for each metric, from its result of `judge_metric`."""
+def metrics_tables(methods: dict[str, Any], against: str) -> dict[str, Table]:
+    """Makes a table of all images and one of slight damage, by caption, from results of `judge_metric`."""
 
-    def cell(accuracy: dict[str, Any]) -> str:
+    def correlation(value: float | None, ends: list[float] | None) -> str:
+        return number(value, 3) + (f" ({ends[0]:.2f} to {ends[1]:.2f})" if ends else "")
+
+    def share(accuracy: dict[str, Any]) -> str:
         return accuracy_cell(accuracy | {"lists": accuracy["count"]}) if accuracy["count"] else "n/a"
 
-    rows = [
-        [
-            name + " (lower is better)" * result["lower_is_better"],
-            *(number(result[key], 3) for key in _CORRELATIONS),
-            cell(result["ranking"]),
-            cell(result["pairs"]),
-            " and ".join(text for key, text in _ALSO_SEEN.items() if result[key]),
+    def cells(figures: dict[str, Any]) -> list[str]:
+        return [
+            *(correlation(figures[name], figures[f"{name}_interval"]) for name in _CORRELATIONS),
+            share(figures["ranking"]),
+            share(figures["pairs"]),
         ]
-        for name, result in results.items()
-    ]
+
+    def caption(subject: str, figures: dict[str, Any]) -> str:
+        too_few = f"; a correlation's interval needs {_FEWEST_CLIPS}" * (figures["clips"] < _FEWEST_CLIPS)
+        return f"{subject} (images: {figures['images']}, clips: {figures['clips']}{too_few})"
+
     headings = [name.upper() + " with SSIM" * (against == "ssim") for name in _CORRELATIONS]
-    return [
-        ["Method", *headings, "Undamaged frame first", "Undamaged above one damaged", "Also sees"],
-        *rows,
-    ]
+    header = ["Method", *headings, "Undamaged frame first", "Undamaged above one damaged"]
+    whole, slight = [[*header, "Also sees"]], [header]
+    for name, result in methods.items():
+        title = name + " (lower is better)" * result["lower_is_better"]
+        also_seen = " and ".join(text for key, text in _ALSO_SEEN.items() if result[key])
+        whole.append([title, *cells(result), also_seen])
+        slight.append([title, *cells(result["slight"])])
+    first = next(iter(methods.values()))
+    return {caption("All damage", first): whole, caption("Slight damage alone", first["slight"]): slight}
 
 
 def scores_table(records: Mapping[str, list[Record]]) -> Table:

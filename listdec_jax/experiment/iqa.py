@@ -1,7 +1,7 @@
 """Comparing image quality assessment (IQA) metrics on `hevc_corrupted_frames`."""
 
 import importlib.util
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +12,16 @@ from listdec_jax.config.defaults import ANY_SET
 from listdec_jax.data.images import open_images
 from listdec_jax.errors import InputError, check_choice
 from listdec_jax.evaluation.fingerprint import fingerprint
-from listdec_jax.evaluation.iqa import judge_metric, metrics_table, score_images, score_together, scores_table
+from listdec_jax.evaluation.iqa import (
+    judge_metric,
+    metrics_tables,
+    score_images,
+    score_together,
+    scores_table,
+)
 from listdec_jax.experiment.datasets import named_sources, sets_for
 from listdec_jax.output.progress import warn
-from listdec_jax.output.tables import for_terminal, markdown, to_csv
+from listdec_jax.output.tables import Table, for_terminal, markdown, to_csv
 from listdec_jax.scoring.load import ScorerLike, load_scorer, scorer_digest
 from listdec_jax.storage import files
 from tfds_builders import HevcCorruptedFrames, Settings, recipe
@@ -30,7 +36,7 @@ _EXTRAS = {"brisque": "brisque", "piqe": "pypiqe"}  # the optional module that e
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The result of `compare_metrics`. It prints, and shows in a notebook, as a table.
+    """The result of `compare_metrics`. It prints, and shows in a notebook, as two tables.
 
     Attributes:
       results: The contents of `results.json`.
@@ -39,12 +45,16 @@ class Comparison:
     results: dict[str, Any]
 
     def __str__(self) -> str:
-        return for_terminal(metrics_table(self.results["methods"], self.results["against"]))
+        return self._shown(for_terminal)
 
     __repr__ = __str__
 
     def _repr_markdown_(self) -> str:
-        return markdown(metrics_table(self.results["methods"], self.results["against"]))
+        return self._shown(markdown)
+
+    def _shown(self, layout: Callable[[Table], str]) -> str:
+        tables = metrics_tables(self.results["methods"], self.results["against"])
+        return "\n\n".join(f"{caption}\n\n{layout(table)}" for caption, table in tables.items())
 
 
 def compare_metrics(
@@ -58,6 +68,7 @@ def compare_metrics(
     download: bool = False,
     against: str = "psnr",
     lower_is_better: Collection[str] = (),
+    baselines: bool = True,
 ) -> Comparison:
     """Judges quality metrics beside NIQE, BRISQUE, PIQE and our scorers.
 
@@ -71,9 +82,10 @@ def compare_metrics(
       download: Whether to fetch the backbone of a model that was saved without it.
       against: The label with which the scores are correlated, "psnr" or "ssim".
       lower_is_better: The titles of the metrics that fall as quality rises.
+      baselines: Whether to add NIQE, BRISQUE, PIQE and our scorers to the metrics.
 
     Returns:
-      The comparison, which prints as a table, and whose `results` is the JSON document.
+      The comparison, which prints as tables, and whose `results` is the JSON document.
     """
     root = files.resolve(workdir)
     folder = files.resolve(dataset)
@@ -84,7 +96,9 @@ def compare_metrics(
     lower_is_better = [lower_is_better] if isinstance(lower_is_better, str) else lower_is_better
     for title in lower_is_better:
         check_choice("each of lower_is_better", title, own)
-    metrics = _with_baselines(own)
+    if not own and not baselines:
+        raise InputError("without the baselines there is nothing to judge; give metrics")
+    metrics = _with_baselines(own) if baselines else own
     scorers = {
         title: load_scorer(metric, network=network, trust=trust, download=download)
         for title, metric in metrics.items()

@@ -33,8 +33,8 @@ def broken(image):
 
 
 @pytest.fixture(autouse=True)
-def few_baselines(monkeypatch):
-    monkeypatch.setattr(iqa, "_BASELINES", ())
+def one_quick_baseline(monkeypatch):
+    monkeypatch.setattr(iqa, "_BASELINES", ("first",))
 
 
 @pytest.fixture(scope="module")
@@ -52,9 +52,9 @@ def built(photos, tmp_path_factory):
 
 
 def test_still_images_a_full_reference_metric_that_prints_and_the_csv(photos, python, tmp_path):
-    script = "import sys, listdec_jax.experiment.iqa as m, listdec_jax.main as c; m._BASELINES = (); c.main()"
-    options = f"--sources={photos}", "--split=all", f"--workdir={tmp_path}", "--json"
-    results = json.loads(finished(python("-c", script, "iqa", f"--model={photos}/mine.py:psnr", *options)))
+    options = f"--sources={photos}", "--split=all", f"--workdir={tmp_path}", "--no-baselines", "--json"
+    command = "-m", "listdec_jax.main", "iqa", f"--model={photos}/mine.py:psnr"
+    results = json.loads(finished(python(*command, *options)))
     (found,) = results["methods"].values()
     assert found["plcc"] == pytest.approx(1) and found["ranking"]["count"] == 3
     rows = list(csv.DictReader((tmp_path / "scores.csv").read_text().splitlines()))
@@ -64,8 +64,27 @@ def test_still_images_a_full_reference_metric_that_prints_and_the_csv(photos, py
 
 
 def test_several_frames_of_each_clip(clips, listdec, tmp_path):
-    options = f"--sources={clips}", "--frames=2", "--model=first", f"--workdir={tmp_path}", "--json"
+    options = f"--sources={clips}", "--frames=2", f"--workdir={tmp_path}", "--json"
     assert json.loads(listdec("iqa", *options)[1])["methods"]["first"]["ranking"]["count"] == 4
+
+
+def test_no_baselines_and_no_metric_is_refused_before_any_build(built, refused, tmp_path):
+    assert "nothing to judge" in refused("iqa", "--no-baselines", f"--workdir={tmp_path}")
+    assert not list(tmp_path.iterdir())
+    with pytest.raises(ld.InputError, match="nothing to judge"):
+        ld.compare_metrics(built, workdir=tmp_path, baselines=False)
+
+
+def test_a_crop_is_from_the_top_left_or_the_centre(listdec, tmp_path):
+    ramp = np.add.outer(np.arange(96), np.arange(128)).astype(np.uint8)
+    (tmp_path / "in" / "test").mkdir(parents=True)
+    Image.fromarray(ramp).save(tmp_path / "in" / "test" / "ramp.png")
+    options = f"--sources={tmp_path}/in", f"--workdir={tmp_path}/work", "--crop=64x64"
+    for flags, expected in {(): ramp[:64, :64], ("--centre",): ramp[16:80, 32:96]}.items():
+        output = tmp_path / f"out{len(flags)}"
+        assert listdec("export", *options, *flags, "-o", output)[0] == 0
+        (reference,) = output.glob("test/*_reference.png")
+        assert np.asarray(Image.open(reference))[..., 1] == pytest.approx(expected.astype(int), abs=1)
 
 
 def test_a_failing_metric_is_reported_with_its_file_and_line(photos, built, listdec, tmp_path):
@@ -85,7 +104,7 @@ def test_a_scorer_that_compares_gets_all_versions_of_a_frame_at_once(photos, tmp
     two = shutil.copytree(photos, tmp_path / "clips" / "test", ignore=shutil.ignore_patterns("c.*", "_*"))
     built = build_frames(str(two.parent), "intra_qp37", Settings(crop="64x64"), tmp_path)
     metrics = {"relative": Relative(), "<b>*": lambda rgb: rgb.mean()}
-    comparison = ld.compare_metrics(built, metrics, workdir=tmp_path)
+    comparison = ld.compare_metrics(built, metrics, workdir=tmp_path, baselines=False)
     rows = list(csv.DictReader((tmp_path / "scores.csv").read_text().splitlines()))
     for row in rows:
         of_frame = [float(other["<b>*"]) for other in rows if other["source"] == row["source"]]
