@@ -131,8 +131,8 @@ def test_an_export_gives_its_size_resumes_and_has_pyiqas_tables(built, listdec, 
     command = "export", f"--dataset={built.data_dir}", "-o", tmp_path / "out", "--json"
     size = json.loads(listdec(*command, "--dry-run")[1])["bytes"]
     assert not (tmp_path / "out").exists() and listdec(*command)[0] == 0
-    first, second, *others = pictures = sorted(tmp_path.glob("out/*/*.png"))
-    assert sum(path.stat().st_size for path in pictures) == size
+    first, second, *others = written = sorted(tmp_path.glob("out/*/0*"))
+    assert sum(path.stat().st_size for path in written) == size
     times = [path.stat().st_mtime_ns for path in others]
     first.unlink()
     whole = second.read_bytes()
@@ -149,6 +149,36 @@ def test_an_export_gives_its_size_resumes_and_has_pyiqas_tables(built, listdec, 
         pair = (np.asarray(Image.open(tmp_path / "out" / name)) for name in (reference, image))
         assert peak_signal_noise_ratio(*pair) == pytest.approx(float(score), abs=1e-3)
     assert {row[-1] for row in rows} == {"train", "val", "test"}
+
+
+def test_an_export_has_each_images_mask_and_patch_labels(built, listdec, refused, tmp_path):
+    command = "export", f"--dataset={built.data_dir}", "-o", tmp_path
+    assert listdec(*command)[0] == 0
+    lost = 0
+    for split, examples in built.as_data_source().items():
+        folder = tmp_path / split
+        rows = list(csv.DictReader((folder / "metadata.csv").read_text().splitlines()))
+        assert list(rows[0])[-3:] == ["has_previous", "lost_mask_file_name", "patch_labels"]
+        for row, example in zip(rows, examples, strict=True):
+            image, reference, mask = (
+                np.asarray(Image.open(folder / row[f"{kind}file_name"]))
+                for kind in ("", "reference_", "lost_mask_")
+            )
+            assert np.array_equal(mask, example["lost_mask"][..., 0])
+            lost += mask.any()
+            with np.load(folder / row["patch_labels"]) as labels:
+                assert (
+                    all(np.array_equal(labels[name], example[name]) for name in labels) and len(labels) == 3
+                )
+                patch = np.s_[64:96, 96:128]
+                expected = peak_signal_noise_ratio(reference[patch], image[patch])
+                assert labels["patch_psnr"][2, 3] == pytest.approx(expected, abs=1e-3)
+    assert lost
+
+    marker = json.loads((tmp_path / ".export.json").read_text())
+    assert marker["format_version"] == 2
+    (tmp_path / ".export.json").write_text(json.dumps(marker | {"format_version": 3}))
+    assert "needs a newer listdec_jax" in refused(*command)
 
 
 def test_a_clips_name_reads_back_as_text(built):
@@ -171,7 +201,7 @@ def test_a_clips_name_reads_back_as_text(built):
         "12:30",
     ]
     for name in [*odd, "000.y4m", "test/000", "t1", "nancy"]:
-        source = _figures(example | {"source": name.encode()})[0]["source"]
+        source = _figures(example | {"source": name.encode()})["source"]
         assert source == (f"./{name}" if name in odd else name)
         text = to_csv([["source", "qp"], [source, 37]]).encode()
         assert pandas.read_csv(io.BytesIO(text))["source"][0] == source
@@ -182,7 +212,7 @@ IMAGEFOLDER = """
 import sys, json, datasets, numpy
 loaded = datasets.load_dataset("imagefolder", data_dir=sys.argv[1], cache_dir=sys.argv[2])
 row = loaded["test"][0]
-sums = [int(numpy.sum(row[name])) for name in ("image", "reference", "previous")]
+sums = [int(numpy.sum(row[name])) for name in ("image", "reference", "previous", "lost_mask")]
 print(json.dumps([loaded.num_rows, row["source"], row["psnr"], sums]))
 """
 
@@ -196,7 +226,7 @@ def test_hugging_face_loads_an_export(built, listdec, python, tmp_path):
     )
     first = built.as_data_source("test")[0]
     assert counts == {name: split.num_examples for name, split in built.info.splits.items()}
-    assert sums == [first[name].sum() for name in ("image", "reference", "previous")]
+    assert sums == [first[name].sum() for name in ("image", "reference", "previous", "lost_mask")]
     assert source == "test/=c, é.y4m" and math.isclose(psnr, first["psnr"], rel_tol=1e-6)
 
 
@@ -204,8 +234,12 @@ def test_a_metric_may_fall_with_quality_and_be_held_against_ssim(built, tmp_path
     def error(rgb, reference):
         return np.mean((rgb - reference.astype(float)) ** 2)
 
-    no_baselines = dict.fromkeys(("niqe", "brisque", "piqe", "paper-cnn", "default"), "first")
-    asked = {"metrics": {"error": error} | no_baselines, "workdir": tmp_path, "lower_is_better": ["error"]}
+    asked = {
+        "metrics": {"error": error},
+        "workdir": tmp_path,
+        "lower_is_better": ["error"],
+        "baselines": False,
+    }
     with_psnr = ld.compare_metrics(built.data_dir, **asked).results["methods"]["error"]
     assert (with_psnr["srocc"], with_psnr["krcc"]) == pytest.approx((1, 1))
     with_ssim = ld.compare_metrics(built.data_dir, against="ssim", **asked).results["methods"]["error"]
