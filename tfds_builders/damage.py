@@ -4,7 +4,8 @@
 returns candidates or damaged packets.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from listdec_jax import user_code
 from listdec_jax.candidates import flips
 from listdec_jax.candidates.resync import resynchronising
 from listdec_jax.decoding.sandbox import Sandbox
+from listdec_jax.decoding.screening import screen
 from listdec_jax.decoding.validation import validate
 from listdec_jax.errors import InputError
 from listdec_jax.video.frame import Frame
@@ -26,6 +28,7 @@ _MOST_CHANNEL_ERRORS = 3
 _TRIES_FOR_A_SURVIVOR = 200
 _TRIES_FOR_A_RESYNC = 30
 _TRIES_IN_A_FORK = 100  # a fork of the sandbox costs as much as many decodings, so these share one
+_SCREENED_AT_ONCE = 16  # fewer need more forks, and more overshoot the last survivor that is wanted
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ class Candidate:
 
 
 class Target:
-    """Holds the picture that the sandbox decodes next, whose longest slice is the packet to damage.
+    """Holds the picture that the sandbox decodes next, and the slice of it that is the packet to damage.
+
+    That is the NAL unit at `index`, or else the longest slice.
 
     Attributes:
       references: The earlier pictures that this one needs, for the search that decodes from the start.
@@ -51,12 +56,17 @@ class Target:
     """
 
     def __init__(
-        self, sandbox: Sandbox, picture: list[bytes], references: Sequence[list[bytes]] = ()
+        self,
+        sandbox: Sandbox,
+        picture: list[bytes],
+        references: Sequence[list[bytes]] = (),
+        index: int | None = None,
     ) -> None:
         self.sandbox = sandbox
         self.references = references
-        self.packet = max(filter(sandbox.codec.is_slice, picture), key=len)
-        index = picture.index(self.packet)
+        if index is None:
+            index = picture.index(max(filter(sandbox.codec.is_slice, picture), key=len))
+        self.packet = picture[index]
         self.before = picture[:index]
         self.after = picture[index + 1 :]
         self.intact = sandbox.decode(picture)
@@ -70,7 +80,7 @@ class Target:
             results = users_packets(damage, self.packet, count, rng, settings.flip_options, target=self)
         else:
             results = DAMAGE[damage](self, count, rng)
-        return [result if isinstance(result, Candidate) else self._from_packet(result) for result in results]
+        return [result if isinstance(result, Candidate) else self.from_packet(result) for result in results]
 
     def flipped(self, bit: int, position: float | None = None, channel_bit: int = _NO_BIT) -> Candidate:
         """Returns the candidate with this bit flipped, and the channel's too if that is given."""
@@ -84,7 +94,23 @@ class Target:
         """Returns the picture's NAL units, with this packet in place of the intact one."""
         return [*self.before, packet, *self.after]
 
-    def _from_packet(self, packet: bytes) -> Candidate:
+    def survivors(self, packets: Iterable[bytes]) -> Iterator[Candidate]:
+        """Yields those of the wrong packets that change the pixels, and yet pass validation."""
+        intact_picture = self.picture_with(self.packet)
+        trusted = [*self.before, *self.after]
+        untried = iter(packets)
+        while some := list(itertools.islice(untried, _SCREENED_AT_ONCE)):
+            hopeful = screen(self.sandbox, intact_picture, len(self.before), some)
+            for packet in itertools.compress(some, hopeful):
+                if validate(
+                    self.sandbox, [self.picture_with(packet)], trusted, received=intact_picture
+                ).passed:
+                    candidate = self.from_packet(packet)
+                    if candidate.frame and candidate.frame != self.intact:
+                        yield candidate
+
+    def from_packet(self, packet: bytes) -> Candidate:
+        """Decodes any version of the packet."""
         bit = _first_differing_bit(packet, self.packet)
         frame = self._decode(packet) if packet else None
         return Candidate(packet, frame, flipped_bit=bit, position=bit / (8 * len(self.packet)))
@@ -167,19 +193,10 @@ def _several(target: Target, count: int, rng: np.random.Generator) -> list[bytes
 
 def _survivors(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
     """Searches for flips that change the pixels and yet pass validation. Returns `count` of them, or none."""
-    intact_picture = target.picture_with(target.packet)
-    other_units = [*target.before, *target.after]
     tries = min(count * _TRIES_FOR_A_SURVIVOR, 8 * len(target.packet))
-    found = []
-    for bit in flips.random_bits(target.packet, tries, rng):
-        picture = target.picture_with(flips.flip(target.packet, [bit]))
-        if validate(target.sandbox, [picture], other_units, received=intact_picture).passed:
-            candidate = target.flipped(bit)
-            if candidate.frame and candidate.frame != target.intact:
-                found.append(candidate)
-        if len(found) == count:
-            return found
-    return []
+    packets = (flips.flip(target.packet, [bit]) for bit in flips.random_bits(target.packet, tries, rng))
+    found = list(itertools.islice(target.survivors(packets), count))
+    return found if len(found) == count else []
 
 
 def _resync(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:

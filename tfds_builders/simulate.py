@@ -79,7 +79,6 @@ def simulate(job: Job) -> Iterator[SimulatedList]:
     codec = detect_codec(streams[0].pictures[0])
     with Sandbox(codec) as sandbox:
         for stream in streams:
-            sandbox.reset()
             yield from _damage_stream(job, stream, sandbox, rng)
 
 
@@ -108,6 +107,9 @@ def _damage_stream(
 ) -> Iterator[SimulatedList]:
     """Decodes a stream as far as it must, and on the way makes a list for each picture to damage."""
     last_to_damage = max(stream.originals, default=-1)
+    sandbox.reset(
+        pixels=last_to_damage * max((frame.y.size for frame in stream.originals.values()), default=0)
+    )
     for number, picture in enumerate(stream.pictures[: last_to_damage + 1]):
         if number in stream.originals and (simulated := _damage_picture(job, stream, number, sandbox, rng)):
             yield simulated

@@ -3,9 +3,11 @@
 From the caller down:
 
     validation  `validate` says which candidates for a picture are sound
+    screening   rules out most wrong packets cheaply, for a search that tries thousands
     probes      the checks that it has the sandbox run on each candidate
     sandbox     `Sandbox` tries many candidates from one decoder state, safe from crashes and hangs
     worker      the process behind a `Sandbox`, which holds the decoder
+    copies      runs a function on copies of the decoder, by a fork or by a replay of its stream
     forks       runs a function on copies of that process
     decoder     `Decoder` and `decode_frame`: FFmpeg, with lost blocks left at zero
 

@@ -1,8 +1,9 @@
 """The checks that validation runs on one candidate. Each runs in the sandbox, on a copy of the decoder."""
 
+import contextlib
 import re
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import av.logging
@@ -13,8 +14,9 @@ from listdec_jax.bitstream.codecs import H264, HEVC, Codec
 from listdec_jax.bitstream.h264.parameters import UnsupportedError, read_parameters
 from listdec_jax.bitstream.h264.slices import parse_slice
 from listdec_jax.bitstream.picture_hash import hash_matches
+from listdec_jax.decoding.copies import on_copies
 from listdec_jax.decoding.decoder import Decoder, lost_blocks
-from listdec_jax.decoding.forks import TRIAL_SECONDS, in_forks, stop_timer, unpickled
+from listdec_jax.decoding.forks import stop_timer
 from listdec_jax.video.convert import raw_planes
 
 # The chance that a slice with several wrong bits passes each check.
@@ -55,7 +57,7 @@ def decode_once(decoder: Decoder, picture: annexb.Picture) -> Decoded | None:
         return None
     lost = lost_blocks(output)
     return Decoded(
-        digest=_digest(output),
+        digest=pixel_digest(output),
         whole=not lost.any() or decoder.has_other_holes(output),  # prediction copies lost blocks too
         reaches_end=not lost[-1, -1],
         hash_matches=hash_matches(picture, raw_planes(output)),
@@ -69,7 +71,7 @@ def probe(decoder: Decoder, picture: annexb.Picture, decoded: Decoded, context: 
     Returns:
       None if a slice is unsound, and otherwise the chance that a wrong one would have passed.
     """
-    stop_timer()  # each decoding below has a fork and a timer of its own
+    stop_timer()  # each decoding below has a timer of its own
     slices = [index for index, unit in enumerate(picture) if context.codec.is_slice(unit)]
     suspects = [index for index in slices if picture[index] not in context.trusted]
 
@@ -110,8 +112,7 @@ def _ends_in_place(
     *earlier_units, unit = units
 
     def digests(*variants: bytes) -> list[int | None]:
-        calls = [(decoder, [*earlier_units, variant]) for variant in variants]
-        return [unpickled(result) for result in in_forks(_decode_to_digest, calls, TRIAL_SECONDS)]
+        return on_copies(decoder, _decode_to_digest, [([*earlier_units, variant],) for variant in variants])
 
     expected = decoded.digest if decoded else digests(unit)[0]
 
@@ -137,19 +138,26 @@ def _ends_in_place(
 
 def _decode_to_digest(decoder: Decoder, picture: annexb.Picture) -> int | None:
     output = decoder.finish(picture).output
-    return _digest(output) if output else None
+    return pixel_digest(output) if output else None
 
 
-def _digest(output: av.VideoFrame) -> int:
+def pixel_digest(output: av.VideoFrame) -> int:
+    """Hashes all samples of a decoded picture."""
     digest = 0
     for plane in raw_planes(output):
         digest = zlib.crc32(np.ascontiguousarray(plane).data, digest)
     return digest
 
 
-def _captured_log() -> av.logging.Capture:
+@contextlib.contextmanager
+def _captured_log() -> Iterator[list[tuple[int, str, str]]]:
+    level = av.logging.get_level()
     av.logging.set_level(av.logging.DEBUG)  # H.264's gaps in frame_num are logged at no higher level
-    return av.logging.Capture()
+    try:
+        with av.logging.Capture() as log:
+            yield log
+    finally:
+        av.logging.set_level(level)
 
 
 def _missing_references_in(log: list[tuple[int, str, str]]) -> int:

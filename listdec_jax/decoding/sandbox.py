@@ -26,6 +26,7 @@ T = TypeVar("T")
 
 _MAX_FEEDS_AHEAD = 256  # after this many pictures, `feed` waits for the worker to catch up
 _ATTEMPTS = 2  # of a request: the second goes to a new worker
+_PIXELS_WORTH_A_FORK = 300_000  # a fork costs about as much as decoding so many
 
 
 class Sandbox:
@@ -56,6 +57,7 @@ class Sandbox:
         self._shown = shown
         self._pictures_fed = 0
         self._pictures_output = 0
+        self._history: list[annexb.Picture] | None = None  # the stream so far, if trials replay it
         self._start_worker()
 
     def __enter__(self) -> Self:
@@ -66,6 +68,8 @@ class Sandbox:
 
     def feed(self, picture: annexb.Picture) -> None:
         """Advances the decoder by an access unit, usually without waiting for it."""
+        if self._history is not None:
+            self._history.append(picture)
         self._send("feed", (list(picture), self._pictures_fed))
         self.parameter_sets.note(picture)
         self._pictures_fed += 1
@@ -74,10 +78,12 @@ class Sandbox:
 
     def paint_holes(self) -> None:
         """Calls `Decoder.paint_holes` on the decoder itself."""
+        self._history = None
         self._send("paint_holes", None)
 
-    def reset(self) -> None:
-        """Starts a new stream."""
+    def reset(self, pixels: int | None = None) -> None:
+        """Starts a new stream. If its trials are known to follow only a few `pixels`, they need no forks."""
+        self._history = [] if pixels is not None and pixels <= _PIXELS_WORTH_A_FORK else None
         self.parameter_sets = ParameterSets(self.codec)
         self._send("reset", None)
 
@@ -97,6 +103,15 @@ class Sandbox:
         """Runs one `trial` for each tuple of arguments, several at a time."""
         if not calls:
             return []
+        if (history := self._history) is not None:
+            self._send("replays", (history, function, calls))
+            assert self._worker.stdout
+            with contextlib.suppress(EOFError, pickle.UnpicklingError):
+                return pickle.load(self._worker.stdout)
+            self._restart_worker()
+            self.reset()
+            for picture in history:
+                self.feed(picture)
         return [unpickled(result) for result in self._request("trials", (function, calls))]
 
     def decode(self, picture: annexb.Picture) -> Frame | None:

@@ -5,8 +5,9 @@ import signal
 import sys
 from typing import Any
 
-import listdec_jax.decoding.probes  # noqa: F401  (imported once here, so that no fork has to)
+import listdec_jax.decoding.screening  # noqa: F401  (imported once here, with the probes, so that no fork has to)
 from listdec_jax.bitstream.codecs import CODECS, Codec
+from listdec_jax.decoding.copies import ReplayedDecoder, on_copies
 from listdec_jax.decoding.decoder import Decoder
 from listdec_jax.decoding.forks import in_forks, start_timer, stop_timer
 
@@ -31,6 +32,9 @@ def serve(codec: Codec, seconds: float) -> None:
         elif command == "trials":
             function, calls = argument
             _reply(list(in_forks(function, [(decoder, *arguments) for arguments in calls], seconds)))
+        elif command == "replays":
+            history, function, calls = argument
+            _reply(on_copies(ReplayedDecoder(codec, history), function, calls, seconds))
         else:
             raise ValueError(f"unknown command {command!r}")
 

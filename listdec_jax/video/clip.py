@@ -31,7 +31,7 @@ class Clip:
         """Streams the clip's frames. `size` ("1920x1080") and `pixel_format` ("nv12") are for raw YUV."""
         timed_frames = read_timed(self.path, size, pixel_format, warn)
         frames = (frame for frame, _ in itertools.islice(timed_frames, self.first_frame, None))
-        return map(_halve, frames) if self.halved else frames
+        return map(halve, frames) if self.halved else frames
 
 
 class GeneratedClip(Clip):
@@ -43,7 +43,7 @@ class GeneratedClip(Clip):
         return self.path.name
 
 
-def _halve(frame: Frame) -> Frame:
+def halve(frame: Frame) -> Frame:
     """Averages each 2x2 samples in integers, which gives the same pixels on every machine."""
     height, width = (side - side % 4 for side in frame.shape)  # so that the chroma's sides are even too
     planes = []
