@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from etils import epath
-from scipy import stats
 
 from listdec_jax.data.images import FIGURES, Example, figures_of, index_by_frame
 from listdec_jax.errors import InputError
@@ -134,13 +133,13 @@ def _correlations(images: list[tuple[str, float, float]]) -> dict[str, Any]:
 
 def _intervals(clips: list[np.ndarray]) -> dict[str, list[float]]:
     """Resamples whole clips, since their images are alike. Each is (images, 2): scores and labels."""
-    resampled = np.zeros((_RESAMPLES, len(_CORRELATIONS)))  # constant scores count as no correlation
-    for row, drawn in zip(resampled, np.random.default_rng(0).choice(len(clips), (_RESAMPLES, len(clips)))):
-        points = np.concatenate([clips[clip] for clip in drawn]).T
-        if np.ptp(points, axis=1).all():  # `correlations` gives the same, but is slowed by SciPy's p-values
-            ranks = stats.rankdata(points, axis=1)
-            row[:] = np.corrcoef(ranks)[0, 1], np.corrcoef(points)[0, 1], stats.kendalltau(*points).statistic
-    return dict(zip(_CORRELATIONS, np.quantile(resampled, (0.025, 0.975), axis=0).T.tolist()))
+    draws = np.random.default_rng(0).choice(len(clips), (_RESAMPLES, len(clips)))
+    resampled = [correlations(*np.concatenate([clips[clip] for clip in drawn]).T) for drawn in draws]
+    # A draw whose scores are constant counts as one with no correlation.
+    return {
+        name: np.quantile([found[name] or 0.0 for found in resampled], (0.025, 0.975)).tolist()
+        for name in _CORRELATIONS
+    }
 
 
 def _choices(pairs: list[tuple[Record, Record]]) -> dict[str, Any]:
