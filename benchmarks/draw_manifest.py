@@ -33,6 +33,7 @@ from listdec_jax.video.clip import Clip
 from listdec_jax.video.frame import Frame, parse_size
 from tfds_builders.damage import Target
 from tfds_builders.listdec_benchmark.replay import Replayed, coded, cut_videos, replay, target_in
+from tfds_builders.simulate import IDR_THEN_P
 from tfds_builders.sources import find_clips
 
 _QPS = range(27, 38)
@@ -46,7 +47,7 @@ _TRIES = 400  # of one view
 
 _BIT_ERROR_RATE = 1e-4
 _PAYLOAD_BYTES = 1460  # what an MTU of 1500 leaves
-_SLICE_BYTES = {"h264": 1400, "hevc": 0}  # x265 has no such limit, so its slices are fragmented
+_SLICING = {"h264": "slice-max-size=1400", "hevc": ""}  # x265 has no such limit, so its slices are fragmented
 _DAMAGED_PICTURES = 5
 _FOLLOWING = 5
 # For each clip and codec: the streams, and the damaged packets of a stream on each link. HEVC is dear to
@@ -62,13 +63,14 @@ def main(names: list[str]) -> None:
         name = manifest.config_name(track, split)
         if names and name not in names:
             continue
-        clips = find_clips(manifest.SOURCES[split], qp=0, seed=0)["test" if split == "sample" else split]
+        clips = find_clips(manifest.SOURCES[split], qp=0, seed=0)[manifest.split_of_clips(split)]
         tasks = (joblib.delayed(_draw)(track, split, clip) for clip in clips)
         drawn = list(
             progress(joblib.Parallel(-1, return_as="generator")(tasks), name, "clip", total=len(clips))
         )
         files.write(manifest.FOLDER / f"{name}.csv", manifest.as_csv(e for some, _ in drawn for e in some))
-        print(name, dict(sorted(sum((counts for _, counts in drawn), Counts()).items())))
+        if counts := sum((counts for _, counts in drawn), Counts()):
+            files.write_json(manifest.FOLDER / f"{name}.json", dict(sorted(counts.items())))
 
 
 def _draw(track: str, split: str, clip: Clip) -> tuple[list[Entry], Counts]:
@@ -87,7 +89,9 @@ def _draw(track: str, split: str, clip: Clip) -> tuple[list[Entry], Counts]:
             else _receiver(clip, frames, rng, counts)
         )
     entries = [_completed(replayed) for replayed in replay(clip, list(entries))]
-    return entries, counts + Counts(lists=len(entries))
+    if track != "paper":
+        assert all(len(entry.passed) == 1 + len(entry.flips) for entry in entries), "a replay differs"
+    return entries, counts
 
 
 def _completed(replayed: Replayed) -> Entry:
@@ -116,20 +120,19 @@ def _psnr(frame: Frame | None, reference: Frame | None) -> float:
     return float(10 * np.log10(255**2 / np.mean(errors**2))) if errors.any() else np.inf
 
 
-def _whole_frames(clip: Clip, start: int, codec: str, qp: int, slice_bytes: int = 0) -> Stream:
+def _whole_frames(clip: Clip, start: int, codec: str, qp: int, options: str) -> Stream:
     """Describes the centre crop of the paper's protocol."""
     shape = np.array(next(clip.frames()).shape)
     kept = np.minimum(shape, parse_size(PAPER_CROP, "the crop")[::-1])
     corner = (shape - kept) // 4 * 2
-    return Stream(clip.name, start, *corner.tolist(), *(kept // 2 * 2).tolist(), 0, codec, qp, slice_bytes)
+    return Stream(clip.name, start, *corner.tolist(), *(kept // 2 * 2).tolist(), 0, codec, qp, options)
 
 
 def _paper(clip: Clip) -> Iterator[Entry]:
-    streams = [_whole_frames(clip, 2 * number, "hevc", 37) for number in range(PAPER_STARTS)]
-    for stream, video in cut_videos(clip, dict.fromkeys(streams, 2)).items():
-        for number, picture in enumerate(coded(stream, video)):
-            bits = flips.bits_at(picture[-1], flips.PAPER_POSITIONS)
-            yield Entry(stream, number, len(picture) - 1, tuple((bit,) for bit in bits))
+    stream = _whole_frames(clip, 0, "hevc", 37, IDR_THEN_P["hevc"])
+    for number, picture in enumerate(coded(stream, cut_videos(clip, {stream: 2 * PAPER_STARTS})[stream])):
+        bits = flips.bits_at(picture[-1], flips.PAPER_POSITIONS)
+        yield Entry(stream, number, number % 2 == 0, len(picture) - 1, tuple((bit,) for bit in bits))
 
 
 def _survivors(clip: Clip, frames: int, count: int, rng: np.random.Generator) -> Iterator[Entry]:
@@ -141,17 +144,17 @@ def _survivors(clip: Clip, frames: int, count: int, rng: np.random.Generator) ->
         halvings = int(rng.integers(min(int(np.log2(shape.min() / _VIEW)), 2) + 1))
         corner = rng.integers(shape - _VIEW * 2**halvings + 1) // 2 * 2
         start, qp = int(rng.integers(frames - length + 1)), int(rng.choice(_QPS))
-        return Stream(clip.name, start, *corner.tolist(), _VIEW, _VIEW, halvings, codec, qp, 0), length
+        return Stream(clip.name, start, *corner.tolist(), _VIEW, _VIEW, halvings, codec, qp), length
 
     kinds = list(itertools.product(("hevc", "h264"), (True, False)))
     views = {kind: dict(view(*kind) for _ in range(_SPARE_VIEWS * count)) for kind in kinds}
-    videos = cut_videos(clip, dict(collections.ChainMap(*views.values())))
+    videos = cut_videos(clip, dict.fromkeys(itertools.chain(*views.values()), _LATEST_P + 1))
 
     def search(sandbox: Sandbox, stream: Stream, number: int) -> Entry | None:
         target = target_in(sandbox, stream, coded(stream, videos[stream][: number + 1]), number)
         bits = flips.random_bits(target.packet, min(_TRIES, 8 * len(target.packet)), rng)
         found = next(target.survivors(flips.flip(target.packet, [bit]) for bit in bits), None)
-        return found and Entry(stream, number, len(target.before), ((found.flipped_bit,),))
+        return found and Entry(stream, number, number == 0, len(target.before), ((found.flipped_bit,),))
 
     for (codec, _), lengths in views.items():
         with Sandbox(CODECS[codec]) as sandbox:
@@ -165,9 +168,7 @@ def _receiver(clip: Clip, frames: int, rng: np.random.Generator, counts: Counts)
     for codec, count in _STREAMS.items():
         starts = rng.integers(frames - length + 1, size=count).tolist()
         qps = rng.choice(_QPS, count, replace=False).tolist()
-        streams = [
-            _whole_frames(clip, start, codec, qp, _SLICE_BYTES[codec]) for start, qp in zip(starts, qps)
-        ]
+        streams = [_whole_frames(clip, start, codec, qp, _SLICING[codec]) for start, qp in zip(starts, qps)]
         with Sandbox(CODECS[codec]) as sandbox:
             for stream, video in cut_videos(clip, dict.fromkeys(streams, length)).items():
                 pictures = coded(stream, video)
@@ -181,7 +182,7 @@ def _receiver(clip: Clip, frames: int, rng: np.random.Generator, counts: Counts)
                         ):
                             counts[f"{codec} {link}: lists"] += 1
                             costs = _costs(sandbox, pictures[number:], video[number:], unit, found)
-                            yield Entry(stream, number, unit, found, cost=costs)
+                            yield Entry(stream, number, number == 0, unit, found, cost=costs)
 
 
 Flips = tuple[tuple[int, ...], ...]

@@ -7,8 +7,9 @@ from .data.super_patches import SuperPatches as SuperPatches
 from .decoding.decoder import decode_frame as decode_frame
 from .errors import InputError as InputError
 from .evaluation.compare.methods import compare as compare
-from .evaluation.explain import explain as explain
 from .evaluation.sweep import Sweep as Sweep
+from .experiment.benchmark import benchmark as benchmark
+from .experiment.explain import explain as explain
 from .experiment.iqa import compare_metrics as compare_metrics
 from .experiment.job import train_and_evaluate as train_and_evaluate
 from .experiment.planning.estimate import estimate as estimate

@@ -25,6 +25,7 @@ _COMMANDS = {
     "plan": ("plan", "compile the job for a TPU or GPU without one, or measure it on the devices at hand"),
     "sweep": ("sweep", "run many methods and seeds, and compare them"),
     "compare": ("compare", "compare evaluated runs; write a table as Markdown, CSV or LaTeX, or a plot"),
+    "benchmark": ("benchmark", "run scorers on the fixed benchmark, beside the shipped ones"),
     "explain": ("explain", "draw an evaluated list, to see why its choice went wrong"),
     "rank": ("rank", "score candidates and name the best"),
     "corpus": ("corpus", "fetch a corpus of real clips into the cache"),

@@ -3,6 +3,7 @@
 The datasets, each a folder with its card, its features and its test:
   hevc_candidate_lists   one example is an intact frame with its wrong candidates
   hevc_corrupted_frames  one example is one RGB frame with its labels
+  listdec_benchmark      the fixed lists of `listdec benchmark`
 
 What decides a dataset's content:
   codings        the TFDS configs, such as `inter_qp37`
@@ -19,10 +20,10 @@ From a clip to its examples:
   bitstreams     holds a user's own bitstream against its original
   damage         the ways of damaging a packet
   user_damage    fingerprints a user's own way, and carries it to the workers
-  features       the origin and the labels that both datasets store
+  features       the origin, planes and labels that the datasets share
 
 Running a build, and reading it:
-  base           the builder that both datasets extend
+  base           the builder that the datasets extend
   parallel       generates examples on all cores, and resumes
   tfds_settings  overrides TFDS's private globals during a build
   tf_data        lets `tfds.load` read an ArrayRecord build
@@ -36,6 +37,7 @@ A dataset's name and version fix its content, so keep the order of the random dr
 from listdec_jax.data import checked_tfds  # noqa: F401 (before any builder imports TFDS)
 from tfds_builders.hevc_candidate_lists.hevc_candidate_lists import HevcCandidateLists
 from tfds_builders.hevc_corrupted_frames.hevc_corrupted_frames import HevcCorruptedFrames
+from tfds_builders.listdec_benchmark.listdec_benchmark import ListdecBenchmark
 from tfds_builders.settings import Settings
 
-__all__ = ["HevcCandidateLists", "HevcCorruptedFrames", "Settings"]
+__all__ = ["HevcCandidateLists", "HevcCorruptedFrames", "ListdecBenchmark", "Settings"]

@@ -1,4 +1,4 @@
-"""Defines the builder that both datasets extend, which leads from clips to a built folder."""
+"""Defines the builder that the datasets extend, which leads from clips to a built folder."""
 
 import dataclasses
 import shutil
@@ -41,6 +41,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
 
     BUILDER_CONFIGS: ClassVar = all_codings()
     STARTS: ClassVar[int]  # how many frames of each clip a corpus's config damages
+    WHY_EMPTY: ClassVar = "its bitstream may have no picture of that kind"
 
     def __init__(
         self, *, sources: files.PathLike | None = None, settings: Settings | None = None, **kwargs: Any
@@ -232,7 +233,9 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
             beam = tfds.core.lazy_imports.apache_beam
             return beam.Create(jobs) | beam.FlatMap(OnCpu(self._generator()))
         title = f"building {self.builder_config.name} {split}"
-        return generate_in_parallel(self._generator(), jobs, self._parts_folder / split, title)
+        return generate_in_parallel(
+            self._generator(), jobs, self._parts_folder / split, title, self.WHY_EMPTY
+        )
 
     def _as_dataset(
         self, split: Any, decoders: Any = None, read_config: Any = None, shuffle_files: bool = False

@@ -1,4 +1,4 @@
-"""Declares and computes the features that both datasets store: a frame's origin, and its labels."""
+"""Declares and computes the features that the datasets share: a frame's origin, planes and labels."""
 
 import functools
 from typing import Any
@@ -14,6 +14,7 @@ from listdec_jax.ops.npfa import npfa
 from listdec_jax.ops.patches import patch_means
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import PATCH
+from listdec_jax.video.images import encode_png
 from tfds_builders.simulate import Job, SimulatedList
 
 _enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64  # JAX 0.8 moved it
@@ -34,6 +35,16 @@ def origin(job: Job, simulated: SimulatedList) -> dict[str, Any]:
         "qp": job.qp,
         "intra": simulated.intra,
     }
+
+
+def plane_features() -> dict[str, Any]:
+    """Declares the features that `planes` fills."""
+    return {name: tfds.features.Image(shape=(None, None, 1), encoding_format="png") for name in "yuv"}
+
+
+def planes(frame: Frame) -> dict[str, bytes]:
+    """Returns each plane as a PNG."""
+    return dict(zip("yuv", map(encode_png, frame.planes)))
 
 
 def label_features() -> dict[str, Any]:
@@ -58,9 +69,9 @@ def labels(frame: Frame, original: Frame) -> dict[str, np.ndarray]:
 
 
 @jax.jit
-def _labels(planes: Planes, original: Planes) -> dict[str, jax.Array]:
-    error = fidelity.squared_error(yuv_to_rgb(planes), yuv_to_rgb(original))
-    similarity = fidelity.ssim_map(planes[0], original[0])
+def _labels(frame: Planes, original: Planes) -> dict[str, jax.Array]:
+    error = fidelity.squared_error(yuv_to_rgb(frame), yuv_to_rgb(original))
+    similarity = fidelity.ssim_map(frame[0], original[0])
     patch_psnr = fidelity.psnr_from_mse(patch_means(error, PATCH))
     return {
         "psnr": fidelity.psnr_from_mse(error.mean()),

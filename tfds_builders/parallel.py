@@ -24,18 +24,19 @@ from listdec_jax.output.progress import progress
 from listdec_jax.storage import files
 from tfds_builders.simulate import Job
 
-Example = tuple[str, dict[str, Any]]  # a key and its features
+Example = tuple[str | int, dict[str, Any]]  # a key and its features
 Generate = Callable[[Job], Iterator[Example]]
 
 _FEWEST_WORKERS = 2  # with one, joblib would stay in this process, whose JAX may hold an accelerator
 
 
 def generate_in_parallel(
-    generate: Generate, jobs: list[Job], parts: epath.Path, title: str
+    generate: Generate, jobs: list[Job], parts: epath.Path, title: str, why_empty: str
 ) -> Iterator[Example]:
     """Runs the jobs in worker processes, and then yields all their examples in the order of the jobs.
 
-    `parts` is the folder for the parts, and `title` that of the progress bar.
+    `parts` is the folder for the parts, and `title` that of the progress bar. `why_empty` is the likely cause
+    if no job gives an example.
     """
     workers = max(_FEWEST_WORKERS, min(joblib.cpu_count(), len(jobs)))
     pool = joblib.Parallel(workers, return_as="generator", batch_size=1)
@@ -46,7 +47,7 @@ def generate_in_parallel(
         warnings.filterwarnings("ignore", "A worker stopped while")  # joblib renews workers that have grown
         counts = list(progress(pool(tasks), title, "clip", total=len(jobs)))
     if not any(counts):
-        raise InputError(f"{title}: no clip gives a list; its bitstream may have no picture of that kind")
+        raise InputError(f"{title}: no clip gives a list; {why_empty}")
     for part in paths:
         yield from _read_part(part)
 

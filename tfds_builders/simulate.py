@@ -34,7 +34,7 @@ _RESYNC_SHAPES = ((128, 128),)  # small, since a list takes hundreds of decoding
 
 # Encoder options for the patterns I, I, I, ... and I, P, I, P, ...
 _ALL_IDR = "keyint=1"
-_IDR_THEN_P = {"hevc": "keyint=2:min-keyint=2:open-gop=0", "h264": "keyint=2"}
+IDR_THEN_P = {"hevc": "keyint=2:min-keyint=2:open-gop=0", "h264": "keyint=2"}
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ def _encode_clip(job: Job, rng: np.random.Generator) -> list[_Stream]:
         videos = [random_view(frames, length, rng.choice(shapes), rng) for _ in range(settings.views)]
     elif settings.fresh_starts:
         step = 2
-        options = _IDR_THEN_P[settings.codec]
+        options = IDR_THEN_P[settings.codec]
         videos = [list(_originals(job, step * settings.lists_per_clip, rng))]
     else:
         videos = [list(_originals(job, first + settings.lists_per_clip, rng))]

@@ -3,6 +3,9 @@
     stages     run, build, train and eval: the main job and its stages.
     plan       Compiles the job for a TPU, without one.
     sweep      Runs many methods, and writes the papers' tables.
+    compare    Puts evaluated runs side by side.
+    benchmark  Runs scorers on the fixed benchmark.
+    explain    Draws one list.
     rank       Scores candidates, and names the best.
     corpus     Fetches a corpus of clips.
     iqa        Judges image quality metrics.

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from listdec_jax.commands.flags import add_tables
 from listdec_jax.storage import files
 
 
@@ -10,13 +11,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("runs", nargs="+", metavar="RUN", help="workdirs, or the folders of scorers or evaluations in them")
     add("--baseline", metavar="NAME", help="the method to test the others against (default: the first)")
-    add(
-        "-o",
-        "--output",
-        action="append",
-        default=[],
-        help="a .md, .csv or .tex file, or a plot; may be repeated",
-    )
+    add_tables(parser)
 
 
 def run(arguments: Namespace) -> tuple[Any, str]:

@@ -32,11 +32,30 @@ def add_raw_format(parser: ArgumentParser) -> None:
     )
 
 
-def add_skip(parser: ArgumentParser) -> None:
-    def names(text: str) -> tuple[str, ...]:
-        return tuple(filter(None, text.split(",")))
+def names_in(text: str) -> tuple[str, ...]:
+    return tuple(filter(None, text.split(",")))
 
-    parser.add_argument("--skip", type=names, default=(), metavar="NAME,...", help="clips to leave out")
+
+def add_skip(parser: ArgumentParser) -> None:
+    parser.add_argument("--skip", type=names_in, default=(), metavar="NAME,...", help="clips to leave out")
+
+
+def add_tables(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        help="a .md, .csv or .tex file, or a plot; may be repeated",
+    )
+
+
+def add_precision(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--precision",
+        default="float32",
+        help="of a network: float32 (default), bfloat16, or auto for the fastest",
+    )
 
 
 def add_trust(parser: ArgumentParser) -> None:
@@ -62,11 +81,7 @@ def add_scorer(parser: ArgumentParser) -> None:
         "--model", default="default", help="a shipped name, a workdir, a model folder or FILE.py:FUNCTION"
     )
     add_loading(parser)
-    parser.add_argument(
-        "--precision",
-        default="float32",
-        help="of a network: float32 (default), bfloat16, or auto for the fastest",
-    )
+    add_precision(parser)
     parser.add_argument(
         "--sampled", action="store_true", help="a CNN or MANIQA scores only as many windows as a choice needs"
     )

@@ -114,7 +114,7 @@ KEYS: dict[str, Key] = {
     "data.test.also": Key(
         "", TEST, "More test sets, each as changes to `data.test` with a `name`", code=True
     ),
-    "model": Key("cnn", WEIGHTS, "The network", tuple(MODELS), code=True),
+    "model": Key("cnn", WEIGHTS, "The network", MODELS.keys(), code=True),
     "model_options": Key({}, WEIGHTS, "The fields of your own model, with its `window` and `stride`"),
     "dctt": Key(True, WEIGHTS, "Whether lost pixels get the DCTT pattern"),
     "cnn.window": Key(64, WEIGHTS, "The side of a window", (32, 64, 128)),

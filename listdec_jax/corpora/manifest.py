@@ -8,6 +8,7 @@ import csv
 import dataclasses
 import functools
 import io
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,13 +24,13 @@ FOLDER = Path(__file__).parent / "benchmark"
 
 @dataclass(frozen=True)
 class Stream:
-    """Says which pixels of a clip are coded, and how. It is one I picture, and then P pictures.
+    """Says which pixels of a clip are coded, and how.
 
     Attributes:
       start: The first frame, counted from the clip's own first frame.
       top, left: The region's corner in the clip.
       height, width: Its size after it has been halved `halvings` times.
-      slice_bytes: The limit on a slice's size, or 0 for one slice a picture.
+      options: The encoder's. Without any, it codes one I picture and then P pictures, of one slice each.
     """
 
     clip: str
@@ -41,7 +42,7 @@ class Stream:
     halvings: int
     codec: str
     qp: int
-    slice_bytes: int
+    options: str = ""
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Entry:
 
     stream: Stream
     picture: int
+    intra: bool
     unit: int
     flips: tuple[tuple[int, ...], ...]
     psnr: tuple[float, ...] = ()
@@ -68,14 +70,20 @@ class Entry:
     cost: tuple[float, ...] = ()
     digest: str = ""
 
-    @property
-    def intra(self) -> bool:
-        return self.picture == 0
-
 
 def config_name(track: str, split: str) -> str:
     """Names a table, and the TFDS config that is built from it."""
     return track if split == "test" else f"{track}_{split}"
+
+
+def split_of_clips(split: str) -> str:
+    """Gives the sources' split from which a split of the benchmark comes. TFDS has it under that name."""
+    return "test" if split == "sample" else split
+
+
+def encounters(name: str) -> dict[str, int]:
+    """Gives what was counted while the receiver's lists were drawn, such as "h264 crc8: damaged packets"."""
+    return json.loads((FOLDER / f"{name}.json").read_text())
 
 
 @functools.cache
@@ -97,6 +105,7 @@ def _from_row(row: dict[str, str]) -> Entry:
     return Entry(
         stream=Stream(*(field.type(row[field.name]) for field in dataclasses.fields(Stream))),  # type: ignore[operator]
         picture=int(row["picture"]),
+        intra=row["type"] == "I",
         unit=int(row["unit"]),
         flips=tuple(tuple(map(int, bits.split("+"))) for bits in row["flips"].split()),
         psnr=tuple(map(float, row["psnr"].split())),
@@ -109,6 +118,7 @@ def _from_row(row: dict[str, str]) -> Entry:
 def _to_row(entry: Entry) -> dict[str, object]:
     return dataclasses.asdict(entry.stream) | {
         "picture": entry.picture,
+        "type": "I" if entry.intra else "P",
         "unit": entry.unit,
         "flips": " ".join("+".join(map(str, bits)) for bits in entry.flips),
         "psnr": " ".join(f"{psnr:.1f}" for psnr in entry.psnr),

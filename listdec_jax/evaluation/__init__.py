@@ -20,6 +20,7 @@ Quality metrics on `hevc_corrupted_frames`:
 Many methods:
 
     compare/      Evaluated runs side by side.
+    benchmark/    Scorers on the fixed benchmark.
     sweep         Which runs a sweep needs.
     papers/       The papers' methods, tests, tables and claims.
 """

@@ -1,6 +1,6 @@
 """Drawing one list at full size, to show why a scorer chose as it did (Zhang et al. 2024, Fig. 7)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,20 +29,18 @@ _LEAST_COLUMN = 400  # pixels, which a caption needs
 _LARGEST_SIDE = 2**15  # pixels, of the whole figure; Matplotlib draws none larger
 
 
-def explain(run: files.PathLike, set: str | None = None, index: int | None = None) -> Figure:
-    """Draws an evaluated list: each candidate, its difference from the intact frame, and its score map.
+class Drawn(NamedTuple):
+    """What is drawn of a list. `maps` and `captions` have an entry for each member that decodes."""
 
-    The windows in which a wrong candidate scores higher than the intact frame are outlined.
+    title: str
+    maps: np.ndarray
+    captions: list[str]
+    chosen: int
+    windows: dict[str, int] | None
 
-    Args:
-      run: A workdir, or the folder of one scorer or evaluation in it.
-      set: A set's name, for its latest evaluation. By default it is the first set of the latest results
-        that has a wrong decision.
-      index: The list's number, as in `lists.csv`; by default the set's first wrong one.
 
-    Returns:
-      A Matplotlib figure, in which each pixel of a frame is one pixel.
-    """
+def explain_evaluation(run: files.PathLike, set: str | None, index: int | None) -> Figure:
+    """Draws a list from its record in a workdir. `experiment.explain.explain` describes the arguments."""
     evaluations = with_other_tests(run)  # the latest first
     results, workdir = next((kept for kept in evaluations if set in kept.results["sets"]), evaluations[0])
     sets = results["sets"]
@@ -65,25 +63,33 @@ def explain(run: files.PathLike, set: str | None = None, index: int | None = Non
 
     try:
         record = read_record(records, index)
-        verdict = "right" if whole_decision(record)["right"] else "WRONG"
+        decision = whole_decision(record)
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{records}: the record of list {index} is lost or damaged; evaluate it again"
         ) from None
     heading = f"{tested['description']}, list {index}: {record['clip']}, frame {record['frame']}"
+    candidate_list = lists[index]
+    title = titled(heading, candidate_list, decision["right"], is_sampled=bool(record["windows"]))
+    captions = [caption(record, member) for member in candidate_list.decodable]
+    return draw(
+        candidate_list,
+        Drawn(title, np.array(record["maps"]), captions, decision["chosen"], results["windows"]),
+    )
+
+
+def titled(heading: str, candidate_list: CandidateList, is_right: bool, is_sampled: bool) -> str:
+    """Adds to a figure's heading what it leaves out, and a line that says how to read it."""
+    if left_out := np.setdiff1d(range(len(candidate_list)), candidate_list.decodable).tolist():
+        heading += f". Not drawn, since they do not decode: candidates {', '.join(map(str, left_out))}"
+    verdict = "right" if is_right else "WRONG"
     legend = f"The choice is {verdict}. Outlined: windows that score higher than the intact frame's."
-    if record["windows"]:
-        legend += " The maps are estimated from a sample."
-    if left_out := [
-        str(number) for number, decodes in enumerate(record["members"]["decodable"]) if not decodes
-    ]:
-        heading += f". Not drawn, since they do not decode: candidates {', '.join(left_out)}"
-    return _draw(lists[index], record, results["windows"], f"{heading}\n{legend}")
+    return f"{heading}\n{legend}" + " The maps are estimated from a sample." * is_sampled
 
 
-def amplified_difference(intact: np.ndarray, candidate: np.ndarray) -> np.ndarray:
+def amplified_difference(intact: np.ndarray, candidate: np.ndarray, gain: int = _GAIN) -> np.ndarray:
     """Makes the difference of two RGB images visible."""
-    return np.clip(_GAIN * (intact.astype(np.int16) - candidate) + _MID_GREY, 0, 255).astype(np.uint8)
+    return np.clip(gain * (intact.astype(np.int16) - candidate) + _MID_GREY, 0, 255).astype(np.uint8)
 
 
 def caption(record: Record, member: int) -> str:
@@ -95,12 +101,17 @@ def caption(record: Record, member: int) -> str:
     return f"{name}, score {score:.5f}, {members['psnr'][member]:.2f} dB"
 
 
-def _draw(
-    candidate_list: CandidateList, record: Record, windows: dict[str, int] | None, title: str
-) -> Figure:
-    """Lays out a row for each member that decodes."""
+def draw(candidate_list: CandidateList, drawn: Drawn, magnified: bool = False) -> Figure:
+    """Lays out a row for each member that decodes.
+
+    If `magnified`, small frames are enlarged, faint differences are amplified to the full range, and the
+    previous frame stands where the intact frame's difference from itself would.
+    """
+    title, maps, captions, chosen, windows = drawn
     members = candidate_list.decodable
-    height, width = candidate_list.original.shape
+    frame_height, frame_width = candidate_list.original.shape
+    zoom = -(-_LEAST_COLUMN // frame_width) if magnified else 1
+    height, width = zoom * frame_height, zoom * frame_width
     column = max(width, _LEAST_COLUMN)
     line = column // 16  # the height of a line of text, and the gap between columns
     size = 3 * (column + line) + 4 * line, len(members) * (height + line) + 3 * line
@@ -116,22 +127,29 @@ def _draw(
         return figure.add_axes(tuple(box))
 
     figure.text(line / size[0], 1 - line / 3 / size[1], title, va="top", **font)
-    maps = np.array(record["maps"])
     scale = Normalize(np.nanmin(maps), np.nanmax(maps))
-    rows, columns = (_edges(side, count, windows) for side, count in zip((height, width), maps.shape[1:]))
+    sides = zip((frame_height, frame_width), maps.shape[1:])
+    rows, columns = (zoom * _edges(side, count, windows) for side, count in sides)
     intact = to_rgb(candidate_list.frame(0))
-    for row, (member, scores) in enumerate(zip(members, maps)):
+    for row, (member, scores, name) in enumerate(zip(members, maps, captions)):
         top = 3 * line + row * (height + line) - line // 4
         frame, difference, score_map = (panel(line + place * (column + line), top) for place in range(3))
         rgb = to_rgb(candidate_list.frame(member))
-        for axes, image in ((frame, rgb), (difference, amplified_difference(intact, rgb))):
+        largest = max(np.abs(intact.astype(np.int16) - rgb).max(), 1)
+        gain = max(_GAIN, (255 - _MID_GREY) // largest) if magnified else _GAIN
+        beside, about = amplified_difference(intact, rgb, gain), DIFFERENCE.replace(str(_GAIN), str(gain))
+        if magnified and not member and (previous := candidate_list.shown_previous):
+            beside, about = to_rgb(previous), "the previous frame"
+        elif magnified and not member:
+            about = "an I frame: no previous one is shown"
+        for axes, image in ((frame, rgb), (difference, beside)):
             axes.imshow(image, extent=(0, width, height, 0), interpolation="none")
         mesh = score_map.pcolormesh(columns, rows, scores, norm=scale)
         favoured = scores > maps[0]
-        is_chosen = int(member) == whole_decision(record)["chosen"]
+        is_chosen = int(member) == chosen
         texts = (
-            "CHOSEN: " * is_chosen + caption(record, member),
-            DIFFERENCE,
+            "CHOSEN: " * is_chosen + name,
+            about,
             f"score map: {favoured.sum()} of {favoured.size} higher",
         )
         for axes, text in zip((frame, difference, score_map), texts):

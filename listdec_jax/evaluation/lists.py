@@ -55,17 +55,16 @@ def judge(
     if labels is None:
         labels = np.zeros((len(candidate_list), 1, 1))
     targets = labels.mean((1, 2))
-    # The intact frame is stored first, which must not help a scorer that goes by order.
-    intact = candidate_list.example["intact"]
-    rng = np.random.default_rng(zlib.crc32(intact["packet"] or intact["y"]))
-    scored = _ScoredList(candidate_list, scorer, order=rng.permutation(decodable))
+    scored = ScoredList(candidate_list, scorer)
 
     decisions = _decide_whole_and_short(candidate_list, scored.scores_among)
     if with_validation:
         survivors = _survivors(candidate_list)
         kind = f"{len(candidate_list)}, validated"
         decisions[kind] = _decide(candidate_list, scored.scores_among(survivors), survivors)
-        decisions[f"{kind}, no model"] = _decide(candidate_list, rng.random(len(candidate_list)), survivors)
+        decisions[f"{kind}, no model"] = _decide(
+            candidate_list, scored.rng.random(len(candidate_list)), survivors
+        )
 
     equals_intact = candidate_list.column("equals_intact", True)
     wrong = decodable[~equals_intact[decodable]]
@@ -91,16 +90,22 @@ def judge(
     }
 
 
-class _ScoredList:
-    """Scores a list's decodable members, which the scorer is shown in the given `order`.
+class ScoredList:
+    """Scores a list's decodable members.
+
+    The intact frame is stored first, which must not help a scorer that goes by order. So they are shuffled.
 
     Attributes:
+      rng: Has drawn that order. Its seed is the list's own.
       scores: (members,) scores, which are -inf for a member that does not decode.
       maps: The (rows, columns) score maps of the decodable members, in the list's own order.
       windows: For a scorer that samples, how many windows it used for the whole list.
     """
 
-    def __init__(self, candidate_list: CandidateList, scorer: Scorer, order: np.ndarray) -> None:
+    def __init__(self, candidate_list: CandidateList, scorer: Scorer) -> None:
+        intact = candidate_list.example["intact"]
+        self.rng = np.random.default_rng(zlib.crc32(intact["packet"] or intact["y"]))
+        order = self.rng.permutation(candidate_list.decodable)
         self._list = candidate_list
         self._scorer = scorer
         self._order = order

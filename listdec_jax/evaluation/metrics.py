@@ -16,6 +16,8 @@ Counts = Mapping[str, Sequence[float]]
 _RESAMPLES = 10_000  # of the bootstrap; enough for an interval in whole percent
 _PERMUTATIONS = 100_000  # enough for p-values that stay small after a correction
 _QUANTILES = (0.025, 0.975)  # the ends of a 95% interval
+_POWER = 0.8
+_FEWEST_WINS = 6  # a method must win in so many clips for a p-value under 0.05, even if it loses in none
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,24 @@ def paired_test(ours: Counts, theirs: Counts) -> tuple[float, float]:
         (gains,), np.sum, permutation_type="samples", n_resamples=_PERMUTATIONS, random_state=0
     )
     return gain, float(test.pvalue)
+
+
+def gain_interval(ours: Counts, theirs: Counts) -> tuple[list[float], float] | None:
+    """Gives the 95% interval of `paired_test`'s gain, and the least gain that these lists would have shown.
+
+    That is the gain which the test finds four times in five. Both take the clip as their unit, so one clip
+    gives neither. The variance is that of a ratio of sums over clusters (Cochran 1977, 9A.2), plus that of
+    one list, since two methods that agree on these lists need not agree on others.
+    """
+    gains, lists = np.array([(ours[clip][0] - theirs[clip][0], ours[clip][1]) for clip in ours], float).T
+    clips, total = len(gains), lists.sum()
+    if clips < 2:
+        return None
+    gain = gains.sum() / total
+    error = np.sqrt(1 + clips / (clips - 1) * np.sum((gains - gain * lists) ** 2)) / total
+    reach, power = stats.t.ppf([_QUANTILES[1], _POWER], clips - 1) * error
+    ends = np.clip([gain - reach, gain + reach], -1, 1)
+    return ends.tolist(), float(min(max(reach + power, _FEWEST_WINS / total), 1))
 
 
 def interval(counts: Counts) -> list[float]:

@@ -129,15 +129,23 @@ def clips_of(datasets: Sequence[Dataset]) -> Clips:
     """Describes the clips from which these datasets are built, so that they can be recognised elsewhere."""
     found: Clips = {}
     for dataset in datasets:
-        settings = dataset.settings
-        qp = Coding.named(dataset.name).qp
-        for split, clips in chosen_clips(dataset.sources, qp, settings).items():
-            for clip in (clip for clip in clips if not isinstance(clip, GeneratedClip)):
-                # A corpus need not be on the disk once its datasets are built. Its digests then have to do.
-                found.setdefault(split, {})[clip.name] = {
-                    "digest": clip_digest(clip, qp, settings),
-                    "thumbnails": thumbnails(clip, _THUMBNAILS, settings.size, settings.pixel_format),
-                }
+        for split, clips in described_clips(
+            dataset.sources, Coding.named(dataset.name).qp, dataset.settings
+        ).items():
+            found.setdefault(split, {}).update(clips)
+    return found
+
+
+def described_clips(sources: str, qp: int, settings: Settings) -> Clips:
+    """Does the same for the clips that one build chooses."""
+    found: Clips = {}
+    for split, clips in chosen_clips(sources, qp, settings).items():
+        for clip in (clip for clip in clips if not isinstance(clip, GeneratedClip)):
+            # A corpus need not be on the disk once its datasets are built. Its digests then have to do.
+            found.setdefault(split, {})[clip.name] = {
+                "digest": clip_digest(clip, qp, settings),
+                "thumbnails": thumbnails(clip, _THUMBNAILS, settings.size, settings.pixel_format),
+            }
     return found
 
 

@@ -37,7 +37,7 @@ def evaluate_scorer(config: ConfigDict, workdir: epath.Path, network: Any, trust
     """Evaluates `eval.scorer`, or else the workdir's model. Writes and returns the results."""
     name = config.eval.scorer or workdir
     scorer = _load(config, name, network, trust)
-    windows = _windows_of(scorer)
+    windows = windows_of(scorer)
     datasets = evaluation_datasets(config, workdir)
     is_own_model = not config.eval.scorer
     if is_own_model and not config.data.sources:
@@ -127,7 +127,7 @@ def _load(config: ConfigDict, name: Any, network: Any, trust: bool) -> Scorer:
         raise InputError(f"{error}; run `listdec train` first, which also makes a lost model again") from None
 
 
-def _windows_of(scorer: Scorer) -> dict[str, int] | None:
+def windows_of(scorer: Scorer) -> dict[str, int] | None:
     """Says where the windows of a window network lie."""
     exact = getattr(scorer, "exact", scorer)
     if not isinstance(exact, WindowScorer):

@@ -65,13 +65,17 @@ def _escaped(cell: Any) -> Any:
 
 
 def latex(table: Table, caption: str, notes: Sequence[str] = ()) -> str:
-    """Formats a table, with notes below it, for `\\input` in a LaTeX document. It needs no package."""
+    """Formats a table, with notes below it, for `\\input` in a LaTeX document. It needs no package.
+
+    Its label is made of the caption's words, such as "tab:intra-qp37".
+    """
+    label = "-".join(re.findall(r"[a-z0-9]+", caption.lower()))
     # The braces keep a row that begins with "[" or "*" from being read as an option of the line break.
     header, *rows = ("{}" + " & ".join(_in_latex(str(cell)) for cell in row) + r" \\" for row in table)
     widths = [max(len(str(cell)) for cell in column[1:]) for column in zip(*table)]
     columns = "".join(r"p{0.3\linewidth}" if width > _WIDEST_UNWRAPPED else "l" for width in widths)
     style = r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"
-    opening = [r"\begin{table}", style, rf"\caption{{{_in_latex(caption)}}}\smallskip"]
+    opening = [r"\begin{table}", style, rf"\caption{{{_in_latex(caption)}}}\label{{tab:{label}}}\smallskip"]
     body = [
         rf"\begin{{tabular}}{{{columns}}}",
         r"\hline",

@@ -16,7 +16,10 @@ Results = dict[str, Any]  # the contents of results.json
 # Our code, and the monitor's presets, that can affect the record of a list.
 _SCORING_CODE = (
     *(f"{package}/**/*.py" for package in ("scoring", "models", "ops", "monitor", "decoding", "bitstream")),
-    *(f"evaluation/{name}.py" for name in ("lists", "targets", "metrics", "aggregations", "iqa")),
+    *(
+        f"evaluation/{name}.py"
+        for name in ("lists", "targets", "metrics", "aggregations", "iqa", "benchmark/leads")
+    ),
     *(f"data/{name}.py" for name in ("lists", "labels", "images")),
     *(f"video/{name}.py" for name in ("frame", "convert", "windows", "differences", "grid")),
     *(f"weights/{name}.py" for name in ("saved", "architectures", "legacy")),
@@ -51,7 +54,7 @@ def settings_for(
     overruled = [
         key
         for key in sorted(with_role(as_given | settings, Role.WEIGHTS | Role.STAGE).keys() - callers.keys())
-        if as_text(settings.get(key)) != as_text(as_given.get(key))
+        if as_text(settings.get(key)) != as_text(asked.get(key))
         and not (key == "train.steps" and given.train.minutes)
     ]
     return settings, overruled

@@ -23,6 +23,7 @@ class Scorer(abc.ABC):
       sees_previous: Whether it may look at the previous frame. If not, that frame need not be decoded.
       has_stride: Whether it scores windows that a stride spaces.
       predicts_labels: Whether its scores are on the scale of the training labels.
+      is_thread_safe: Whether it may score several lists at once.
       window_count: For a scorer that samples its windows, their count over all its calls so far.
     """
 
@@ -31,6 +32,7 @@ class Scorer(abc.ABC):
     sees_previous = True
     has_stride = False
     predicts_labels = False
+    is_thread_safe = False
     window_count: "WindowCount | None" = None
 
     def score(self, frames: Sequence[Image], previous: Image | None = None) -> np.ndarray:

@@ -1,9 +1,10 @@
 """Runs a network on windows, in batches of one size that are split over all local devices."""
 
+import collections
 import hashlib
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -21,14 +22,18 @@ from listdec_jax.video.windows import Window
 
 # Maps parameters and a batch of windows, with each plane stacked, to one output for each window.
 Network = Callable[[Params, Window], jax.Array]
+Shapes = tuple[tuple[int, ...], ...]  # of a window's planes
 
 # On a CPU, a small net compiles far sooner with these, and runs as fast.
 _QUICK_COMPILATION = {"xla_backend_optimization_level": 1}
 _BATCHES_AT_ONCE = 2  # one batch alone leaves a CPU's other cores idle
+_FEW = 8  # batches, which need no progress bar
 
 
 class BatchRunner:
     """Runs a `Network`. Short batches are filled up, so that it compiles once for frames of any size.
+
+    The windows of all callers wait in one queue, so small lists that are scored in threads share batches.
 
     Args:
       network: The function to run.
@@ -56,29 +61,54 @@ class BatchRunner:
         self._step = scoring_step(network, mesh, precision, small)
         self._params = jax.device_put(params, NamedSharding(mesh, PartitionSpec()))
         self._identity = f"{identity} in {precision}" if identity else ""
-        self._compiled: dict[tuple[tuple[int, ...], ...], Any] = {}  # by the shapes of a batch
+        self._compiled: dict[Shapes, Any] = {}
         self._compile_lock = threading.Lock()
+        self._waiting: dict[Shapes, collections.deque[tuple[Window, Future]]] = {}
+        self._queue_lock = threading.Lock()
+        self._pool = ThreadPoolExecutor(_BATCHES_AT_ONCE, "batches")
 
     def run(self, windows: list[Window]) -> np.ndarray:
         """Gives one output for each window. Windows are views, so only the running batches are copied."""
-        batches = [windows[i : i + self.batch_size] for i in range(0, len(windows), self.batch_size)]
-        if len(batches) == 1:
-            return self._run_batch(windows)[: len(windows)]
-        with ThreadPoolExecutor(_BATCHES_AT_ONCE) as pool:
-            running = pool.map(self._run_batch, batches)
-            outputs = list(progress(running, "scoring", "batch", total=len(batches), leave=False))
-        return np.concatenate(outputs)[: len(windows)]
+        shapes = tuple(plane.shape for plane in windows[0])
+        outputs: list[Future] = [Future() for _ in windows]
+        with self._queue_lock:
+            self._waiting.setdefault(shapes, collections.deque()).extend(zip(windows, outputs))
+        firsts = outputs[:: self.batch_size]
+        for _ in firsts:
+            self._pool.submit(self._run_waiting, shapes)
+        try:
+            for first in progress(firsts, "scoring", "batch", leave=False) if len(firsts) > _FEW else firsts:
+                first.result()
+            return np.stack([output.result() for output in outputs])
+        except BaseException:
+            for output in outputs:
+                output.cancel()
+            raise
 
     def run_distinct(self, windows: Iterable[Window]) -> np.ndarray:
         """Gives the same as `run`, but computes equal windows only once."""
         distinct, indices = find_distinct(windows)
         return self.run(distinct)[indices]
 
-    def _run_batch(self, batch: list[Window]) -> np.ndarray:
+    def _run_waiting(self, shapes: Shapes) -> None:
+        """Runs a batch of the windows that wait, if an earlier batch has not taken them all."""
+        with self._queue_lock:
+            queue = self._waiting[shapes]
+            taken = [queue.popleft() for _ in range(min(len(queue), self.batch_size))]
+        wanted = [(window, output) for window, output in taken if output.set_running_or_notify_cancel()]
+        try:
+            values = self._run_batch([window for window, _ in wanted], shapes) if wanted else ()
+        except BaseException as error:
+            for _, output in wanted:
+                output.set_exception(error)
+        else:
+            for (_, output), value in zip(wanted, values):
+                output.set_result(value)
+
+    def _run_batch(self, batch: list[Window], shapes: Shapes) -> np.ndarray:
         """Gives `batch_size` outputs. A short batch is filled up with its first window."""
         filled = batch + batch[:1] * (self.batch_size - len(batch))
         planes = tuple(map(np.stack, zip(*filled)))
-        shapes = tuple(plane.shape for plane in planes)
         with cudnn.naming_the_switch(self._model):
             with self._compile_lock:
                 if shapes not in self._compiled:

@@ -30,7 +30,7 @@ _WITHOUT_WEIGHTS = {
     "first": "listdec_jax.scoring.baselines:First",
     "random": "listdec_jax.scoring.baselines:Random",
 }
-_BUILT_IN_NAMES = (*SHIPPED, *_WITHOUT_WEIGHTS)
+BUILT_IN_NAMES = (*SHIPPED, *_WITHOUT_WEIGHTS)
 
 
 def load_scorer(
@@ -84,7 +84,7 @@ def model_folder(name: Any) -> epath.Path:
     """Finds the folder that holds `model.json`, for a shipped model's name, a workdir or that folder."""
     if folder := find_model(SHIPPED.get(name, name)):
         return folder
-    names = ", ".join(_BUILT_IN_NAMES)
+    names = ", ".join(BUILT_IN_NAMES)
     raise InputError(
         f"{name}: neither a trained workdir, a model folder, FILE.py:FUNCTION, nor one of {names}"
     )
@@ -110,7 +110,7 @@ def scorer_digest(name: ScorerLike, network: Any = None) -> str:
 
 def scorer_title(name: ScorerLike) -> str:
     """Gives a plain name for a scorer's folder of results. Two that only end alike get different ones."""
-    if isinstance(name, str) and name in _BUILT_IN_NAMES:
+    if isinstance(name, str) and name in BUILT_IN_NAMES:
         return name
     reference = str(files.resolve(str(name))) if has_weights(name) else user_code.reference_to(name)
     ending = re.sub(r"[^\w-]+", "-", Path(reference).name).strip("-")
@@ -152,7 +152,7 @@ def _load_without_weights(name: ScorerLike) -> Scorer:
     """Builds a `Scorer` class, or wraps a function."""
     if isinstance(name, str) and name in _WITHOUT_WEIGHTS:
         return pkgutil.resolve_name(_WITHOUT_WEIGHTS[name])()
-    found = user_code.resolve(name, "the scorer", _BUILT_IN_NAMES)
+    found = user_code.resolve(name, "the scorer", BUILT_IN_NAMES)
     if isinstance(found, type) and issubclass(found, Scorer):
         return found()
     from listdec_jax.scoring.adapters import FunctionScorer

@@ -56,6 +56,7 @@ class PairwiseScorer(Scorer):
     """
 
     compares = True
+    is_thread_safe = True
 
     def __init__(self, comparer: Comparer, params: Params, precision: str = "float32") -> None:
         compact, compact_params = load_model(SHIPPED["compact-v1"])

@@ -9,6 +9,7 @@ some accuracy; docs/results.md says how much. So few must cover the frame, and s
 """
 
 import itertools
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -25,6 +26,7 @@ STANDARD_ERRORS = 3.0  # how far from 0 a margin must be to be sure
 WINNER_SAMPLE = 32  # positions for the winner's own score, which no choice depends on
 FIRST_SAMPLE_ON_A_BUDGET = 8  # positions, in place of both of those
 _PLASTIC_RATIO = 1.324717957244746  # the real root of x^3 = x + 1
+_COUNTING = threading.Lock()
 
 Request = tuple[int, int]  # one window: a candidate's index, and a position in its `WindowGrid`
 # Called as `score(wanted, likely_next)`, it gives the wanted windows' scores. To fill a batch, it may also
@@ -52,6 +54,7 @@ class SampledScorer(Scorer):
     compares = True
     has_stride = True
     predicts_labels = True
+    is_thread_safe = True
     window_count: WindowCount
 
     def __init__(self, exact: ExactScorer, budget: int = 0) -> None:
@@ -77,7 +80,8 @@ class SampledScorer(Scorer):
             budget=self.budget,
         )
         maps = tournament.maps()
-        self.window_count += WindowCount(used=len(scores), total=len(given) * len(order))
+        with _COUNTING:
+            self.window_count += WindowCount(used=len(scores), total=len(given) * len(order))
         return [maps[distinct.index(name)].reshape(grids[0].shape).copy() for name in names]
 
     def with_sampling(self, budget: int = 0) -> Scorer:

@@ -18,19 +18,22 @@ from listdec_jax.video.windows import padded
 
 LARGEST_TILE = (544, 544)  # smaller tiles overlap more, and larger ones leave a CPU's cache
 _TILES_PER_ACCELERATOR_BATCH = 4  # a TPU needs about 150 MB for each
+_SMALL_FRAME = 128 * 128  # pixels
+_SMALL_TILES_FOR_ONE = 8  # a batch holds so many small frames in place of one tile
 
 
 class TileScorer(Scorer):
     """Gives each block minus its damage as its score. A tile that candidates share is computed once."""
 
+    is_thread_safe = True
+
     def __init__(self, model: Compact, params: Params, precision: str = "float32") -> None:
-        self._runner = BatchRunner(
-            tile_network(model),
-            params,
-            per_device=tile_batch(jax.local_devices()[0]),
-            precision=precision,
-            identity=identity_of(model, "tiles"),
-            small=True,
+        tiles = tile_batch(jax.local_devices()[0])
+        self._runner, self._runner_of_small = (
+            BatchRunner(
+                tile_network(model), params, per_device, precision, identity_of(model, "tiles"), small=True
+            )
+            for per_device in (tiles, tiles * _SMALL_TILES_FOR_ONE)
         )
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
@@ -45,8 +48,9 @@ class TileScorer(Scorer):
         for frame, (top, left) in itertools.product(padded_frames, corners):
             crops = [source.crop(top, left, tile_height, tile_width) for source in (frame, *context)]
             tiles.append(tuple(plane for crop in crops for plane in crop.planes))
+        runner = self._runner_of_small if height * width <= _SMALL_FRAME else self._runner
         # A single frame shares its tiles with no other, so to hash them would be wasted time.
-        scores = self._runner.run_distinct(tiles) if len(frames) > 1 else self._runner.run(tiles)
+        scores = runner.run_distinct(tiles) if len(frames) > 1 else runner.run(tiles)
         scores = scores.reshape(len(frames), len(corners), tile_height // BLOCK, tile_width // BLOCK)
 
         maps = np.empty((len(frames), height // BLOCK, width // BLOCK), np.float32)

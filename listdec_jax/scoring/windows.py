@@ -24,6 +24,7 @@ class WindowScorer(Scorer):
 
     has_stride = True
     predicts_labels = True
+    is_thread_safe = True
 
     def __init__(
         self, model: WindowModel, params: Params, stride: int | None = None, precision: str = "float32"

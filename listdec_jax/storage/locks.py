@@ -52,7 +52,9 @@ def _acquire(lock: filelock.BaseFileLock, path: Path, wait: bool) -> None:
         if not wait:
             raise InputError(f"{news}; let that end, or choose another workdir") from None
         warn(f"{news}; waiting for it")
-        lock.acquire()
+        while not lock.is_locked:
+            with contextlib.suppress(FileNotFoundError, FileExistsError):  # its owner is removing the folder
+                lock.acquire()
     except OSError as error:
         if error.filename:  # or else the file has opened, and the file system has no locks
             raise

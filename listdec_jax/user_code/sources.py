@@ -119,11 +119,10 @@ def _has_run(text: bytes, namespace: dict[str, Any]) -> bool:
 
 def _cell_of(defined: Any) -> str:
     """Gives the text in which a function or class was written, if that is no file."""
-    if defined.__module__ == "__main__" and sys.argv[0] == "-c":  # the script of `python -c`
-        return sys.orig_argv[-len(sys.argv)]
     names = (function.__code__.co_filename for function in functions_of(defined))
     texts = ("".join(linecache.getlines(name)) for name in names if not is_installed(name))
-    return next(filter(None, texts), "")
+    is_of_dash_c = defined.__module__ == "__main__" and sys.argv[0] == "-c"  # the script of `python -c`
+    return next(filter(None, texts), sys.orig_argv[-len(sys.argv)] if is_of_dash_c else "")
 
 
 def _cached_cells() -> list[str]:

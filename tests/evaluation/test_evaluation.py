@@ -11,7 +11,6 @@ from scipy import stats
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import listdec_jax as ld
-from listdec_jax.evaluation import fingerprint as fingerprints
 from listdec_jax.evaluation.aggregations import count_signs, shares
 from listdec_jax.evaluation.evaluate import evaluate
 from listdec_jax.evaluation.fingerprint import fingerprint
@@ -30,6 +29,8 @@ from listdec_jax.evaluation.metrics import (
 from listdec_jax.evaluation.targets import target_maps
 from listdec_jax.experiment.datasets import evaluation_datasets
 from listdec_jax.ops.colour import to_rgb
+from listdec_jax.provenance import code
+from listdec_jax.provenance.evaluation import records_identity
 from listdec_jax.scoring.base import Scorer
 from listdec_jax.storage import files
 
@@ -224,14 +225,15 @@ def test_records_do_not_outlive_a_change_in_scoring():
 
 def test_only_a_change_to_code_that_scores_outdates_the_records(monkeypatch, tmp_path):
     package = shutil.copytree(
-        Path(ld.__file__).parent, tmp_path / "copy", ignore=shutil.ignore_patterns("trained", "*.pyc")
+        Path(ld.__file__).parent, tmp_path / "listdec_jax", ignore=shutil.ignore_patterns("trained", "*.pyc")
     )
-    unchanged = fingerprints._our_code()
-    monkeypatch.setattr(fingerprints, "_PACKAGE", package)
+    unchanged = records_identity([])
+    monkeypatch.setattr(code, "PACKAGE", package)
+    monkeypatch.setattr(code, "_of_our_file", code._of_our_file.__wrapped__)  # as a new process reads them
 
     def after_adding(text, to):
         (package / to).write_text((package / to).read_text() + text)
-        return fingerprints._our_code.__wrapped__()
+        return records_identity([])
 
     before = after_adding("CHANGED = 1\n", "link/crc.py")
     assert before == unchanged == after_adding("# A comment.\n", "ops/colour.py")

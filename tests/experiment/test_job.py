@@ -38,7 +38,7 @@ def test_a_killed_build_resumes_with_the_clips_it_had_done(config, python, tmp_p
     config.data.dir = ""
     config.data.test.sets = ("intra_qp37",)
     process = python("-m", "listdec_jax.main", "build", *flags(config), f"--workdir={tmp_path}")
-    wait_for(lambda: list(tmp_path.glob("data/*/*/*/.parts*/train/0")), process)
+    wait_for(lambda: list(tmp_path.glob("data/*/*/*/.parts*/train/0.zip")), process)
     process.kill()
     process.wait()
     assert not list(tmp_path.glob("data/*/*/*/1.0.0"))

@@ -87,6 +87,8 @@ def test_no_command_runs_what_a_workdir_names(trained, config, clips, listdec, t
         "run": its_scorer,
         "eval": [f"--workdir={run}"],
         "sweep": [f"--config={tmp_path}/sweep.py", f"--workdir={out}"],
+        "benchmark": [run, "--split=sample"],
+        "explain": [run, "--track=survivors", "--split=sample", "-o", f"{out}.png"],
         "rank": [clip, f"--model={run}"],
         "iqa": [f"--model={run}", f"--workdir={out}"],
         "repair": [clip, "-o", f"{out}.mp4", f"--model={run}"],
@@ -102,10 +104,10 @@ def test_no_command_runs_what_a_workdir_names(trained, config, clips, listdec, t
     reads_no_run = {"corpus", "export", "transmit", "monitor", "calibrate"}
     assert {*needs_trust, *needs_none, *reads_no_run} == main._COMMANDS.keys()
 
-    for command, arguments in (needs_trust | needs_none).items():
+    for command, arguments in [*needs_trust.items(), *needs_none.items()]:
         status, _, err = listdec(command, *arguments)
         assert not marks(trained, run), command
-        if command in needs_trust:
+        if needs_trust.get(command) is arguments:
             assert status == 2 and "--trust" in err, (command, err)
             assert main._parse([command, *map(str, arguments), "--trust"]).trust
 

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from listdec_jax.video.frame import Frame
-from listdec_jax.video.images import encode_png
 from tfds_builders.damage import Candidate
-from tfds_builders.features import labels, origin
+from tfds_builders.features import labels, origin, planes
 from tfds_builders.parallel import Example
 from tfds_builders.simulate import Job, SimulatedList, simulate
 
@@ -16,8 +15,8 @@ def examples(job: Job) -> Iterator[Example]:
     for number, simulated in enumerate(simulate(job)):
         example = {
             **origin(job, simulated),
-            "original": _planes(simulated.original),
-            "previous": _planes(simulated.previous or Frame.blank(*simulated.original.shape)),
+            "original": planes(simulated.original),
+            "previous": planes(simulated.previous or Frame.blank(*simulated.original.shape)),
             "has_previous": simulated.previous is not None,
             "intact": _member(simulated.intact, simulated),
             "candidates": [_wrong_member(candidate, simulated) for candidate in simulated.candidates],
@@ -28,15 +27,10 @@ def examples(job: Job) -> Iterator[Example]:
         yield f"{job.clip.name}/{number}", example
 
 
-def _planes(frame: Frame) -> dict[str, bytes]:
-    """Returns each plane as a PNG."""
-    return dict(zip("yuv", map(encode_png, frame.planes)))
-
-
 def _member(candidate: Candidate, simulated: SimulatedList) -> dict[str, Any]:
     """Returns a candidate's planes, labels and packet. One that cannot be decoded gets a lost frame."""
     frame = candidate.frame or Frame.blank(*simulated.original.shape)
-    return {**_planes(frame), **labels(frame, simulated.original), "packet": candidate.packet}
+    return {**planes(frame), **labels(frame, simulated.original), "packet": candidate.packet}
 
 
 def _wrong_member(candidate: Candidate, simulated: SimulatedList) -> dict[str, Any]:

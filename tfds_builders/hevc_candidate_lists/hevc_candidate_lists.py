@@ -7,7 +7,7 @@ import tensorflow_datasets as tfds
 
 from listdec_jax.config.defaults import PAPER_STARTS
 from tfds_builders.base import DamagedVideoBuilder
-from tfds_builders.features import label_features, origin_features
+from tfds_builders.features import label_features, origin_features, plane_features
 from tfds_builders.hevc_candidate_lists.examples import examples
 from tfds_builders.parallel import Generate
 
@@ -23,11 +23,8 @@ class HevcCandidateLists(DamagedVideoBuilder):
         return examples
 
     def _info(self) -> tfds.core.DatasetInfo:
-        def planes() -> dict[str, Any]:
-            return {name: tfds.features.Image(shape=(None, None, 1), encoding_format="png") for name in "yuv"}
-
         def member() -> dict[str, Any]:
-            return {**planes(), **label_features(), "packet": np.object_}
+            return {**plane_features(), **label_features(), "packet": np.object_}
 
         damage = {
             "flipped_bit": np.int64,
@@ -37,8 +34,8 @@ class HevcCandidateLists(DamagedVideoBuilder):
         }
         features = {
             **origin_features(),
-            "original": planes(),
-            "previous": planes(),
+            "original": plane_features(),
+            "previous": plane_features(),
             "has_previous": np.bool_,
             "intact": member(),
             "candidates": tfds.features.Sequence(member() | damage),

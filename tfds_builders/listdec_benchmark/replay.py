@@ -45,8 +45,11 @@ def replay(clip: Clip, entries: Sequence[Entry]) -> Iterator[Replayed]:
             for stream, of_stream in itertools.groupby(of_codec, lambda entry: entry.stream):
                 pictures = coded(stream, videos[stream])
                 for entry in of_stream:
-                    target = target_in(sandbox, stream, pictures, entry.picture, entry.unit)
-                    wrong = [target.from_packet(flip(target.packet, bits)) for bits in entry.flips]
+                    # Another encoder may give fewer units or bits. The digest then shows it.
+                    unit = min(entry.unit, len(pictures[entry.picture]) - 1)
+                    target = target_in(sandbox, stream, pictures, entry.picture, unit)
+                    flips = ([bit for bit in bits if bit < 8 * len(target.packet)] for bits in entry.flips)
+                    wrong = [target.from_packet(flip(target.packet, bits)) for bits in flips]
                     members = [Candidate(target.packet, target.intact), *wrong]
                     previous = None if entry.intra else sandbox.previous(pictures[entry.picture])
                     yield Replayed(entry, videos[stream][entry.picture], previous, members, target)
@@ -65,8 +68,7 @@ def cut_videos(clip: Clip, lengths: Mapping[Stream, int]) -> dict[Stream, list[F
 
 def coded(stream: Stream, video: Iterable[Frame]) -> list[list[bytes]]:
     """Encodes a stream's frames, and returns its access units."""
-    options = f"slice-max-size={stream.slice_bytes}" if stream.slice_bytes else ""
-    return list(encode(video, stream.qp, CODECS[stream.codec], options))
+    return list(encode(video, stream.qp, CODECS[stream.codec], stream.options))
 
 
 def target_in(

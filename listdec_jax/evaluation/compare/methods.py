@@ -5,14 +5,14 @@ import itertools
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from listdec_jax.errors import InputError, suggestion
 from listdec_jax.evaluation.compare.output import MethodComparison
-from listdec_jax.evaluation.metrics import interval, mean_counts, paired_test
+from listdec_jax.evaluation.metrics import gain_interval, interval, mean_counts, paired_test
 from listdec_jax.evaluation.results import Kept, current_results
 from listdec_jax.output.progress import warn
 from listdec_jax.provenance.evaluation import have_one_scorer, is_of_own_model
@@ -77,11 +77,12 @@ def compare(runs: Runs, baseline: str | None = None) -> MethodComparison:
     return _compare_runs(named, baseline)
 
 
-def compare_evaluations(evaluations: Sequence[tuple[str, Kept]]) -> MethodComparison:
-    """Compares exactly these evaluations, each of which comes with its method's name."""
-    return _compare_runs(
-        [_Run(name, True, [kept]) for name, kept in evaluations], None, need_shared_lists=False
-    )
+def compare_evaluations(
+    evaluations: Sequence[tuple[str, Kept]], baseline: str | None = None, paths: Collection[str] = ()
+) -> MethodComparison:
+    """Compares exactly these evaluations. Each comes with its method's name, or else with one of `paths`."""
+    runs = [_Run(label, label not in paths, [kept]) for label, kept in evaluations]
+    return _compare_runs(runs, baseline, need_shared_lists=False)
 
 
 def _compare_runs(runs: list[_Run], baseline: str | None, need_shared_lists: bool = True) -> MethodComparison:
@@ -214,9 +215,11 @@ def _rows(test: _Test, names: list[str], baseline: str) -> list[dict[str, Any]]:
     for (number, of_method), settings in zip(entries.items(), differing):
         accuracy, accuracy_deviation = _mean_and_deviation([entry.summary["accuracy"] for entry in of_method])
         s_diff, s_diff_deviation = _mean_and_deviation([entry.summary["s_diff"] for entry in of_method])
-        gain = p_value = None
+        gain = p_value = spread = None
         if of_baseline is not None and number != of_baseline:
             gain, p_value = paired_test(counts[number], counts[of_baseline])
+            spread = gain_interval(counts[number], counts[of_baseline])
+        ends, detectable = spread or (None, None)
         rows.append(
             {
                 "method": names[number],
@@ -229,13 +232,24 @@ def _rows(test: _Test, names: list[str], baseline: str) -> list[dict[str, Any]]:
                 "s_diff": s_diff,
                 "s_diff_deviation": s_diff_deviation,
                 "gain": gain,
+                "gain_interval": ends,
+                "detectable_gain": detectable,
                 "p_value": p_value,
                 "seen_clips": max(entry.seen_clips for entry in of_method),
                 "accuracies": [entry.summary["accuracy"] for entry in of_method],
                 "runs": [(entry.run.results["run"] or {}).get("identity") for entry in of_method],
+                **_mean_of([entry.summary.get("more", {}) for entry in of_method]),
             }
         )
     return rows
+
+
+def _mean_of(figures: list[Any]) -> Any:
+    """Averages the numbers in several seeds' documents of one form. All else is the first seed's."""
+    first = figures[0]
+    if isinstance(first, dict):
+        return {key: _mean_of([of_seed[key] for of_seed in figures]) for key in first}
+    return float(np.mean(figures)) if isinstance(first, float) else first
 
 
 def _mean_and_deviation(values: list[float]) -> tuple[float | None, float | None]:

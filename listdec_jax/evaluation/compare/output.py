@@ -1,9 +1,12 @@
 """Writing a comparison of methods as Markdown, CSV, LaTeX or a plot."""
 
 import html
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from statistics import median
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,6 +17,7 @@ from listdec_jax.output.tables import Table, for_terminal, in_markdown, latex, m
 from listdec_jax.storage import files
 from listdec_jax.training.workdir.saving import History
 
+_MANY_LISTS = 1000  # from which an interval deserves a decimal
 _CURVES = {"loss": "Loss (each method's own)", "misranked": "Share of pairs misranked"}
 _NUMBERS = (
     "seeds",
@@ -26,6 +30,15 @@ _NUMBERS = (
     "p_value",
     "seen_clips",
 )
+_FURTHER = ("detectable_gain", "cost", "seconds", "sees_previous")  # the last three are the benchmark's
+
+
+class Section(NamedTuple):
+    """One table, with its figures as text."""
+
+    title: str
+    table: Table
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -42,21 +55,21 @@ class MethodComparison:
 
     def tables(self) -> list[tuple[str, Table]]:
         """Gives each test's title and table, with the figures as text."""
-        return [
-            (test["test"], _table(test["methods"], self.results["baseline"]))
-            for test in self.results["tests"]
-        ]
+        return [(title, table) for title, table, _ in self.sections()]
+
+    def sections(self) -> list[Section]:
+        """Gives the same with the notes that go below each table."""
+        return [section_of(test, self.results["baseline"]) for test in self.results["tests"]]
 
     def save(self, path: files.PathLike) -> None:
         """Writes the comparison in the format of the file's ending: .md, .csv, .tex, or a picture's."""
         ending = check_ending(path)
         if ending == "md":
-            sections = (f"{in_markdown(title)}\n\n{markdown(table)}\n" for title, table in self.tables())
-            files.write(path, "\n".join(sections))
+            files.write(path, self._text(in_markdown, markdown) + "\n")
         elif ending == "csv":
             files.write(path, to_csv(self._numbers()))
         elif ending == "tex":
-            files.write(path, "\n".join(_for_a_paper(table, title) for title, table in self.tables()))
+            files.write(path, "\n".join(map(_for_a_paper, self.sections())))
         else:
             files.write(path, rendered(self.plot(), path))
 
@@ -76,24 +89,30 @@ class MethodComparison:
         return figure
 
     def __str__(self) -> str:
-        return "\n\n".join(f"{title}\n\n{for_terminal(table)}" for title, table in self.tables())
+        return self._text(str, for_terminal)
 
     __repr__ = __str__
+
+    def _text(self, line: Callable[[str], str], layout: Callable[[Table], str]) -> str:
+        parts = ([line(title), layout(table), *map(line, notes)] for title, table, notes in self.sections())
+        return "\n\n".join(itertools.chain(*parts))
 
     def _repr_html_(self) -> str:
         def row(cells: Any, tag: str) -> str:
             return f"<tr>{''.join(f'<{tag}>{html.escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
 
         tables = []
-        for title, (header, *rows) in self.tables():
+        for title, (header, *rows), notes in self.sections():
             body = row(header, "th") + "".join(row(cells, "td") for cells in rows)
             tables.append(f"<table><caption>{html.escape(title)}</caption>{body}</table>")
+            tables += [f"<p>{html.escape(note)}</p>" for note in notes]
         return "".join(tables)
 
     def _numbers(self) -> Table:
         """Makes one table of all tests, in which figures are numbers and each setting has a column."""
         rows = [(test, row) for test in self.results["tests"] for row in test["methods"]]
         keys = sorted({key for _, row in rows for key in row["settings"]})
+        further = [name for name in _FURTHER if any(name in row for _, row in rows)]
         cells = [
             [
                 test["test"],
@@ -101,10 +120,25 @@ class MethodComparison:
                 *(row[name] for name in _NUMBERS),
                 *row["interval"],
                 *map(row["settings"].get, keys),
+                *(row["gain_interval"] or (None, None)),
+                *map(row.get, further),
             ]
             for test, row in rows
         ]
-        return [["test", "method", *_NUMBERS, "interval_low", "interval_high", *keys], *cells]
+        return [
+            [
+                "test",
+                "method",
+                *_NUMBERS,
+                "interval_low",
+                "interval_high",
+                *keys,
+                "gain_low",
+                "gain_high",
+                *further,
+            ],
+            *cells,
+        ]
 
 
 def check_ending(path: files.PathLike) -> str:
@@ -117,13 +151,17 @@ def check_ending(path: files.PathLike) -> str:
     return ending
 
 
-def _table(rows: list[dict[str, Any]], baseline: str) -> Table:
+def section_of(test: dict[str, Any], baseline: str) -> Section:
+    """Lays out one test, without the columns that no method fills."""
+    rows = test["methods"]
+    digits = int(rows[0]["lists"] >= _MANY_LISTS)
+
+    def column(name: str, text: Callable[[Any], str]) -> list[str]:
+        return ["" if row.get(name) is None else text(row[name]) for row in rows]
+
     def with_deviation(row: dict[str, Any], name: str, scale: int, digits: int) -> str:
         figures = (row[name], row[f"{name}_deviation"])
-        return " ± ".join(f"{scale * value:.{digits}f}" for value in figures if value is not None) or "n/a"
-
-    def p_value(value: float | None) -> str:
-        return "" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+        return " ± ".join(f"{scale * value:.{digits}f}" for value in figures if value is not None)
 
     columns = {
         "Method": [row["method"] for row in rows],
@@ -132,14 +170,26 @@ def _table(rows: list[dict[str, Any]], baseline: str) -> Table:
         ],
         "Seeds": [row["seeds"] for row in rows],
         "Accuracy (%)": [with_deviation(row, "accuracy", 100, 1) for row in rows],
-        "95% interval": [" to ".join(f"{100 * end:.0f}" for end in row["interval"]) for row in rows],
+        "95% interval": column(
+            "interval", lambda ends: " to ".join(f"{100 * end:.{digits}f}" for end in ends)
+        ),
         "S_diff (dB)": [with_deviation(row, "s_diff", 1, 2) for row in rows],
-        f"Gain over {baseline}": ["" if row["gain"] is None else f"{100 * row['gain']:+.1f}" for row in rows],
-        "p": [p_value(row["p_value"]) for row in rows],
+        "Cost (dB)": column("cost", "{:.3f}".format),
+        f"Gain over {baseline}": column("gain", lambda gain: f"{100 * gain:+.1f}"),
+        "Its interval": column(
+            "gain_interval", lambda ends: " to ".join(f"{100 * end:+.1f}" for end in ends)
+        ),
+        "p": column("p_value", lambda value: "<0.001" if value < 0.001 else f"{value:.3f}"),
+        "ms a list": column("seconds", lambda seconds: f"{1000 * seconds:,.0f}"),
+        "Previous frame": column("sees_previous", lambda sees: "yes" if sees else "no"),
+        "Saw these clips": column("saw_clips", str),
         "WARNING": [f"trained on {row['seen_clips']} tested clips" * bool(row["seen_clips"]) for row in rows],
     }
     filled = {heading: cells for heading, cells in columns.items() if any(cells)}
-    return [list(filled), *map(list, zip(*filled.values()))]
+    notes = []
+    if detectable := [row["detectable_gain"] for row in rows if row["detectable_gain"]]:
+        notes.append(f"These lists could have shown a gain of about {100 * median(detectable):.1f} points.")
+    return Section(test["test"], [list(filled), *map(list, zip(*filled.values()))], notes)
 
 
 def _plain(text: str) -> str:
@@ -164,11 +214,12 @@ def _plot_accuracies(axes: Axes, test: dict[str, Any], colours: dict[str, str]) 
     )
 
 
-def _for_a_paper(table: Table, title: str) -> str:
+def _for_a_paper(section: Section) -> str:
     """Writes LaTeX with the settings below the table, since a column of them would not fit a page."""
+    title, table, notes = section
     columns = {name: cells for name, *cells in zip(*table)}
-    settings = zip(columns["Method"], columns.pop("Differs in", []))
-    notes = [f"{method}: {text}" for method, text in settings if text]
+    settings = zip(columns.get("Method", []), columns.pop("Differs in", []))
+    notes = [*(f"{method}: {text}" for method, text in settings if text), *notes]
     return latex([list(columns), *map(list, zip(*columns.values()))], title, notes)
 
 
