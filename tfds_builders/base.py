@@ -216,7 +216,7 @@ class DamagedVideoBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=Tru
         if is_users(settings.flips):
             settings = dataclasses.replace(settings, flips=Portable(resolve(settings.flips, "flips")))
         return {
-            split: [Job(clip, coding.intra, coding.qp, settings) for clip in clips]
+            split: [Job(clip, coding.intra, coding.qp, settings, coding.qps) for clip in clips]
             for split, clips in splits.items()
         }
 

@@ -16,21 +16,30 @@ class Coding(tfds.core.BuilderConfig):
     """Says which kind of frame is damaged, and at which QP it is coded.
 
     A config such as `inter_qp37` takes any clips. One such as `open_inter_qp37` fixes all of its content.
+    One such as `mixed_qp27-37` has views from all over each clip, each of either kind, at one of the `qps`.
     """
 
     intra: bool = True
     qp: int = 37
     corpus: str = ""
+    qps: tuple[int, ...] = ()
 
     @classmethod
     def named(cls, name: str) -> "Coding":
-        """Makes the config whose name is KIND_qpQP, CORPUS_KIND_qpQP or "decoded"."""
+        """Makes the config whose name is KIND_qpQP, CORPUS_KIND_qpQP, mixed_qpQP-QP or "decoded"."""
         if name == DECODED:
             return cls(name=name, description="Lists that you have decoded.", intra=False, qp=-1)
         rest, _, qp = name.rpartition("_qp")
         corpus, _, kind = rest.rpartition("_")
-        if corpus not in ("", *CORPORA) or not ANY_SET.fullmatch(f"{kind}_qp{qp}"):
+        if corpus not in (("",) if kind == "mixed" else ("", *CORPORA)) or not ANY_SET.fullmatch(
+            f"{kind}_qp{qp}"
+        ):
             raise InputError(f"a set is {SET_NAMES}, or {DECODED}, and not {name}")
+        if kind == "mixed":
+            low, high = sorted(map(int, qp.split("-")))
+            return cls(
+                name=name, description=f"Damaged views at QP {qp}.", qp=-1, qps=tuple(range(low, high + 1))
+            )
         origin = f", from {PREFIX}{corpus}" if corpus else ""
         return cls(
             name=name,

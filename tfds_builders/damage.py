@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from listdec_jax import user_code
+from listdec_jax.bitstream.codecs import HEVC
 from listdec_jax.candidates import flips
-from listdec_jax.candidates.resync import resynchronising
+from listdec_jax.candidates.resync import NEIGHBOURS, resynchronising
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.screening import screen
 from listdec_jax.decoding.validation import validate
@@ -27,6 +28,7 @@ _MOST_CHANNEL_ERRORS = 3
 # The searches give up after this many random flips for each candidate that is wanted.
 _TRIES_FOR_A_SURVIVOR = 200
 _TRIES_FOR_A_RESYNC = 30
+_TRIES_FOR_A_RUN = 12
 _TRIES_IN_A_FORK = 100  # a fork of the sandbox costs as much as many decodings, so these share one
 _SCREENED_AT_ONCE = 16  # fewer need more forks, and more overshoot the last survivor that is wanted
 
@@ -71,15 +73,15 @@ class Target:
         self.after = picture[index + 1 :]
         self.intact = sandbox.decode(picture)
 
-    def wrong_candidates(self, settings: Settings, rng: np.random.Generator) -> list[Candidate]:
-        """Makes and decodes wrong packets, in a way that `DAMAGE` names, at positions, or by a function."""
+    def wrong_candidates(self, settings: Settings, rng: np.random.Generator, ways: "Ways") -> list[Candidate]:
+        """Makes and decodes wrong packets, in one of the named `ways`, at positions, or by a function."""
         damage, count = settings.flips, settings.candidates
         if isinstance(damage, tuple):
             return _at_positions(self, damage)
         if user_code.is_users(damage):
             results = users_packets(damage, self.packet, count, rng, settings.flip_options, target=self)
         else:
-            results = DAMAGE[damage](self, count, rng)
+            results = ways[damage](self, count, rng)
         return [result if isinstance(result, Candidate) else self.from_packet(result) for result in results]
 
     def flipped(self, bit: int, position: float | None = None, channel_bit: int = _NO_BIT) -> Candidate:
@@ -199,6 +201,24 @@ def _survivors(target: Target, count: int, rng: np.random.Generator) -> list[Can
     return found if len(found) == count else []
 
 
+def _runs_of_survivors(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
+    """Searches as `_survivors` does, but keeps what it finds in fewer tries, and tries its neighbours too."""
+    size = 8 * len(target.packet)
+    tried: set[int] = set()
+
+    def among(bits: Iterable[int]) -> Iterator[Candidate]:
+        untried = (bit for bit in bits if 0 <= bit < size and bit not in tried)
+        return target.survivors(tried.add(bit) or flips.flip(target.packet, [bit]) for bit in untried)  # type: ignore[func-returns-value]
+
+    def with_neighbours() -> Iterator[Candidate]:
+        for found in among(flips.random_bits(target.packet, min(count * _TRIES_FOR_A_RUN, size), rng)):
+            yield found
+            if target.sandbox.codec == HEVC:  # in H.264, survivors are common enough
+                yield from among(found.flipped_bit + offset for offset in NEIGHBOURS)
+
+    return list(itertools.islice(with_neighbours(), count))
+
+
 def _resync(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
     """Searches for flips after which the decoder resynchronises. A short packet may have under `count`."""
     packet = target.packet
@@ -217,7 +237,8 @@ def _resync(target: Target, count: int, rng: np.random.Generator) -> list[Candid
     ]
 
 
-DAMAGE: dict[str, Callable[[Target, int, np.random.Generator], list[Any]]] = {
+Ways = dict[str, Callable[[Target, int, np.random.Generator], list[Any]]]
+DAMAGE: Ways = {
     "paper": _paper,
     "random": _random,
     "channel": _channel,
@@ -226,3 +247,6 @@ DAMAGE: dict[str, Callable[[Target, int, np.random.Generator], list[Any]]] = {
     "survivors": _survivors,
     "resync": _resync,
 }
+MIXED_DAMAGE: Ways = DAMAGE | {
+    "survivors": _runs_of_survivors
+}  # a mixed set is for training, and must be fast

@@ -32,7 +32,7 @@ def origin(job: Job, simulated: SimulatedList) -> dict[str, Any]:
     return {
         "source": job.clip.name,
         "frame_number": simulated.frame_number,
-        "qp": job.qp,
+        "qp": simulated.qp,
         "intra": simulated.intra,
     }
 

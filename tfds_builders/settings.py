@@ -30,11 +30,11 @@ class Settings:
       candidates: The number of wrong candidates in a list, unless the flips are at fixed positions.
       lists_per_clip: How many frames of each clip are damaged. A short clip gives fewer.
       views: If not 0, this many small random views replace each clip.
-      codec: "hevc" or "h264".
+      codec: "hevc" or "h264". With "both", half of the views have each.
       seed: The seed of the splits, the views and the random flips.
       splits: The splits to build.
       skip: Clips to leave out, by file name or by path within the sources.
-      view_size: WIDTHxHEIGHT of the views. If empty, they are near CIF, or 128x128 with resync flips.
+      view_size: WIDTHxHEIGHT of the views. If empty, they are near CIF, or 128x128 if mixed or resync.
       generated: The number of synthetic clips that join the train split.
       centre: Whether `crop` keeps the centre, as the paper's authors do.
       fresh_starts: Whether each list has an IDR picture of its own, as in the paper.
@@ -95,6 +95,8 @@ class Settings:
             raise InputError(f"skip takes a list of names, such as [{self.skip!r}]")
         if self.fresh_starts and self.views:
             raise InputError("fresh_starts is for whole clips; each of the views starts afresh already")
+        if self.codec == "both" and not self.views:
+            raise InputError("the codec both needs views, half of which get each")
         if self.flips == "resync" and not (self.views and self.codec == "hevc"):
             raise InputError("resync flips need views, and the codec hevc")
         if not 0 <= self.generated <= _MOST_GENERATED:

@@ -2,7 +2,7 @@
 
 import itertools
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -19,18 +19,25 @@ from listdec_jax.video.encode import encode
 from listdec_jax.video.frame import Frame
 from listdec_jax.video.generated import generate_video
 from listdec_jax.video.read import RAW_SUFFIXES, ignore
-from listdec_jax.video.views import random_view
+from listdec_jax.video.views import moments, random_view
 from tfds_builders.bitstreams import Match, check_alike, find_match, read_bitstream, shown_pictures
-from tfds_builders.damage import Candidate, Target
+from tfds_builders.damage import DAMAGE, MIXED_DAMAGE, Candidate, Target
 from tfds_builders.decoded import DecodedClip, read_list
 from tfds_builders.settings import Settings
 
 _VIEWED_FRAMES = 10  # views are taken from this many of a clip's first frames
 
+# Of a mixed set:
+_MIXED_VIEWS = 64  # of each clip, unless the settings say
+_MOMENTS = 8  # at least, from which they are taken
+_MOMENT_FRAMES = 6
+_LONGEST_CLIP = 9000  # frames; no more are read
+_LONGEST_VIEW = 3  # frames, of which the last is damaged
+
 # Shapes are (height, width).
 _GENERATED_SHAPE = 360, 480
 _VIEW_SHAPES = ((256, 320), (208, 384), (240, 352), (232, 328))  # few, since labels are compiled for each
-_RESYNC_SHAPES = ((128, 128),)  # small, since a list takes hundreds of decodings
+_SMALL_SHAPES = ((128, 128),)  # small, since a list takes hundreds of decodings
 
 # Encoder options for the patterns I, I, I, ... and I, P, I, P, ...
 _ALL_IDR = "keyint=1"
@@ -45,6 +52,7 @@ class Job:
     intra: bool  # whether I frames are damaged, or P frames
     qp: int
     settings: Settings
+    qps: tuple[int, ...] = ()  # those of a mixed set, for which `intra` and `qp` do not count
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,7 @@ class SimulatedList:
 
     frame_number: int  # in decoding order
     intra: bool
+    qp: int
     original: Frame  # before encoding
     previous: Frame | None
     intact: Candidate
@@ -67,6 +76,8 @@ class _Stream(NamedTuple):
 
     pictures: list[list[bytes]]  # the access units, in decoding order
     originals: dict[int, Frame]  # for the number of each picture to damage, its frame before encoding
+    intra: bool  # whether those are I frames
+    qp: int
 
 
 def simulate(job: Job) -> Iterator[SimulatedList]:
@@ -74,12 +85,24 @@ def simulate(job: Job) -> Iterator[SimulatedList]:
     if isinstance(job.clip, DecodedClip):
         yield from (_read_decoded(job, number, folder) for number, folder in enumerate(job.clip.lists))
         return
-    rng = np.random.default_rng([job.settings.seed, zlib.crc32(job.clip.name.encode()), job.intra, job.qp])
-    streams = [_read_bitstream(job)] if job.clip.bitstream else _encode_clip(job, rng)
-    codec = detect_codec(streams[0].pictures[0])
-    with Sandbox(codec) as sandbox:
-        for stream in streams:
-            yield from _damage_stream(job, stream, sandbox, rng)
+    seed = job.settings.seed, zlib.crc32(job.clip.name.encode())
+    if job.qps:
+        # Sets that differ only in their damage get other views, since more content is what a training needs.
+        rng = np.random.default_rng(
+            [*seed, zlib.crc32(f"{_name_of(job.settings.flips)}/{job.settings.codec}".encode())]
+        )
+        streams: Iterable[_Stream] = _mixed_streams(job, rng)
+    else:
+        rng = np.random.default_rng([*seed, job.intra, job.qp])
+        streams = [_read_bitstream(job)] if job.clip.bitstream else _encode_clip(job, rng)
+    for codec, of_codec in itertools.groupby(streams, lambda stream: detect_codec(stream.pictures[0])):
+        with Sandbox(codec) as sandbox:
+            for stream in of_codec:
+                yield from _damage_stream(job, stream, sandbox, rng)
+
+
+def _name_of(flips: object) -> str:
+    return flips if isinstance(flips, str) and flips in DAMAGE else ""
 
 
 def _read_decoded(job: Job, number: int, folder: Path) -> SimulatedList:
@@ -92,6 +115,7 @@ def _read_decoded(job: Job, number: int, folder: Path) -> SimulatedList:
     return SimulatedList(
         frame_number=number,
         intra=previous is None,
+        qp=job.qp,
         original=fitted(original or intact),
         previous=previous and fitted(previous),
         intact=Candidate(b"", fitted(intact)),
@@ -123,17 +147,18 @@ def _damage_picture(
     picture = stream.pictures[number]
     earlier = stream.pictures[:number]
     original = stream.originals[number]
-    target = Target(sandbox, picture, references=[] if job.intra else earlier)
+    target = Target(sandbox, picture, references=[] if stream.intra else earlier)
     if not target.intact or target.intact.shape != original.shape:
         path = job.clip.bitstream or job.clip.path
         height, width = original.shape
         raise InputError(f"{path}: does not decode to its original's size, {width}x{height}")
-    candidates = target.wrong_candidates(job.settings, rng)
+    candidates = target.wrong_candidates(job.settings, rng, MIXED_DAMAGE if job.qps else DAMAGE)
     if not candidates:
         return None
     return SimulatedList(
         frame_number=number,
-        intra=job.intra,
+        intra=stream.intra,
+        qp=stream.qp,
         original=original,
         previous=sandbox.previous(picture),
         intact=Candidate(target.packet, target.intact),
@@ -167,15 +192,42 @@ def _encode_clip(job: Job, rng: np.random.Generator) -> list[_Stream]:
     else:
         videos = [list(_originals(job, first + settings.lists_per_clip, rng))]
 
-    streams = []
-    for video in videos:
-        try:
-            pictures = list(encode(video, job.qp, CODECS[settings.codec], options))
-        except InputError as error:
-            raise InputError(f"{job.clip.path}: {error}") from None
-        originals = {number: video[number] for number in range(first, len(video), step)}
-        streams.append(_Stream(pictures, originals))
-    return streams
+    return [
+        _encoded(job, video, codec, range(first, len(video), step), job.intra, job.qp, options)
+        for video, codec in zip(videos, _codecs(settings, len(videos)))
+    ]
+
+
+def _mixed_streams(job: Job, rng: np.random.Generator) -> Iterator[_Stream]:
+    """Encodes views from all over the clip, each with a QP and a kind of frame of its own."""
+    if isinstance(job.clip, GeneratedClip):
+        sources = [list(_originals(job, _MOMENT_FRAMES, rng))]
+    else:
+        sources = moments(_originals(job, _LONGEST_CLIP, rng), _MOMENTS, _MOMENT_FRAMES)
+    shapes = [_parse_shape(job.settings.view_size)] if job.settings.view_size else _SMALL_SHAPES
+    for codec in _codecs(job.settings, job.settings.views or _MIXED_VIEWS):
+        intra = bool(rng.integers(2))
+        # Half of the I frames follow another, as a receiver's do.
+        length = int(rng.integers(1, 3) if intra else rng.integers(2, _LONGEST_VIEW + 1))
+        video = random_view(sources[rng.integers(len(sources))], length, rng.choice(shapes), rng)
+        intra |= len(video) == 1
+        yield _encoded(job, video, codec, [len(video) - 1], intra, int(rng.choice(job.qps)), _ALL_IDR * intra)
+
+
+def _codecs(settings: Settings, count: int) -> list[str]:
+    """Names the codec of each of so many videos. Those of one codec stand together, and share a sandbox."""
+    names = list(CODECS) if settings.codec == "both" else [settings.codec]
+    return [names[number * len(names) // count] for number in range(count)]
+
+
+def _encoded(
+    job: Job, video: list[Frame], codec: str, damaged: Iterable[int], intra: bool, qp: int, options: str
+) -> _Stream:
+    try:
+        pictures = list(encode(video, qp, CODECS[codec], options))
+    except InputError as error:
+        raise InputError(f"{job.clip.path}: {error}") from None
+    return _Stream(pictures, {number: video[number] for number in damaged}, intra, qp)
 
 
 def _read_bitstream(job: Job) -> _Stream:
@@ -195,7 +247,7 @@ def _read_bitstream(job: Job) -> _Stream:
             originals[shown.number] = original
         if len(originals) == job.settings.lists_per_clip:
             break
-    return _Stream(pictures, originals)
+    return _Stream(pictures, originals, job.intra, job.qp)
 
 
 def match_of(clip: Clip, qp: int, settings: Settings) -> Match:
@@ -242,7 +294,7 @@ def _crop(frame: Frame, settings: Settings) -> Frame:
 def _view_shapes(settings: Settings) -> Sequence[tuple[int, int]]:
     if settings.view_size:
         return [_parse_shape(settings.view_size)]
-    return _RESYNC_SHAPES if settings.flips == "resync" else _VIEW_SHAPES
+    return _SMALL_SHAPES if settings.flips == "resync" else _VIEW_SHAPES
 
 
 def _parse_shape(size: str) -> tuple[int, int]:

@@ -15,7 +15,7 @@ from listdec_jax.decoding.decoder import Decoder
 from listdec_jax.video.frame import Frame
 
 _HEADER_BITS = 40  # a flip this early hits a header, and changes the whole picture
-_NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # such flips come in runs, where the arithmetic coder is bypassed
+NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # such flips come in runs, where the arithmetic coder is bypassed
 _CORNER_SIZE = 32  # of the square, at a picture's end, whose texture is compared
 _MAX_TEXTURE_CHANGE = 0.5  # in luma levels
 
@@ -63,7 +63,7 @@ def resynchronising(_: Decoder, pictures: Sequence[annexb.Picture], bits: list[i
         if not frame:
             continue
         found[bit] = frame
-        for offset in _NEIGHBOURS:
+        for offset in NEIGHBOURS:
             if frame := frame_if_resynchronised(bit + offset):
                 found[bit + offset] = frame
     return found

@@ -11,7 +11,7 @@ from listdec_jax.errors import InputError
 from listdec_jax.user_code import is_users
 from listdec_jax.video.grid import PATCH
 
-SET_NAMES = "intra_qpQP or inter_qpQP, with a QP from 0 to 51"
+SET_NAMES = "intra_qpQP, inter_qpQP or mixed_qpQP-QP, with a QP from 0 to 51"
 
 
 def check_config(config: ConfigDict) -> None:

@@ -13,7 +13,8 @@ from listdec_jax.config.schema import KEYS, MODELS, OPEN_SECTIONS, Key
 from listdec_jax.errors import InputError
 
 LIST_SETS = tuple(f"{kind}_qp{qp}" for qp in (37, 32, 27, 22) for kind in ("intra", "inter"))
-ANY_SET = re.compile(r"(intra|inter)_qp(\d|[1-4]\d|5[01])|decoded")
+_QP = r"(\d|[1-4]\d|5[01])"
+ANY_SET = re.compile(rf"(intra|inter)_qp{_QP}|mixed_qp{_QP}-{_QP}|decoded")
 DECODED = "decoded"  # the set of the lists that a user has decoded
 PAPER_CROP = "1920x1024"
 PAPER_STARTS = 4  # of each clip, in our version of the paper's test

@@ -67,7 +67,9 @@ NATURAL, SHARE = Bounds.NATURAL, Bounds.SHARE
 def _lists(section: str, role: Role) -> dict[str, Key]:
     """Gives the keys that the training's lists and the test's have alike."""
     keys = {
-        "sets": Key(("intra_qp37", "inter_qp37"), role, "The kinds of frame and their QPs, as `inter_qp30`"),
+        "sets": Key(
+            ("intra_qp37", "inter_qp37"), role, "Kinds of frame and QPs: `inter_qp30`, `mixed_qp27-37`"
+        ),
         "rescale": Key("", role, "WIDTHxHEIGHT to which every frame is scaled, before any crop"),
         "flips": Key(
             "paper", role, "Where the wrong bits go; or positions, as 0.3,0.6", FLIP_MODES, code=True
@@ -78,7 +80,9 @@ def _lists(section: str, role: Role) -> dict[str, Key]:
         "fresh_starts": Key(False, role, "Whether each list is encoded from an I frame of its own"),
         "views": Key(0, role, "Random crops, scalings and mirrorings that take a clip's place"),
         "view_size": Key("", role, "WIDTHxHEIGHT of those views"),
-        "codec": Key("hevc", role, "The codec", ("hevc", "h264")),
+        "codec": Key(
+            "hevc", role, "The codec; with `both`, half of the views have each", ("hevc", "h264", "both")
+        ),
     }
     return {f"{section}.{name}": key for name, key in keys.items()}
 

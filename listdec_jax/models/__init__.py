@@ -6,8 +6,8 @@
     cnn.py             the patch CNN that the paper compares with
     compact.py         the compact net, which maps the damage in a whole frame
     comparer.py        the comparer, which tells which of two candidates is the wrong one
-    user.py            a wrapper that makes any Flax module a `Model`
-    flax_apis.py       what that wrapper needs to treat Linen and NNX alike
+    user.py            wrappers that make any Flax module a `Model`, of windows or of whole frames
+    flax_apis.py       what those wrappers need to treat Linen and NNX alike
     variables.py       turns a module's variables, which may be any tree, into named arrays and back
     soundness.py       refuses a user's network whose scores depend on chance or on their batch
 
@@ -21,8 +21,8 @@
 To add a layer, put it beside the network that uses it, or in layers.py if several do. Give each submodule
 a `name=`: the names are the keys of saved weights.
 
-To add a network, subclass `WindowModel` in a new file. Then give it a name in `MODELS`, in
-config/schema.py. `model_options` sets its fields, unless the config has a section of that name.
+To add a network, subclass `WindowModel` or `FrameModel` in a new file. Then give it a name in `MODELS`,
+in config/schema.py. `model_options` sets its fields, unless the config has a section of that name.
 """
 
 from listdec_jax.models.cnn import CNN

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from listdec_jax.ops.colour import Planes, dctt, yuv_to_rgb
+from listdec_jax.video.grid import PATCH
 
 Params = dict[str, Any]
 InputKind = Literal["window", "frame", "pair"]
@@ -150,3 +151,42 @@ class WindowModel(Model):
         if self.previous_margin is None:
             return black(self.window), None
         return black(self.window), Previous(black(self.window + 2 * self.previous_margin), jnp.ones(1, bool))
+
+
+class FrameModel(Model):
+    """A fully convolutional network, which maps the damage in a frame of any size.
+
+    It is called with the uint8 Y, U and V planes of N frames, and those of the frames before them or None.
+    It returns (N, H / k, W / k) logits of damage. A frame's score is minus its mean `damage`.
+
+    Attributes:
+      multiple: What the sides of its frames are multiples of.
+      reach: No pixel farther than this from a block affects its logits. If it is None, a scorer measures it.
+      trains_at_onset: Whether its training crops lie mostly where the damage begins.
+    """
+
+    input_kind: ClassVar[InputKind] = "frame"
+    multiple: ClassVar[int] = PATCH
+    reach: ClassVar[int | None] = None
+    trains_at_onset: ClassVar[bool] = True
+
+    @property
+    def sees_previous(self) -> bool:
+        return True
+
+    @nn.nowrap
+    def score_versions(
+        self,
+        params: Params,
+        versions: Sequence[Planes],
+        previous: Planes | None = None,
+        keys: jax.Array | None = None,
+    ) -> tuple[jax.Array, Params]:
+        """Maps V versions of the same N frames, as `WindowModel.score_versions` scores windows."""
+        maps = [self.apply({"params": params}, planes, previous, keys is not None) for planes in versions]
+        return jnp.stack(maps), {}
+
+
+def damage(logits: jax.Array) -> jax.Array:
+    """Turns logits into damage. It is never negative, so that no block can make up for damage elsewhere."""
+    return nn.softplus(logits)

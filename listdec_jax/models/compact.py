@@ -10,7 +10,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from listdec_jax.models.base import InputKind, Model, Params
+from listdec_jax.models.base import FrameModel, Params
 from listdec_jax.models.block_features import space_to_depth, spatial_features, temporal_features
 from listdec_jax.models.layers import Conv, soft_norm, zero_pad
 from listdec_jax.ops.colour import Planes
@@ -23,7 +23,7 @@ ONE_BLOCK = tuple(
 )
 
 
-class Compact(Model):
+class Compact(FrameModel):
     """Gives a logit of damage for each 16x16 block of a frame.
 
     Attributes:
@@ -34,7 +34,9 @@ class Compact(Model):
     window: int
     widths: tuple[int, int, int]
 
-    input_kind: ClassVar[InputKind] = "frame"
+    multiple: ClassVar[int] = BLOCK
+    reach: ClassVar[int] = REACH
+    trains_at_onset: ClassVar[bool] = False
 
     @nn.compact
     def __call__(self, frame: Planes, previous: Planes | None, training: bool = False) -> jax.Array:
@@ -62,8 +64,3 @@ class Compact(Model):
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:
         return dict(self.lazy_init(key, ONE_BLOCK, ONE_BLOCK)["params"])
-
-
-def damage(logits: jax.Array) -> jax.Array:
-    """Turns logits into damage. It is never negative, so that no block can make up for damage elsewhere."""
-    return nn.softplus(logits)

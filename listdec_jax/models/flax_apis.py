@@ -71,7 +71,7 @@ def adapter_for(network: Any) -> Any:
 
 @dataclass(frozen=True)
 class _Adapter:
-    """A module's class, and the user's options for it. Its `inputs` are "rgb", and any others it may name."""
+    """A module's class, and the user's options for it. It gets `rgb` or a luma plane, and what it names."""
 
     network: Any
     options: Mapping[str, Any]

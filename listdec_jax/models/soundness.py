@@ -1,4 +1,4 @@
-"""Checks that a user's network gives a window one score, whatever its rivals and its luck."""
+"""Checks that a user's network gives a window one score or map, whatever its rivals and its luck."""
 
 from typing import Any
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from listdec_jax import user_code
 from listdec_jax.errors import InputError
-from listdec_jax.models.base import Params, Previous
+from listdec_jax.models.base import Params
 from listdec_jax.models.flax_apis import IS_RANDOM, USE_A_SWITCH, Mode
-from listdec_jax.models.user import UserNetwork
+from listdec_jax.models.user import Wrapper
 from listdec_jax.models.variables import is_continuous
 
 # Four trials, each a batch of four of the six test windows. The second differs from the first in its seed.
@@ -22,7 +22,7 @@ _MOST_DRAWS = 8
 _TOLERANCE, _TOLERANCE_IF_MOVED = 1e-4, 3e-2
 
 
-def check_scores(model: UserNetwork, params: Params | None = None) -> None:
+def check_scores(model: Wrapper, params: Params | None = None) -> None:
     """Refuses a network whose scores depend on chance, or on the rest of their batch. Compiles one program.
 
     Without `params`, it tries weights such as a training starts with.
@@ -40,15 +40,11 @@ def check_scores(model: UserNetwork, params: Params | None = None) -> None:
 
         return jax.lax.map(score, trials)
 
-    previous = None
-    if model.previous_margin is not None:
-        pixels = _windows(model.window + 2 * model.previous_margin, seed=1)
-        previous = Previous(pixels, np.ones(_BATCHES.shape, bool))  # type: ignore[arg-type]
-    trials = _SEEDS, _windows(model.window, seed=0), previous
+    trials = _SEEDS, *model.noise_input(_windows)
     compiled = jax.jit(scores_of)
     for draw in range(1 if params else _MOST_DRAWS):
         first, reseeded, with_other_rivals, moved = np.asarray(compiled(params, draw, trials))
-        if first[0] != first[1]:  # or else these weights show nothing, as behind a ReLU that is shut
+        if (first[0] != first[1]).any():  # or else these weights show nothing, as behind a ReLU that is shut
             break
 
     def differ(a: np.ndarray, b: np.ndarray, tolerance: float = _TOLERANCE) -> bool:

@@ -6,7 +6,7 @@
     windows.py    the mean of a window network (the CNN or MANIQA) over a frame
     sampled.py    the same choice, from a sample of the windows
     grid.py       the windows of a frame, for those two
-    tiles.py      the compact net, run over a frame in tiles
+    tiles.py      a frame network, such as the compact net, run in tiles
     pairwise.py   the default scorer: a tournament of pairwise comparisons
     batching.py   runs the networks of all four in batches, over all local devices
 

@@ -15,8 +15,8 @@ import numpy as np
 from einops import reduce
 
 from listdec_jax.compilation.cache import identity_of
-from listdec_jax.models.base import Params
-from listdec_jax.models.compact import Compact, damage
+from listdec_jax.models.base import Params, damage
+from listdec_jax.models.compact import Compact
 from listdec_jax.models.comparer import Comparer, join_batches
 from listdec_jax.ops.colour import Planes
 from listdec_jax.ops.symmetries import augmented, transposed

@@ -1,5 +1,6 @@
-"""Scores with the compact net, in overlapping tiles that give exactly the map of the whole frame."""
+"""Scores with a frame network, in overlapping tiles that give the map of the whole frame."""
 
+import functools
 import itertools
 import math
 from typing import Any
@@ -8,11 +9,11 @@ import jax
 import numpy as np
 
 from listdec_jax.compilation.cache import identity_of
-from listdec_jax.models.base import Params
-from listdec_jax.models.compact import REACH, Compact, damage
+from listdec_jax.models.base import FrameModel, Params, damage
 from listdec_jax.ops.patches import starts
 from listdec_jax.scoring.base import Image, Scorer, as_frame
 from listdec_jax.scoring.batching import BatchRunner, Network
+from listdec_jax.video.frame import Frame
 from listdec_jax.video.grid import BLOCK
 from listdec_jax.video.windows import padded
 
@@ -20,14 +21,19 @@ LARGEST_TILE = (544, 544)  # smaller tiles overlap more, and larger ones leave a
 _TILES_PER_ACCELERATOR_BATCH = 4  # a TPU needs about 150 MB for each
 _SMALL_FRAME = 128 * 128  # pixels
 _SMALL_TILES_FOR_ONE = 8  # a batch holds so many small frames in place of one tile
+_TRIAL_SIDE = 320  # of the tiles on which a reach is measured
+_REACHES = (32, 64, 96, 128)
+_TOLERANCE = 1e-5  # as a share of the largest damage
 
 
 class TileScorer(Scorer):
-    """Gives each block minus its damage as its score. A tile that candidates share is computed once."""
+    """Gives each 16x16 block minus its damage as its score. A tile that candidates share is computed once."""
 
     is_thread_safe = True
 
-    def __init__(self, model: Compact, params: Params, precision: str = "float32") -> None:
+    def __init__(self, model: FrameModel, params: Params, precision: str = "float32") -> None:
+        self._model = model
+        self.sees_previous = model.sees_previous
         tiles = tile_batch(jax.local_devices()[0])
         self._runner, self._runner_of_small = (
             BatchRunner(
@@ -37,17 +43,21 @@ class TileScorer(Scorer):
         )
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
-        padded_frames = [padded(as_frame(frame), BLOCK) for frame in frames]
-        context = [] if previous is None else [padded(as_frame(previous), BLOCK)]
+        multiple = self._model.multiple
+        padded_frames = [padded(as_frame(frame), multiple) for frame in frames]
+        context = (
+            [padded(as_frame(previous), multiple)] if previous is not None and self.sees_previous else []
+        )
         height, width = padded_frames[0].shape
-        tile_height, tops = _cover(height, LARGEST_TILE[0])
-        tile_width, lefts = _cover(width, LARGEST_TILE[1])
+        reach = self._reach if height > LARGEST_TILE[0] or width > LARGEST_TILE[1] else None
+        tile_height, tops = _cover(height, LARGEST_TILE[0], reach, multiple)
+        tile_width, lefts = _cover(width, LARGEST_TILE[1], reach, multiple)
         corners = list(itertools.product(tops, lefts))
 
-        tiles = []
-        for frame, (top, left) in itertools.product(padded_frames, corners):
-            crops = [source.crop(top, left, tile_height, tile_width) for source in (frame, *context)]
-            tiles.append(tuple(plane for crop in crops for plane in crop.planes))
+        tiles = [
+            _tile([frame, *context], top, left, tile_height, tile_width)
+            for frame, (top, left) in itertools.product(padded_frames, corners)
+        ]
         runner = self._runner_of_small if height * width <= _SMALL_FRAME else self._runner
         # A single frame shares its tiles with no other, so to hash them would be wasted time.
         scores = runner.run_distinct(tiles) if len(frames) > 1 else runner.run(tiles)
@@ -57,17 +67,52 @@ class TileScorer(Scorer):
         for index, (top, left) in enumerate(corners):
             # A tile's edges inside the frame lack context. Those above and to the left are skipped, and
             # later tiles overwrite those below and to the right.
-            skipped_rows = REACH // BLOCK if top else 0
-            skipped_columns = REACH // BLOCK if left else 0
+            skipped_rows, skipped_columns = ((reach or 0) // BLOCK if start else 0 for start in (top, left))
             rows = slice(top // BLOCK + skipped_rows, (top + tile_height) // BLOCK)
             columns = slice(left // BLOCK + skipped_columns, (left + tile_width) // BLOCK)
             maps[:, rows, columns] = scores[:, index, skipped_rows:, skipped_columns:]
-        return list(maps)
+        block_rows, block_columns = (math.ceil(side / BLOCK) for side in frames[0].shape[:2])
+        return list(maps[:, :block_rows, :block_columns])
+
+    @functools.cached_property
+    def _reach(self) -> int | None:
+        """Finds how far from their edges two overlapping tiles of noise agree.
+
+        If they never do, the network pools over its whole input, or knows its place in it. It is then given
+        whole frames.
+        """
+        if self._model.reach:
+            return self._model.reach
+        shift, rng = self._model.multiple, np.random.default_rng(0)
+        sides = [(_TRIAL_SIDE + shift) // step for step in (1, 2, 2)]
+        noise = [
+            Frame(*(rng.integers(100, 140, (side, side), np.uint8) for side in sides))
+            for _ in range(1 + self.sees_previous)
+        ]
+        first, second = self._runner.run(
+            [_tile(noise, at, at, _TRIAL_SIDE, _TRIAL_SIDE) for at in (0, shift)]
+        )
+        moved = shift // BLOCK
+        errors = np.abs(first[moved:, moved:] - second[:-moved, :-moved]) / np.abs(first).max()
+        for reach in _REACHES:
+            inside = slice(reach // BLOCK, -reach // BLOCK)
+            if errors[inside, inside].max() < _TOLERANCE:
+                return reach
+        return None
 
 
-def tile_network(model: Compact) -> Network:
-    """Adapts the compact net to flat batches: a frame's three planes, then any of the frame before."""
-    return lambda params, planes: -damage(model.apply({"params": params}, planes[:3], planes[3:] or None))
+def tile_network(model: FrameModel) -> Network:
+    """Adapts a frame network to flat batches: a frame's three planes, then any of the frame before."""
+
+    def block_scores(params: Params, planes: Any) -> jax.Array:
+        cells = -damage(model.apply({"params": params}, planes[:3], planes[3:] or None))
+        count, height, width = planes[0].shape
+        if (spread := height // cells.shape[1] // BLOCK) > 1:
+            cells = cells.repeat(spread, 1).repeat(spread, 2)
+        side = cells.shape[1] * BLOCK // height
+        return cells.reshape(count, height // BLOCK, side, width // BLOCK, side).mean((2, 4))
+
+    return block_scores
 
 
 def tile_batch(device: Any) -> int:
@@ -75,12 +120,16 @@ def tile_batch(device: Any) -> int:
     return 1 if device.platform == "cpu" else _TILES_PER_ACCELERATOR_BATCH
 
 
-def _cover(length: int, largest: int) -> tuple[int, list[int]]:
+def _tile(frames: list[Frame], top: int, left: int, height: int, width: int) -> tuple[np.ndarray, ...]:
+    return tuple(plane for frame in frames for plane in frame.crop(top, left, height, width).planes)
+
+
+def _cover(length: int, largest: int, reach: int | None, multiple: int) -> tuple[int, list[int]]:
     """Covers one side of a frame with the fewest tiles, and returns their smallest size and their offsets."""
-    if length <= largest:
+    if length <= largest or reach is None:
         return length, [0]
-    overlap = 2 * REACH
+    overlap = 2 * reach
     count = len(starts(length, largest, largest - overlap))
     total_length = length + (count - 1) * overlap
-    size = math.ceil(total_length / (count * BLOCK)) * BLOCK
+    size = math.ceil(total_length / (count * multiple)) * multiple
     return size, starts(length, size, size - overlap)

@@ -3,6 +3,8 @@
 Datasets are rebuilt from their seeds, so a change to the order of the random draws changes their content.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from listdec_jax.video.convert import resize
@@ -50,6 +52,23 @@ def random_view(
         y, u, v = (plane[::row_step, ::column_step] for plane in scaled.planes)
         view.append(Frame(_with_noise(y, noise_level, rng), u, v))
     return view
+
+
+def moments(frames: Iterable[Frame], count: int, length: int) -> list[list[Frame]]:
+    """Keeps evenly spread runs of `length` frames, in one pass over a clip of unknown length.
+
+    It keeps from `count` to twice as many, or as many as a short clip has. The last may be shorter.
+    """
+    kept: list[list[Frame]] = []
+    spacing = length
+    for number, frame in enumerate(frames):
+        if number % spacing == 0 and len(kept) == 2 * count:
+            kept, spacing = kept[::2], 2 * spacing
+        if number % spacing == 0:
+            kept.append([])
+        if number % spacing < length:
+            kept[-1].append(frame)
+    return kept
 
 
 def _round_down_to_even(values: np.ndarray) -> np.ndarray:

@@ -10,11 +10,11 @@ from listdec_jax.config.schema import MODELS
 from listdec_jax.errors import InputError
 from listdec_jax.models.base import Model
 from listdec_jax.models.flax_apis import adapter_for
-from listdec_jax.models.user import WINDOW_FIELDS, UserNetwork
+from listdec_jax.models.user import UserFrameNetwork, UserNetwork, asks_for_previous, takes_planes
 
 
 def build_model(architecture: Any, settings: Mapping[str, Any], dctt: bool = True) -> Model:
-    """Builds a model. A Flax module that is not a `Model` is wrapped as a window network.
+    """Builds a model. A Flax module that is not a `Model` is wrapped, as a window or a frame network.
 
     Args:
       architecture: A name in `MODELS`, a reference such as "FILE.py:CLASS", or a class.
@@ -40,14 +40,18 @@ def build_model(architecture: Any, settings: Mapping[str, Any], dctt: bool = Tru
             del fields["previous_margin"]
         return model_class(**user_code.arguments_for(model_class, {"dctt": dctt}, fields))
 
+    if takes_planes(model_class):
+        own = {key: fields.pop(key) for key in UserFrameNetwork.own_fields if key in fields}
+        return UserFrameNetwork(**own, network=model_class, options=fields)
+
     window_fields: dict[str, Any] = {"dctt": dctt}
-    if {"previous", "has_previous"} & set(user_code.parameters_of(model_class.__call__)):
+    if asks_for_previous(model_class):
         window_fields["previous_margin"] = 0
     elif fields.get("previous_margin"):
         raise InputError(f"previous_margin is set, but the __call__ of {name} has no argument `previous`")
     else:
         fields.pop("previous_margin", None)
-    window_fields |= {key: fields.pop(key) for key in WINDOW_FIELDS if key in fields}
+    window_fields |= {key: fields.pop(key) for key in UserNetwork.own_fields if key in fields}
     return UserNetwork(**window_fields, network=model_class, options=fields)
 
 

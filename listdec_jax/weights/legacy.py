@@ -20,10 +20,10 @@ from listdec_jax.weights.shapes import Shapes, check_shapes
 _LATER_SETTINGS = {"window_offset": (3, 0), "previous_margin": (4, None), "pooling": (4, "max_min")}
 
 
-def use_oldest_version(description: dict[str, Any], weights: Tensors) -> None:
+def use_oldest_version(description: dict[str, Any], model: Model, weights: Tensors) -> None:
     """Describes a model in the oldest format that can hold it, so that earlier releases open it too."""
     if description["architecture"] not in MODELS:
-        if all(map(is_continuous, weights.values())):
+        if model.input_kind == "window" and all(map(is_continuous, weights.values())):
             description["format_version"] = 4
         return
     settings = description["settings"]

@@ -55,7 +55,7 @@ def save_model(
         description["code"] = code.of_component(model.saved_class())
     if over:
         weights, description["backbone"] = without_backbone(weights, over)
-    legacy.use_oldest_version(description, weights)
+    legacy.use_oldest_version(description, model, weights)
     metadata = None if step is None else {"step": str(step)}
     files.write(root / "weights.safetensors", safetensors.numpy.save(weights, metadata))
     files.write_json(root / "model.json", description)

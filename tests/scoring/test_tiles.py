@@ -1,7 +1,7 @@
 import numpy as np
 
 import listdec_jax as ld
-from listdec_jax.models.compact import damage
+from listdec_jax.models.base import damage
 from listdec_jax.scoring.load import model_folder
 from listdec_jax.weights.saved import load_model
 

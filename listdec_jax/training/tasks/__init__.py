@@ -3,7 +3,7 @@
 Each kind of network has a file with its `cut` and its `loss`:
 
     window     The paper's method, for the CNN, MANIQA and a user's own network. Start here.
-    compact    The compact net, which maps the damage in a frame.
+    frame      A network that maps the damage in a frame: the compact net, or a user's own.
     comparer   The comparer, which tells which of two frames is the damaged one.
 
     user_loss  Lets a user's function replace any of those losses.
@@ -24,16 +24,16 @@ from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Model, Params
 from listdec_jax.models.precision import for_device
 from listdec_jax.models.soundness import check_scores
-from listdec_jax.models.user import UserNetwork
+from listdec_jax.models.user import Wrapper
 from listdec_jax.training.freezing import trained_part
 from listdec_jax.training.step import Loss
-from listdec_jax.training.tasks import compact, comparer, window
+from listdec_jax.training.tasks import comparer, frame, window
 from listdec_jax.training.tasks.user_loss import find_user_loss
 from listdec_jax.weights.architectures import build_model
 from listdec_jax.weights.drawn import draw_params
 from listdec_jax.weights.pretrained import load_pretrained
 
-_BY_INPUT_KIND: dict[str, Any] = {"window": window, "frame": compact, "pair": comparer}
+_BY_INPUT_KIND: dict[str, Any] = {"window": window, "frame": frame, "pair": comparer}
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Task:
         params = jax.eval_shape(lambda: self.model.initial_params(jax.random.key(0)))
         trained_part(params, frozen=())
         jax.eval_shape(lambda params: self.loss(params, self.example_batch(3), True), params)
-        if isinstance(self.model, UserNetwork):
+        if isinstance(self.model, Wrapper):
             check_scores(self.model)
 
     def initial_params(self, config: ConfigDict) -> Params:
@@ -90,7 +90,7 @@ def make_task(config: ConfigDict, device: Any = None, **inherited: Any) -> Task:
     """
     model = build_model(config.model, model_settings(config).to_dict() | inherited, config.dctt)
     model = for_device(model, device or jax.local_devices()[0])
-    if isinstance(model, UserNetwork):
+    if isinstance(model, Wrapper):
         model = model.clone(frozen=tuple(config.train.freeze))
     kind = _BY_INPUT_KIND[model.input_kind]
     return Task(

@@ -15,7 +15,7 @@ from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.models.comparer import Comparer
 from listdec_jax.training.step import Metrics
-from listdec_jax.training.tasks.compact import frames_of
+from listdec_jax.training.tasks.frame import frames_of
 from listdec_jax.training.tasks.user_loss import user_losses
 
 LOSSES = ("logistic",)  # the name that `loss.function` takes for this file's own loss
