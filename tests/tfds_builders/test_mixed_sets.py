@@ -1,0 +1,50 @@
+"""A mixed set has views from all over a clip, and its survivors are real ones."""
+
+import numpy as np
+import pytest
+
+import listdec_jax as ld
+from listdec_jax.bitstream import annexb
+from listdec_jax.bitstream.codecs import detect_codec
+from listdec_jax.data.lists import Lists
+from listdec_jax.evaluation.lists import _survivors
+from listdec_jax.video.views import moments
+from tests.support import write_y4m
+from tfds_builders import HevcCandidateLists, Settings
+
+
+@pytest.mark.parametrize("length", [1, 5, 24, 25, 100, 999])
+def test_moments_are_whole_runs_that_span_the_clip(length):
+    kept = moments(range(length), count=4, length=3)
+    starts = [run[0] for run in kept]
+    assert all(run == list(range(run[0], min(run[0] + 3, length))) for run in kept)
+    assert min(4, -(-length // 3)) <= len(kept) <= 8 and len(set(np.diff(starts))) <= 1
+    assert starts[0] == 0 and length - starts[-1] <= max(3, length / 4)
+
+
+def test_its_lists_vary_and_all_their_candidates_survive(frames, tmp_path):
+    # The colour says from which frame a view comes.
+    tinted = [ld.Frame(frame.y, np.full_like(frame.u, 60 + 2 * n), frame.v) for n, frame in enumerate(frames)]
+    write_y4m(tmp_path / "clips" / "test" / "a.y4m", tinted)
+    settings = Settings(flips="survivors", codec="both", views=16, candidates=4)
+    builder = HevcCandidateLists(
+        config="mixed_qp24-30", data_dir=tmp_path, sources=tmp_path / "clips", settings=settings
+    )
+    builder.download_and_prepare()
+    source = Lists([builder.data_dir], "test")
+    lists = [source[index] for index in range(len(source))]
+
+    def codec_of(one):
+        return detect_codec(annexb.split(one.example["stream_before"])).name
+
+    assert len({(codec_of(one), bool(one.example["intra"])) for one in lists}) == 4
+    assert {int(one.example["qp"]) for one in lists} <= set(range(24, 31))
+    assert np.ptp([one.original.u.mean() for one in lists]) > 60
+    for one in lists[::3]:
+        assert len(_survivors(one)) == len(one) > 1 and not one.column("equals_intact", False).any()
+
+
+@pytest.mark.parametrize("name", ["mixed_qp27", "mixed_qp27-52", "open_mixed_qp27-37"])
+def test_a_wrong_name_is_refused(name, tmp_path):
+    with pytest.raises(ld.InputError, match="mixed_qpQP-QP"):
+        HevcCandidateLists(config=name, data_dir=tmp_path)
