@@ -61,7 +61,8 @@ class PairwiseScorer(Scorer):
     def __init__(self, comparer: Comparer, params: Params, precision: str = "float32") -> None:
         compact, compact_params = load_model(SHIPPED["compact-v1"])
         self._window = comparer.window
-        self._single_frame_scorer = TileScorer(compact, compact_params, precision)
+        # It sees one frame of a list, too seldom for a batch to fill.
+        self._single_frame_scorer = TileScorer(compact, compact_params, precision, small_frames=1)
         self._comparison = PairwiseComparison((comparer, params), (compact, compact_params), precision)
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:

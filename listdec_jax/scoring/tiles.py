@@ -20,18 +20,22 @@ from listdec_jax.video.windows import padded
 LARGEST_TILE = (544, 544)  # smaller tiles overlap more, and larger ones leave a CPU's cache
 _TILES_PER_ACCELERATOR_BATCH = 4  # a TPU needs about 150 MB for each
 _SMALL_FRAME = 128 * 128  # pixels
-_SMALL_TILES_FOR_ONE = 8  # a batch holds so many small frames in place of one tile
 _TRIAL_SIDE = 320  # of the tiles on which a reach is measured
 _REACHES = (32, 64, 96, 128)
 _TOLERANCE = 1e-5  # as a share of the largest damage
 
 
 class TileScorer(Scorer):
-    """Gives each 16x16 block minus its damage as its score. A tile that candidates share is computed once."""
+    """Gives each 16x16 block minus its damage as its score. A tile that candidates share is computed once.
+
+    A batch holds `small_frames` small frames in place of one tile.
+    """
 
     is_thread_safe = True
 
-    def __init__(self, model: FrameModel, params: Params, precision: str = "float32") -> None:
+    def __init__(
+        self, model: FrameModel, params: Params, precision: str = "float32", small_frames: int = 8
+    ) -> None:
         self._model = model
         self.sees_previous = model.sees_previous
         tiles = tile_batch(jax.local_devices()[0])
@@ -39,7 +43,7 @@ class TileScorer(Scorer):
             BatchRunner(
                 tile_network(model), params, per_device, precision, identity_of(model, "tiles"), small=True
             )
-            for per_device in (tiles, tiles * _SMALL_TILES_FOR_ONE)
+            for per_device in (tiles, tiles * small_frames)
         )
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
