@@ -23,7 +23,8 @@ def main(output: str) -> None:
     for row in (row for row in test["methods"] if "seconds" in row):
         colour = "C0" if row["method"] in SHIPPED else "0.45"
         point = 1000 * row["seconds"], 100 * row["accuracy"]
-        axes.vlines(point[0], *(100 * end for end in row["interval"]), colour, alpha=0.35)
+        low, high = (100 * end for end in row["interval"])
+        axes.vlines(point[0], low, high, colour, alpha=0.35)
         axes.plot(*point, "o", color=colour)
         axes.annotate(row["method"], point, (6, 0), textcoords="offset points", va="center")
     axes.axhline(CHANCE, color="0.6", linestyle=":")

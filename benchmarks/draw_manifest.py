@@ -78,17 +78,16 @@ def _draw(track: str, split: str, clip: Clip) -> tuple[list[Entry], Counts]:
     rng = np.random.default_rng([manifest.VERSION, zlib.crc32(f"{track}/{clip.name}".encode())])
     counts = Counts()
     if track == "paper":
-        entries = _paper(clip)
+        drawn = _paper(clip)
     else:
         frames = sum(
             1 for _ in itertools.islice(clip.frames(), _SAMPLE_FRAMES if split == "sample" else None)
         )
-        entries = (
-            _survivors(clip, frames, _PAIRS[split], rng)
-            if track == "survivors"
-            else _receiver(clip, frames, rng, counts)
+        is_pairs = track == "survivors"
+        drawn = (
+            _survivors(clip, frames, _PAIRS[split], rng) if is_pairs else _receiver(clip, frames, rng, counts)
         )
-    entries = [_completed(replayed) for replayed in replay(clip, list(entries))]
+    entries = [_completed(replayed) for replayed in replay(clip, list(drawn))]
     if track != "paper":
         assert all(len(entry.passed) == 1 + len(entry.flips) for entry in entries), "a replay differs"
     return entries, counts
@@ -124,8 +123,8 @@ def _whole_frames(clip: Clip, start: int, codec: str, qp: int, options: str) -> 
     """Describes the centre crop of the paper's protocol."""
     shape = np.array(next(clip.frames()).shape)
     kept = np.minimum(shape, parse_size(PAPER_CROP, "the crop")[::-1])
-    corner = (shape - kept) // 4 * 2
-    return Stream(clip.name, start, *corner.tolist(), *(kept // 2 * 2).tolist(), 0, codec, qp, options)
+    (top, left), (height, width) = ((shape - kept) // 4 * 2).tolist(), (kept // 2 * 2).tolist()
+    return Stream(clip.name, start, top, left, height, width, 0, codec, qp, options)
 
 
 def _paper(clip: Clip) -> Iterator[Entry]:
@@ -142,9 +141,9 @@ def _survivors(clip: Clip, frames: int, count: int, rng: np.random.Generator) ->
     def view(codec: str, intra: bool) -> tuple[Stream, int]:
         length = 1 if intra else int(rng.integers(2, _LATEST_P + 2))
         halvings = int(rng.integers(min(int(np.log2(shape.min() / _VIEW)), 2) + 1))
-        corner = rng.integers(shape - _VIEW * 2**halvings + 1) // 2 * 2
+        top, left = (rng.integers(shape - _VIEW * 2**halvings + 1) // 2 * 2).tolist()
         start, qp = int(rng.integers(frames - length + 1)), int(rng.choice(_QPS))
-        return Stream(clip.name, start, *corner.tolist(), _VIEW, _VIEW, halvings, codec, qp), length
+        return Stream(clip.name, start, top, left, _VIEW, _VIEW, halvings, codec, qp), length
 
     kinds = list(itertools.product(("hevc", "h264"), (True, False)))
     views = {kind: dict(view(*kind) for _ in range(_SPARE_VIEWS * count)) for kind in kinds}
@@ -154,7 +153,9 @@ def _survivors(clip: Clip, frames: int, count: int, rng: np.random.Generator) ->
         target = target_in(sandbox, stream, coded(stream, videos[stream][: number + 1]), number)
         bits = flips.random_bits(target.packet, min(_TRIES, 8 * len(target.packet)), rng)
         found = next(target.survivors(flips.flip(target.packet, [bit]) for bit in bits), None)
-        return found and Entry(stream, number, number == 0, len(target.before), ((found.flipped_bit,),))
+        return (
+            Entry(stream, number, number == 0, len(target.before), ((found.flipped_bit,),)) if found else None
+        )
 
     for (codec, _), lengths in views.items():
         with Sandbox(CODECS[codec]) as sandbox:

@@ -14,7 +14,7 @@ import numpy as np
 from listdec_jax import user_code
 from listdec_jax.bitstream.codecs import HEVC
 from listdec_jax.candidates import flips
-from listdec_jax.candidates.resync import NEIGHBOURS, resynchronising
+from listdec_jax.candidates.resync import resynchronising
 from listdec_jax.decoding.sandbox import Sandbox
 from listdec_jax.decoding.screening import screen
 from listdec_jax.decoding.validation import validate
@@ -28,7 +28,7 @@ _MOST_CHANNEL_ERRORS = 3
 # The searches give up after this many random flips for each candidate that is wanted.
 _TRIES_FOR_A_SURVIVOR = 200
 _TRIES_FOR_A_RESYNC = 30
-_TRIES_FOR_A_RUN = 12
+_TRIES_FOR_A_PARSE = 3
 _TRIES_IN_A_FORK = 100  # a fork of the sandbox costs as much as many decodings, so these share one
 _SCREENED_AT_ONCE = 16  # fewer need more forks, and more overshoot the last survivor that is wanted
 
@@ -73,15 +73,17 @@ class Target:
         self.after = picture[index + 1 :]
         self.intact = sandbox.decode(picture)
 
-    def wrong_candidates(self, settings: Settings, rng: np.random.Generator, ways: "Ways") -> list[Candidate]:
-        """Makes and decodes wrong packets, in one of the named `ways`, at positions, or by a function."""
+    def wrong_candidates(
+        self, settings: Settings, rng: np.random.Generator, ways: "Ways | None" = None
+    ) -> list[Candidate]:
+        """Makes wrong candidates, in a way that `DAMAGE` or `ways` names, at positions, or by a function."""
         damage, count = settings.flips, settings.candidates
         if isinstance(damage, tuple):
             return _at_positions(self, damage)
         if user_code.is_users(damage):
             results = users_packets(damage, self.packet, count, rng, settings.flip_options, target=self)
         else:
-            results = ways[damage](self, count, rng)
+            results = (ways or DAMAGE)[damage](self, count, rng)
         return [result if isinstance(result, Candidate) else self.from_packet(result) for result in results]
 
     def flipped(self, bit: int, position: float | None = None, channel_bit: int = _NO_BIT) -> Candidate:
@@ -201,22 +203,18 @@ def _survivors(target: Target, count: int, rng: np.random.Generator) -> list[Can
     return found if len(found) == count else []
 
 
-def _runs_of_survivors(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
-    """Searches as `_survivors` does, but keeps what it finds in fewer tries, and tries its neighbours too."""
-    size = 8 * len(target.packet)
-    tried: set[int] = set()
-
-    def among(bits: Iterable[int]) -> Iterator[Candidate]:
-        untried = (bit for bit in bits if 0 <= bit < size and bit not in tried)
-        return target.survivors(tried.add(bit) or flips.flip(target.packet, [bit]) for bit in untried)  # type: ignore[func-returns-value]
-
-    def with_neighbours() -> Iterator[Candidate]:
-        for found in among(flips.random_bits(target.packet, min(count * _TRIES_FOR_A_RUN, size), rng)):
-            yield found
-            if target.sandbox.codec == HEVC:  # in H.264, survivors are common enough
-                yield from among(found.flipped_bit + offset for offset in NEIGHBOURS)
-
-    return list(itertools.islice(with_neighbours(), count))
+def _likely_survivors(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
+    """Searches for survivors fast, for training. Only their slices are checked, and there may be too few."""
+    if target.sandbox.codec == HEVC:
+        return _resync(target, count, rng)
+    bits = flips.random_bits(target.packet, min(count * _TRIES_FOR_A_PARSE, 8 * len(target.packet)), rng)
+    packets = [flips.flip(target.packet, [bit]) for bit in bits]
+    parses = screen(target.sandbox, target.picture_with(target.packet), len(target.before), packets)
+    candidates = map(target.from_packet, itertools.compress(packets, parses))
+    changed = (
+        one for one in candidates if one.frame and one.frame != target.intact and not one.frame.lost.any()
+    )
+    return list(itertools.islice(changed, count))
 
 
 def _resync(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
@@ -248,5 +246,5 @@ DAMAGE: Ways = {
     "resync": _resync,
 }
 MIXED_DAMAGE: Ways = DAMAGE | {
-    "survivors": _runs_of_survivors
+    "survivors": _likely_survivors
 }  # a mixed set is for training, and must be fast

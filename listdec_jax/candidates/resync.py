@@ -1,7 +1,7 @@
 """Finding bit flips after which an HEVC decoder resynchronises, fast enough to train on them.
 
 About one flip in fifty is of this kind, and a fork costs as much as twenty decodings of a small picture.
-So one fork tries many flips, each from the start of the stream, with two of validation's probes.
+So one trial tries many flips, each from the start of the stream, with two of validation's probes.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from listdec_jax.decoding.decoder import Decoder
 from listdec_jax.video.frame import Frame
 
 _HEADER_BITS = 40  # a flip this early hits a header, and changes the whole picture
-NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # such flips come in runs, where the arithmetic coder is bypassed
+_NEIGHBOURS = (-3, -2, -1, 1, 2, 3)  # such flips come in runs, where the arithmetic coder is bypassed
 _CORNER_SIZE = 32  # of the square, at a picture's end, whose texture is compared
 _MAX_TEXTURE_CHANGE = 0.5  # in luma levels
 
@@ -63,7 +63,7 @@ def resynchronising(_: Decoder, pictures: Sequence[annexb.Picture], bits: list[i
         if not frame:
             continue
         found[bit] = frame
-        for offset in NEIGHBOURS:
+        for offset in _NEIGHBOURS:
             if frame := frame_if_resynchronised(bit + offset):
                 found[bit + offset] = frame
     return found

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from listdec_jax.bitstream.codecs import H264, HEVC
+from listdec_jax.bitstream.h264.parameters import read_parameters
+from listdec_jax.bitstream.h264.slices import parse_slice, parse_versions
 from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.decoding.copies import ReplayedDecoder
 from listdec_jax.decoding.sandbox import Sandbox
@@ -67,3 +69,19 @@ def test_a_crash_in_a_replay_costs_only_its_own_trial(frames):
 
 def crash_if(decoder, crashes):
     return os._exit(1) if crashes else "fine"
+
+
+@pytest.mark.parametrize("number", [0, 1])
+def test_a_resumed_parse_ends_as_a_whole_one_does(frames, number):
+    pictures = list(encode([frame.crop(32, 32, 48, 48) for frame in frames[:2]], 32, H264))
+    unit, parameter_sets = pictures[number][-1], read_parameters(pictures[0])
+    bits = range(8 * len(unit))
+    versions = [
+        unit,
+        unit[:-1],
+        unit + b"\x80",
+        b"",
+        *(flip(unit, [bit]) for bit in {*bits[::5], *bits[-24:]}),
+    ]
+    whole = [parse_slice(version, parameter_sets) for version in versions]
+    assert list(parse_versions(unit, versions, parameter_sets)) == whole and 1 < whole.count(9) < len(whole)

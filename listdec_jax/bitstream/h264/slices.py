@@ -3,7 +3,9 @@
 Functions that return a `Step` are named after the syntax that they read.
 """
 
-from collections.abc import Mapping
+import bisect
+import os
+from collections.abc import Iterable, Iterator, Mapping
 
 from listdec_jax.bitstream.annexb import unescape
 from listdec_jax.bitstream.codebooks import (
@@ -53,11 +55,33 @@ _MARKING_ARGUMENTS = (None, 1, 1, 2, 1, 0, 1)  # by memory_management_control_op
 
 def parse_slice(unit: bytes, parameter_sets: Mapping[int, PictureParameterSet]) -> int | None:
     """Returns the address after a slice's last macroblock, or None unless every bit obeys the syntax."""
+    return _parse_on(_bits_of(unit), 0, slice_start(parameter_sets), [])
+
+
+def parse_versions(
+    unit: bytes, versions: Iterable[bytes], parameter_sets: Mapping[int, PictureParameterSet]
+) -> Iterator[int | None]:
+    """Yields `parse_slice` of each version of a slice, but reads it only from near its first wrong bit."""
+    intact = _bits_of(unit)
+    passed = [(0, slice_start(parameter_sets))]
+    _parse_on(intact, *passed[0], passed)
+    for bits in map(_bits_of, versions):
+        # Within its last byte a slice may end, so no parse is resumed from there.
+        alike = min(len(os.path.commonprefix([intact, bits])), len(bits) - 9)  # noqa: RUF071
+        latest = bisect.bisect_right(passed, max(alike, 0), key=lambda place: place[0]) - 1
+        yield _parse_on(bits, *passed[latest], [])
+
+
+def _bits_of(unit: bytes) -> str:
     rbsp = unescape(unit)
-    bits = f"{int.from_bytes(rbsp):0{8 * len(rbsp)}b}"
-    position = 0
-    step: Step | None = slice_start(parameter_sets)
+    return f"{int.from_bytes(rbsp):0{8 * len(rbsp)}b}"
+
+
+def _parse_on(bits: str, position: int, step: Step | None, passed: list[tuple[int, Step]]) -> int | None:
+    """Parses from one step on, and adds to `passed` the place and the step of each macroblock's end."""
     while step:
+        if step.boundary is not None:
+            passed.append((position, step))
         ending = trailing_bits(step, len(bits) - position)
         if ending and bits.endswith(ending):
             return step.boundary
