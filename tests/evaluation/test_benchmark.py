@@ -65,7 +65,7 @@ def rows_of(results, name):
 
 def test_the_manifest_is_that_of_version_1():
     tables = [(manifest.FOLDER / f"{name}.csv").read_text() for name in CONFIGS]
-    assert (manifest.VERSION, files.short_hash(tables)) == (1, "HASH")
+    assert (manifest.VERSION, files.short_hash(tables)) == (1, "91e86653c630")
     assert [manifest.as_csv(manifest.entries(name)) for name in CONFIGS] == tables
 
 
