@@ -106,7 +106,10 @@ class Contestant:
         """Scores a track, or as much of it as this very scorer has not scored before."""
 
         def sample() -> list[float]:
-            return leads_of(track.name, track.lists[0], self.scorer)[0]
+            """Scores an I frame and a P frame, which a metric may treat in different ways."""
+            kinds = [manifest.entries(track.config)[number].intra for number in track.numbers]
+            firsts = (track.lists[kinds.index(kind)] for kind in sorted(set(kinds)))
+            return [lead for one in firsts for lead in leads_of(track.name, one, self.scorer)[0]]
 
         key = fingerprint(self.name, [self.digest, track.config, manifest.VERSION, how_timed()], sample)
         title = f"{track.name}: {_label(self.name)}"
@@ -166,7 +169,7 @@ def benchmark(
         raise InputError(f"name at least one track of {', '.join(manifest.TRACKS)}")
     named = _named(scorers)
     paths = {
-        label for label, name in named if label == str(name) and has_weights(name) and name not in SHIPPED
+        label for label, name in named if label == _label(name) and has_weights(name) and name not in SHIPPED
     }
     loading = {"network": network, "trust": trust, "download": download}
     contestants = [(label, Contestant(name, precision, **loading)) for label, name in named]
@@ -179,7 +182,9 @@ def benchmark(
     rows = [(name, _as_results(name)) for name in unrun] + [
         (label, one.as_results()) for label, one in contestants
     ]
-    for _, (results, _) in rows:
+    for label, (results, _) in rows:
+        if not results["run"] and len({kept.results["scorer"] for other, kept in rows if other == label}) > 1:
+            raise InputError(f"{label}: only workdirs can share a name, as seeds; name each scorer in a dict")
         results.update(split=split, sets={}, seen_clips=[])
     compare_evaluations(rows, baseline, paths)  # which refuses a wrong baseline before the long work
 
@@ -196,7 +201,8 @@ def benchmark(
     tests = [(track.name, test) for track in chosen for test in _tests_of(track, numbers[track])]
     for document, (track_name, test) in zip(comparison.results["tests"], tests, strict=True):
         document.update(
-            track=track_name, name=f"{test.title} of {test.kind}" if track_name == "paper" else test.title
+            track=track_name,
+            name=f"{test.title}, lists of {test.kind}" if track_name == "paper" else test.title,
         )
         for row in document["methods"]:
             row["settings"] = row["settings"] if any(row["runs"]) else {}
@@ -214,11 +220,12 @@ def _enter(
             set(scores["seen_clips"]) - set(track.skip)
         )
         about = {key: scores[key] for key in ("seconds", "timed", "sees_previous")}
-        about["saw_clips"] = "unknown" if seen is None else "YES" if seen else "no"
+        about["saw_clips"] = "unknown" if seen is None else f"YES, {len(seen)}" if seen else "no"
     assert callable(chooser)
     for test in _tests_of(track, numbers):
         summary = judging.summary(track.name, track.config, test, numbers, chooser)
-        summary["more"] |= about
+        # The time is that of a whole list, with which its short form is scored.
+        summary["more"] |= {key: value for key, value in about.items() if key != "seconds" or not test.form}
         results["sets"][test.title + test.kind] = {
             "description": f"{title}, {test.title}",
             "lists": {test.kind: summary},
@@ -241,8 +248,6 @@ def _named(scorers: Scorers) -> list[tuple[str, ScorerLike]]:
         named = [(str(label), name) for label, names in scorers.items() for name in _listed(names)]
     else:
         named = [(_label(name), name) for name in _listed(scorers)]
-        if len(dict(named)) < len({str(name) for _, name in named}):
-            raise InputError('two of these scorers have one name; name them, as in {"a": first, "b": second}')
     for label, name in named:
         if label in (*_WITHOUT_A_SCORER, *BUILT_IN_NAMES) and name != label:
             raise InputError(f"{label} is the name of a row that the benchmark has; choose another")
@@ -252,7 +257,7 @@ def _named(scorers: Scorers) -> list[tuple[str, ScorerLike]]:
 def _label(name: ScorerLike) -> str:
     if isinstance(name, Scorer):
         return type(name).__name__
-    return user_code.describe(name) if callable(name) else str(name)
+    return user_code.describe(name) if callable(name) else str(name).rstrip("/").removesuffix("/model")
 
 
 def _listed(things: Any) -> list[Any]:

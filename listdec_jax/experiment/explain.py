@@ -14,7 +14,9 @@ from listdec_jax.evaluation.lists import ScoredList
 from listdec_jax.evaluation.metrics import choose
 from listdec_jax.experiment.benchmark import Contestant, Track
 from listdec_jax.experiment.evaluation import windows_of
-from listdec_jax.scoring.load import ScorerLike
+from listdec_jax.scoring.load import ScorerLike, has_weights
+from listdec_jax.storage import files
+from listdec_jax.weights.shipped import SHIPPED
 
 
 def explain(
@@ -48,6 +50,10 @@ def explain(
             raise InputError(
                 "a split, and clips to skip, are for a track of the benchmark; name the track too"
             )
+        if (not has_weights(run) or run in SHIPPED) and not files.resolve(str(run)).exists():
+            raise InputError(
+                f"a scorer has no lists of its own; name a track (--track) of {', '.join(manifest.TRACKS)}"
+            )
         return explain_evaluation(run, set, index)  # type: ignore[arg-type]
     if set is not None:
         raise InputError("name either a set of a workdir or a track of the benchmark, not both")
@@ -68,7 +74,8 @@ def _explain_track(track: Track, contestant: Contestant, number: int | None) -> 
     psnr, scores = np.array([np.inf, *entry.psnr])[members], scored.scores[members]
     place = choose(scores, np.isinf(psnr), psnr)
     captions = [
-        f"candidate {member}, {score - scores[0]:+.3g}, {decibels:.1f} dB"
+        f"candidate {member}, {score - scores[0]:+.3g}, "
+        + ("equal" if np.isinf(decibels) else f"{decibels:.1f} dB")
         if member
         else f"intact, score {score:.5g}"
         for member, score, decibels in zip(members, scores, psnr)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,8 @@ _LATEX = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
     "±": r"$\pm$",
 }
 _WIDEST_UNWRAPPED = 24  # letters of a LaTeX column
+_WIDEST_TABLE = 70  # letters, beyond which its headings are broken into lines
+_NARROWEST_HEADING = 7
 
 
 def markdown(table: Table) -> str:
@@ -71,8 +74,11 @@ def latex(table: Table, caption: str, notes: Sequence[str] = ()) -> str:
     """
     label = "-".join(re.findall(r"[a-z0-9]+", caption.lower()))
     # The braces keep a row that begins with "[" or "*" from being read as an option of the line break.
-    header, *rows = ("{}" + " & ".join(_in_latex(str(cell)) for cell in row) + r" \\" for row in table)
     widths = [max(len(str(cell)) for cell in column[1:]) for column in zip(*table)]
+    cells = [[_in_latex(str(cell)) for cell in row] for row in table]
+    if sum(len(str(max(map(str, column), key=len))) for column in zip(*table)) > _WIDEST_TABLE:
+        cells[0] = list(map(_stacked, table[0], widths))
+    header, *rows = ("{}" + " & ".join(row) + r" \\" for row in cells)
     columns = "".join(r"p{0.3\linewidth}" if width > _WIDEST_UNWRAPPED else "l" for width in widths)
     style = r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"
     opening = [r"\begin{table}", style, rf"\caption{{{_in_latex(caption)}}}\label{{tab:{label}}}\smallskip"]
@@ -87,6 +93,12 @@ def latex(table: Table, caption: str, notes: Sequence[str] = ()) -> str:
     ]
     below = [rf"\par\smallskip{{}}{_in_latex(note)}" for note in notes]
     return "\n".join([*opening, *body, *below, r"\end{table}", ""])
+
+
+def _stacked(heading: Any, width: int) -> str:
+    """Breaks a heading into lines that are no wider than its column, as far as its words allow."""
+    lines = textwrap.wrap(str(heading), max(width, _NARROWEST_HEADING), break_long_words=False)
+    return r"\shortstack[l]{" + r"\\{}".join(map(_in_latex, lines)) + "}"
 
 
 def _in_latex(text: str) -> str:

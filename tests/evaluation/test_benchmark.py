@@ -91,7 +91,9 @@ def test_the_stored_rows_repeat_the_figures_of_the_papers_protocol(listdec, cach
     status, out, _ = listdec("benchmark", "--json")
     results = json.loads(out)
     assert (status, results["version"]) == (0, 1)
-    cells = [rows_of(results, f"paper, {kind} frames of {length}") for length in (4, 11) for kind in "IP"]
+    cells = [
+        rows_of(results, f"paper, {kind} frames, lists of {length}") for length in (4, 11) for kind in "IP"
+    ]
     right = {name: [round(112 * cell[name]["accuracy"]) for cell in cells] for name in cells[0]}
     # As `listdec --config=paper_protocol` of release 0.4.0 counted them.
     assert right["default"] == [112, 110, 108, 104] and right["paper-cnn"] == [104, 102, 93, 86]
@@ -140,7 +142,7 @@ def test_a_function_gets_what_another_tool_counts_and_is_not_run_twice(python, c
     first = finished(python(*command, XDG_CACHE_HOME=cache))
     calls = len((tmp_path / "calls").read_text())
     assert finished(python(*command, XDG_CACHE_HOME=cache)) == first
-    assert len((tmp_path / "calls").read_text()) - calls == 2 < calls  # the sample that names its scores
+    assert len((tmp_path / "calls").read_text()) - calls == 4 < calls  # the sample that names its scores
 
     smooth, constant = map(rows_of(json.loads(first), "survivors").get, scorers)
     (tmp_path / "by_hand.py").write_text(BY_HAND)
@@ -162,7 +164,7 @@ def test_seeds_are_merged_and_a_run_that_saw_the_clips_is_marked(cached, clips, 
     assert row["groups"]["HEVC"]["accuracy"] + row["groups"]["H.264"]["accuracy"] == pytest.approx(
         2 * row["accuracy"]
     )
-    assert rows_of(results.results, "survivors")["default"]["saw_clips"] == "YES"
+    assert rows_of(results.results, "survivors")["default"]["saw_clips"] == "YES, 1"
 
 
 def test_explain_draws_a_failure_with_faint_damage_amplified(cached):
@@ -226,6 +228,27 @@ def test_a_sample_of_the_stored_scores_is_what_the_scorer_gives(cached, name):
 def test_bad_input_is_refused_before_any_build(refused, monkeypatch, tmp_path, arguments, cause):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     assert cause in refused("benchmark", *arguments) and not list(tmp_path.rglob("benchmark"))
+
+
+def test_two_functions_cannot_pass_for_seeds():
+    with pytest.raises(ld.InputError, match="only workdirs can share a name"):
+        ld.benchmark({"mine": [lambda rgb: rgb.min(), lambda rgb: rgb.max()]})
+
+
+def test_a_metric_that_changes_only_on_p_frames_is_scored_again(cached, tmp_path):
+    def temporal(rgb, previous):
+        return (
+            0
+            if previous is None
+            else int((tmp_path / "sign").read_text()) * np.abs(rgb - 1.0 * previous).mean()
+        )
+
+    accuracies = []
+    for sign in ("1", "-1"):
+        (tmp_path / "sign").write_text(sign)
+        row = rows_of(ld.benchmark({"mine": temporal}, "survivors", "sample").results, "survivors")["mine"]
+        accuracies.append(row["groups"]["P frames"]["accuracy"])
+    assert accuracies[0] < 0.5 < accuracies[1]
 
 
 def test_with_clips_of_one_size_a_gains_interval_is_students():

@@ -28,9 +28,13 @@ class BenchmarkResults(MethodComparison):
         tests = self.results["tests"]
         columns = [{row["method"]: _percent(row) for row in test["methods"]} for test in tests]
         names = dict.fromkeys(itertools.chain(*columns))
-        rows = [[name, *(column.get(name, "") for column in columns)] for name in names]
+        seen = {row["method"] for test in tests for row in test["methods"] if row["seen_clips"]}
+        rows = [
+            [name + " (!)" * (name in seen), *(column.get(name, "") for column in columns)] for name in names
+        ]
+        notes = ["(!) It was trained or chosen on some of these clips."] * bool(seen)
         return Section(
-            self._title("accuracy (%)"), [["Method", *(test["name"] for test in tests)], *rows], []
+            self._title("accuracy (%)"), [["Method", *(test["name"] for test in tests)], *rows], notes
         )
 
     def _by_group(self, track: str, tests: list[dict[str, Any]]) -> Section:

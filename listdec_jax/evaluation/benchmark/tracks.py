@@ -62,10 +62,10 @@ _OF_SURVIVORS = {
         for name, codec in _CODECS.items()
         for letter in "IP"
     },
-    "under 40 dB from the intact frame": _psnr_within(0, 40),
-    "40 to 50 dB": _psnr_within(40, 50),
-    "50 to 60 dB": _psnr_within(50, 60),
-    "60 dB or more": _psnr_within(60, np.inf),
+    "PSNR to the intact frame under 40 dB": _psnr_within(0, 40),
+    "PSNR 40 to 50 dB": _psnr_within(40, 50),
+    "PSNR 50 to 60 dB": _psnr_within(50, 60),
+    "PSNR 60 dB or more": _psnr_within(60, np.inf),
 }
 _OF_RECEIVER = _BY_TYPE | {
     "2 candidates": lambda entry: len(entry.flips) == 1,

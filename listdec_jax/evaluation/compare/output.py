@@ -30,7 +30,13 @@ _NUMBERS = (
     "p_value",
     "seen_clips",
 )
-_FURTHER = ("detectable_gain", "cost", "seconds", "sees_previous")  # the last three are the benchmark's
+_FURTHER = (
+    "detectable_gain",
+    "cost",
+    "seconds",
+    "sees_previous",
+    "saw_clips",
+)  # all but one are the benchmark's
 
 
 class Section(NamedTuple):
@@ -183,12 +189,17 @@ def section_of(test: dict[str, Any], baseline: str) -> Section:
         "ms a list": column("seconds", lambda seconds: f"{1000 * seconds:,.0f}"),
         "Previous frame": column("sees_previous", lambda sees: "yes" if sees else "no"),
         "Saw these clips": column("saw_clips", str),
-        "WARNING": [f"trained on {row['seen_clips']} tested clips" * bool(row["seen_clips"]) for row in rows],
+        "WARNING": [
+            f"trained on {row['seen_clips']} tested clips" * bool(row["seen_clips"])
+            for row in rows
+            if "saw_clips" not in row
+        ],
     }
     filled = {heading: cells for heading, cells in columns.items() if any(cells)}
     notes = []
     if detectable := [row["detectable_gain"] for row in rows if row["detectable_gain"]]:
-        notes.append(f"These lists could have shown a gain of about {100 * median(detectable):.1f} points.")
+        least = f"a gain of about {100 * median(detectable):.1f} points or more"
+        notes.append(f"These lists could have shown {least if median(detectable) < 1 else 'no gain at all'}.")
     return Section(test["test"], [list(filled), *map(list, zip(*filled.values()))], notes)
 
 
@@ -215,11 +226,16 @@ def _plot_accuracies(axes: Axes, test: dict[str, Any], colours: dict[str, str]) 
 
 
 def _for_a_paper(section: Section) -> str:
-    """Writes LaTeX with the settings below the table, since a column of them would not fit a page."""
+    """Writes LaTeX with the settings and other remarks below the table, since they would not fit a page."""
     title, table, notes = section
     columns = {name: cells for name, *cells in zip(*table)}
-    settings = zip(columns.get("Method", []), columns.pop("Differs in", []))
+    methods = columns.get("Method", [])
+    settings = zip(methods, columns.pop("Differs in", []))
     notes = [*(f"{method}: {text}" for method, text in settings if text), *notes]
+    for heading in ("Previous frame", "Saw these clips"):
+        answers = zip(methods, columns.pop(heading, []))
+        if named := [f"{method} ({answer})" for method, answer in answers if answer not in ("", "no")]:
+            notes.append(f"{heading}: {', '.join(named)}.")
     return latex([list(columns), *map(list, zip(*columns.values()))], title, notes)
 
 
