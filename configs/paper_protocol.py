@@ -2,7 +2,7 @@
 
     listdec --config=paper_protocol --config.eval.scorer=paper-cnn
 
-Each clip gives four starts, so each set has 112 lists. docs/results.md has the cost and the figures.
+Each clip gives four starts, so a set has 112 lists. docs/benchmark.md has the figures, as its track `paper`.
 """
 
 from ml_collections import ConfigDict

@@ -3,7 +3,7 @@
     listdec --config=quickstart
 
 Under 5 minutes on two cores. Its splits share a source video, and its two test shots are too few to
-measure accuracy: they only show that everything works. docs/results.md has figures.
+measure accuracy: they only show that everything works. docs/benchmark.md has figures.
 """
 
 from ml_collections import ConfigDict
