@@ -22,7 +22,7 @@ from listdec_jax.video.windows import Window
 
 # Maps parameters and a batch of windows, with each plane stacked, to one output for each window.
 Network = Callable[[Params, Window], jax.Array]
-Shapes = tuple[tuple[int, ...], ...]  # of a window's planes
+Shapes = tuple[tuple[int, ...], ...]  # of the planes of a window, or of a batch
 
 # On a CPU, a small net compiles far sooner with these, and runs as fast.
 _QUICK_COMPILATION = {"xla_backend_optimization_level": 1}
@@ -97,7 +97,7 @@ class BatchRunner:
             taken = [queue.popleft() for _ in range(min(len(queue), self.batch_size))]
         wanted = [(window, output) for window, output in taken if output.set_running_or_notify_cancel()]
         try:
-            values = self._run_batch([window for window, _ in wanted], shapes) if wanted else ()
+            values = self._run_batch([window for window, _ in wanted]) if wanted else ()
         except BaseException as error:
             for _, output in wanted:
                 output.set_exception(error)
@@ -105,10 +105,11 @@ class BatchRunner:
             for (_, output), value in zip(wanted, values):
                 output.set_result(value)
 
-    def _run_batch(self, batch: list[Window], shapes: Shapes) -> np.ndarray:
+    def _run_batch(self, batch: list[Window]) -> np.ndarray:
         """Gives `batch_size` outputs. A short batch is filled up with its first window."""
         filled = batch + batch[:1] * (self.batch_size - len(batch))
         planes = tuple(map(np.stack, zip(*filled)))
+        shapes = tuple(plane.shape for plane in planes)
         with cudnn.naming_the_switch(self._model):
             with self._compile_lock:
                 if shapes not in self._compiled:

@@ -13,7 +13,9 @@ _FOLDERS = {
     "default": "comparer",
     "compact-v1": "compact",
     "paper-cnn": "paper_cnn",
-    "maniqa-cpu": "maniqa_cpu",  # holds only what differs from its backbone
+    # These hold only what differs from their backbone.
+    "maniqa-long": "maniqa_long",
+    "maniqa-cpu": "maniqa_cpu",
 }
 SHIPPED = {name: Path(__file__).parent / "trained" / folder for name, folder in _FOLDERS.items()}
 

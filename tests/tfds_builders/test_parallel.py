@@ -34,7 +34,7 @@ def test_a_stopped_build_keeps_whole_parts_and_runs_nothing_that_it_finds(tmp_pa
 
     def built(mark):
         features = {"mark": mark, "grid": np.eye(20, dtype=np.float32), "members": [{"png": b"\0"}]}
-        found = generate_in_parallel(lambda job: [(job, features)], list("abcde"), parts, "parts")
+        found = generate_in_parallel(lambda job: [(job, features)], list("abcde"), parts, "parts", "")
         return dict(found)
 
     parts = gpath.PosixGPath(tmp_path / "parts")
