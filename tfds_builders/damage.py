@@ -217,6 +217,16 @@ def _likely_survivors(target: Target, count: int, rng: np.random.Generator) -> l
     return list(itertools.islice(changed, count))
 
 
+def _varied(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
+    """Gives a training both faint and gross damage from one encoding: survivors, and a few other flips."""
+    others = -(-count // 4)
+    return [
+        *_likely_survivors(target, count, rng),
+        *_late(target, others, rng),
+        *_random(target, others, rng),
+    ]
+
+
 def _resync(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
     """Searches for flips after which the decoder resynchronises. A short packet may have under `count`."""
     packet = target.packet
@@ -244,7 +254,7 @@ DAMAGE: Ways = {
     "late": _late,
     "survivors": _survivors,
     "resync": _resync,
+    "varied": _varied,
 }
-MIXED_DAMAGE: Ways = DAMAGE | {
-    "survivors": _likely_survivors
-}  # a mixed set is for training, and must be fast
+# A mixed set is for training, and must be fast.
+MIXED_DAMAGE: Ways = DAMAGE | {"survivors": _likely_survivors}

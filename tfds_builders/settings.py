@@ -97,6 +97,8 @@ class Settings:
             raise InputError("fresh_starts is for whole clips; each of the views starts afresh already")
         if self.codec == "both" and not self.views:
             raise InputError("the codec both needs views, half of which get each")
+        if self.flips == "varied" and not self.views:
+            raise InputError("varied flips need views")
         if self.flips == "resync" and not (self.views and self.codec == "hevc"):
             raise InputError("resync flips need views, and the codec hevc")
         if not 0 <= self.generated <= _MOST_GENERATED:

@@ -294,7 +294,7 @@ def _crop(frame: Frame, settings: Settings) -> Frame:
 def _view_shapes(settings: Settings) -> Sequence[tuple[int, int]]:
     if settings.view_size:
         return [_parse_shape(settings.view_size)]
-    return _SMALL_SHAPES if settings.flips == "resync" else _VIEW_SHAPES
+    return _SMALL_SHAPES if settings.flips in ("resync", "varied") else _VIEW_SHAPES
 
 
 def _parse_shape(size: str) -> tuple[int, int]:

@@ -35,13 +35,23 @@ def resynchronising(_: Decoder, pictures: Sequence[annexb.Picture], bits: list[i
     *earlier_pictures, last_picture = pictures
     *earlier_units, intact_unit = last_picture
 
-    def decode(unit: bytes) -> Frame | None:
-        decoder = Decoder(HEVC)
+    def decode(unit: bytes, decoder: Decoder | None = None) -> Frame | None:
+        decoder = decoder or Decoder(HEVC)
         for picture in earlier_pictures:
             decoder.feed(picture)
         return decoder.shown(decoder.finish([*earlier_units, unit]).output)
 
-    intact = decode(intact_unit)
+    # Nearly all flips fail at a glance, for which one decoder serves. The rest get new ones.
+    reused = Decoder(HEVC)
+    slices = [list(filter(HEVC.is_slice, picture)) for picture in pictures]
+
+    def glance(unit: bytes) -> Frame | None:
+        reused.restart()
+        for picture in slices[:-1]:
+            reused.feed(picture)
+        return reused.shown(reused.finish([*slices[-1][:-1], unit]).output)
+
+    intact = decode(intact_unit, reused)
     if not intact:
         return {}
 
@@ -49,7 +59,7 @@ def resynchronising(_: Decoder, pictures: Sequence[annexb.Picture], bits: list[i
         if not _HEADER_BITS <= bit < 8 * len(intact_unit):
             return None
         unit = flip(intact_unit, [bit])
-        frame = decode(unit)
+        frame = glance(unit)
         if not frame or frame == intact or not _ends_alike(frame, intact):
             return None
         if decode(slice_end.lowered(unit)) != frame:

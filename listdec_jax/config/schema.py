@@ -56,7 +56,7 @@ MODELS = {
     "compact": "listdec_jax.models.compact:Compact",
     "comparer": "listdec_jax.models.comparer:Comparer",
 }
-FLIP_MODES = ("paper", "random", "channel", "several", "late", "survivors", "resync")
+FLIP_MODES = ("paper", "random", "channel", "several", "late", "survivors", "resync", "varied")
 PRECISIONS = ("float32", "bfloat16", "auto")  # of scoring
 
 NOTHING, WEIGHTS, STAGE = Role.NOTHING, Role.WEIGHTS, Role.STAGE

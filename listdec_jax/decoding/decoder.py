@@ -110,6 +110,16 @@ class Decoder:
                 return LastPicture(output, previous)
         return LastPicture(None, None)
 
+    def restart(self) -> None:
+        """Forgets a finished stream, but for its parameter sets. That is twice as fast as a new decoder.
+
+        A lost block may then show a picture that FFmpeg refused, since that one could not be wiped.
+        """
+        self._context.flush_buffers()
+        for output in self._held:
+            _wipe(output)
+        self._held.clear()
+
     def shown(self, output: av.VideoFrame | None) -> Frame | None:
         """Copies the part of an output that is meant to be seen."""
         if not output:
@@ -163,9 +173,13 @@ class Decoder:
         """Wipes and releases the outputs that FFmpeg no longer refers to."""
         for output in self._held[:-1]:  # the newest may yet be asked for as a previous picture
             if output.pts not in self._in_use:
-                for plane in raw_planes(output):
-                    plane.fill(0)
+                _wipe(output)
                 self._held.remove(output)
+
+
+def _wipe(output: av.VideoFrame) -> None:
+    for plane in raw_planes(output):
+        plane.fill(0)
 
 
 def lost_blocks(output: av.VideoFrame) -> np.ndarray:

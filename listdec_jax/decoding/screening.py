@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from listdec_jax.bitstream import annexb, slice_end
 from listdec_jax.bitstream.codecs import H264, HEVC
 from listdec_jax.bitstream.h264.parameters import UnsupportedError, read_parameters
-from listdec_jax.bitstream.h264.slices import parse_versions
+from listdec_jax.bitstream.h264.slices import may_parse
 from listdec_jax.decoding.copies import on_copies
 from listdec_jax.decoding.decoder import Decoder, lost_blocks
 from listdec_jax.decoding.probes import pixel_digest
@@ -32,7 +32,7 @@ def screen(sandbox: Sandbox, picture: annexb.Picture, index: int, packets: Seque
             parameter_sets = read_parameters([*sandbox.parameter_sets, *picture])
         except UnsupportedError:
             return undecided
-        return [end is not None for end in parse_versions(picture[index], packets, parameter_sets)]
+        return list(may_parse(picture[index], packets, parameter_sets))
     if any(map(HEVC.is_slice, picture[index + 1 :])):
         return undecided  # only a picture's last slice must end where the picture does
     return sandbox.trial(_screen_last_slice, picture[: index + 1], packets) or undecided

@@ -7,7 +7,7 @@ import pytest
 
 from listdec_jax.bitstream.codecs import H264, HEVC
 from listdec_jax.bitstream.h264.parameters import read_parameters
-from listdec_jax.bitstream.h264.slices import parse_slice, parse_versions
+from listdec_jax.bitstream.h264.slices import may_parse, parse_slice
 from listdec_jax.candidates.flips import flip, random_bits
 from listdec_jax.decoding.copies import ReplayedDecoder
 from listdec_jax.decoding.sandbox import Sandbox
@@ -72,7 +72,7 @@ def crash_if(decoder, crashes):
 
 
 @pytest.mark.parametrize("number", [0, 1])
-def test_a_resumed_parse_ends_as_a_whole_one_does(frames, number):
+def test_a_quick_parse_rejects_most_of_what_a_whole_one_does_and_nothing_else(frames, number):
     pictures = list(encode([frame.crop(32, 32, 48, 48) for frame in frames[:2]], 32, H264))
     unit, parameter_sets = pictures[number][-1], read_parameters(pictures[0])
     bits = range(8 * len(unit))
@@ -83,5 +83,6 @@ def test_a_resumed_parse_ends_as_a_whole_one_does(frames, number):
         b"",
         *(flip(unit, [bit]) for bit in {*bits[::5], *bits[-24:]}),
     ]
-    whole = [parse_slice(version, parameter_sets) for version in versions]
-    assert list(parse_versions(unit, versions, parameter_sets)) == whole and 1 < whole.count(9) < len(whole)
+    parses = np.array([parse_slice(version, parameter_sets) is not None for version in versions])
+    may = np.array(list(may_parse(unit, versions, parameter_sets)))
+    assert parses.sum() > 1 and may[parses].all() and may[~parses].mean() < 0.25

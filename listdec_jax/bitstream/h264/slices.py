@@ -55,21 +55,30 @@ _MARKING_ARGUMENTS = (None, 1, 1, 2, 1, 0, 1)  # by memory_management_control_op
 
 def parse_slice(unit: bytes, parameter_sets: Mapping[int, PictureParameterSet]) -> int | None:
     """Returns the address after a slice's last macroblock, or None unless every bit obeys the syntax."""
-    return _parse_on(_bits_of(unit), 0, slice_start(parameter_sets), [])
+    bits = _bits_of(unit)
+    ends = _macroblock_ends(bits, 0, slice_start(parameter_sets))
+    return next((step.boundary for position, step in ends if _ends_slice(bits, position, step)), None)
 
 
-def parse_versions(
+def may_parse(
     unit: bytes, versions: Iterable[bytes], parameter_sets: Mapping[int, PictureParameterSet]
-) -> Iterator[int | None]:
-    """Yields `parse_slice` of each version of a slice, but reads it only from near its first wrong bit."""
-    intact = _bits_of(unit)
-    passed = [(0, slice_start(parameter_sets))]
-    _parse_on(intact, *passed[0], passed)
+) -> Iterator[bool]:
+    """Tells quickly whether each wrong version of a slice may obey the syntax. If not, it surely does not.
+
+    A version is read from near its first wrong bit, and only until it is back in step with the intact slice.
+    """
+    intact, start = _bits_of(unit), slice_start(parameter_sets)
+    passed = [(0, start), *_macroblock_ends(intact, 0, start)]
+    places = {(position, step.boundary) for position, step in passed}
     for bits in map(_bits_of, versions):
         # Within its last byte a slice may end, so no parse is resumed from there.
         alike = min(len(os.path.commonprefix([intact, bits])), len(bits) - 9)  # noqa: RUF071
         latest = bisect.bisect_right(passed, max(alike, 0), key=lambda place: place[0]) - 1
-        yield _parse_on(bits, *passed[latest], [])
+        yield any(
+            _ends_slice(bits, position, step)
+            or ((position, step.boundary) in places and bits[position:] == intact[position:])
+            for position, step in _macroblock_ends(bits, *passed[latest])
+        )
 
 
 def _bits_of(unit: bytes) -> str:
@@ -77,23 +86,24 @@ def _bits_of(unit: bytes) -> str:
     return f"{int.from_bytes(rbsp):0{8 * len(rbsp)}b}"
 
 
-def _parse_on(bits: str, position: int, step: Step | None, passed: list[tuple[int, Step]]) -> int | None:
-    """Parses from one step on, and adds to `passed` the place and the step of each macroblock's end."""
+def _macroblock_ends(bits: str, position: int, step: Step | None) -> Iterator[tuple[int, Step]]:
+    """Parses from one step on while it can, and yields the place and the step of each macroblock's end."""
     while step:
         if step.boundary is not None:
-            passed.append((position, step))
-        ending = trailing_bits(step, len(bits) - position)
-        if ending and bits.endswith(ending):
-            return step.boundary
+            yield position, step
         codebook = codebook_at(step, position)
         code = NO_BITS
         while (symbol := codebook(code)) is MORE:
             if position == len(bits):
-                return None
+                return
             code = 2 * code + (bits[position] == "1")
             position += 1
         step = None if symbol is None else step.then(symbol)
-    return None
+
+
+def _ends_slice(bits: str, position: int, step: Step) -> bool:
+    ending = trailing_bits(step, len(bits) - position)
+    return bool(ending and bits.endswith(ending))
 
 
 def slice_start(parameter_sets: Mapping[int, PictureParameterSet]) -> Step:
