@@ -99,10 +99,11 @@ def _beside_the_papers(
     for title, rows in published_tables(
         [name for name in dict.fromkeys(joining) if name not in METHODS]
     ).items():
-        if any(map(results_of, rows)):
+        if any(results_of(row) for row in rows if sweep.papers or row["method"] in METHODS):
             tables[title] = compare(rows, results_of, sweep.intervals)
             name = re.sub(r"\W+", "-", title.lower())
             files.write(workdir / "tables" / f"{name}.csv", to_csv(tables[title]))
             files.write(workdir / "tables" / f"{name}.png", rendered(plot(title, rows, results_of)))
-    files.write(workdir / "claims.md", as_markdown({"The papers' claims": judge_claims(results_of)}))
+    if len(claims := judge_claims(results_of)) > 1:  # more than its header
+        files.write(workdir / "claims.md", as_markdown({"The papers' claims": claims}))
     return tables

@@ -13,6 +13,7 @@ from listdec_jax.config.load import run_config_file
 from listdec_jax.evaluation.papers.claims import published_claims
 from listdec_jax.evaluation.papers.methods import is_test
 from listdec_jax.evaluation.papers.tables import published_tables
+from listdec_jax.experiment.sweep import run_sweep
 
 SWEEP = """
 import listdec_jax as ld, tests.support
@@ -49,6 +50,13 @@ def test_a_sweep_runs_what_it_names_ends_with_the_comparison_and_resumes(config,
     assert json.loads(listdec(*command)[1]) == tables
     assert json.loads(listdec(*command, "--only=first")[1]) == tables  # a part does not replace the whole
     assert {path: path.stat().st_mtime_ns for path in tmp_path.glob("**/evaluation/**/*.json")} == records
+
+
+def test_a_sweep_of_ones_own_methods_writes_nothing_of_the_papers(config, tmp_path):
+    methods = {name: {"eval.scorer": scorer} for name, scorer in [("mine", "first"), ("other", "random")]}
+    tables = run_sweep(ld.Sweep(config, methods, sets=("inter_qp37",)), tmp_path)
+    assert tables and all(title.startswith("inter_qp37") for title in tables)
+    assert not (tmp_path / "claims.md").exists() and not (tmp_path / "tables").exists()
 
 
 def planned(base=None, methods=None, **options):

@@ -51,7 +51,15 @@ def test_the_share_of_skipped_steps_is_logged(config, tmp_path):
 def test_float16_may_skip_while_its_loss_scale_settles_and_is_named_when_it_never_does():
     watchdog = Watchdog(steps=1000, in_float16=True)
     for step in range(500):
-        watchdog.check_step(step, {"loss": 0.1, "skipped": step < 24 or step % 50 == 0})
+        watchdog.check_step(step, {"loss": 0.1, "gradient_norm": 1.0, "skipped": step < 24 or step % 50 == 0})
     with pytest.raises(ld.InputError, match="float16 overflows"):
         for step in range(500, 560):
-            watchdog.check_step(step, {"loss": float("nan"), "skipped": step % 3 > 0})
+            watchdog.check_step(step, {"loss": float("nan"), "gradient_norm": 1.0, "skipped": step % 3 > 0})
+
+
+@pytest.mark.parametrize(("high_steps", "warnings"), [(40, 0), (400, 1)])
+def test_a_norm_that_stays_high_gets_one_warning_and_a_spike_none(capsys, high_steps, warnings):
+    watchdog = Watchdog(steps=2000, in_float16=False)
+    for step, norm in enumerate(500 * [8.0] + high_steps * [200.0] + 500 * [8.0]):
+        watchdog.check_step(step, {"loss": 0.1, "gradient_norm": norm, "skipped": False})
+    assert capsys.readouterr().err.count("stayed near 200, up from 8;") == warnings
