@@ -3,8 +3,13 @@
 Read a slice as one binary number, and count in units of its last digit, the stop bit. Arithmetic coding
 leaves an intact slice in the top two units of an interval that is at least 256 units wide (H.265, 9.3.4.3.5).
 Every number in the interval decodes to the same blocks, and the top two add "end of slice".
+`decoding/probes.py` decodes these copies, and so shows two things:
 
-`decoding/probes.py` decodes these copies, and docs/repair.md explains what that proves.
+- Lowering the number to the foot of the narrowest interval and appending junk changes no pixel of an intact
+  slice. One that reads too far, or ends at a random place in its interval, fails. A slice that is not its
+  picture's last gets only the junk.
+- Moving it out of the interval changes some pixel. A slice that stops early fails. An intact one would fail
+  too if all eight other endings gave its pixels, which we have not seen.
 """
 
 from collections.abc import Iterator
