@@ -218,8 +218,8 @@ def _likely_survivors(target: Target, count: int, rng: np.random.Generator) -> l
 
 
 def _varied(target: Target, count: int, rng: np.random.Generator) -> list[Candidate]:
-    """Gives a training both faint and gross damage from one encoding: survivors, and a few other flips."""
-    others = -(-count // 4)
+    """Gives a training both faint and gross damage from one encoding: survivors, and as many other flips."""
+    others = -(-count // 2)
     return [
         *_likely_survivors(target, count, rng),
         *_late(target, others, rng),

@@ -57,7 +57,8 @@ def random_view(
 def moments(frames: Iterable[Frame], count: int, length: int) -> list[list[Frame]]:
     """Keeps evenly spread runs of `length` frames, in one pass over a clip of unknown length.
 
-    It keeps from `count` to twice as many, or as many as a short clip has. The last may be shorter.
+    It keeps from `count` to twice as many, or as many as a short clip has. The last may be shorter, and
+    so may one in which the frames change their size.
     """
     kept: list[list[Frame]] = []
     spacing = length
@@ -66,7 +67,7 @@ def moments(frames: Iterable[Frame], count: int, length: int) -> list[list[Frame
             kept, spacing = kept[::2], 2 * spacing
         if number % spacing == 0:
             kept.append([])
-        if number % spacing < length:
+        if number % spacing < length and all(frame.shape == other.shape for other in kept[-1]):
             kept[-1].append(frame)
     return kept
 

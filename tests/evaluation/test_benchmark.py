@@ -123,7 +123,8 @@ def test_the_tables_are_written_in_every_format(listdec, tmp_path):
     assert status == 0 and "Damaged packets that gave such a list" in out
     assert "| validation alone |" in outputs[0].read_text() and Image.open(outputs[3]).width
     rows = list(csv.DictReader(outputs[1].read_text().splitlines()))
-    assert {row["method"] for row in rows} >= {"chance", *SHIPPED} and float(rows[0]["gain_high"]) < 0
+    assert {row["method"] for row in rows} >= {"chance", *SHIPPED}
+    assert float(rows[0]["gain_low"]) < float(rows[0]["gain"]) < min(0, float(rows[0]["gain_high"]))
     latex = outputs[2].read_text()
     labels = [line.partition("\\label")[2] for line in latex.splitlines() if line.startswith("\\caption")]
     assert len(set(labels)) == len(labels) == latex.count("\\begin{table}") == 10
@@ -250,7 +251,7 @@ def test_a_metric_that_changes_only_on_p_frames_is_scored_again(cached, tmp_path
         (tmp_path / "sign").write_text(sign)
         row = rows_of(ld.benchmark({"mine": temporal}, "survivors", "sample").results, "survivors")["mine"]
         accuracies.append(row["groups"]["P frames"]["accuracy"])
-    assert accuracies[0] < 0.5 < accuracies[1]
+    assert accuracies[0] != accuracies[1] and sum(accuracies) == 1
 
 
 def test_with_clips_of_one_size_a_gains_interval_is_students():

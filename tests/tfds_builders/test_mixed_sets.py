@@ -15,11 +15,30 @@ from tfds_builders import HevcCandidateLists, Settings
 
 @pytest.mark.parametrize("length", [1, 5, 24, 25, 100, 999])
 def test_moments_are_whole_runs_that_span_the_clip(length):
-    kept = moments(range(length), count=4, length=3)
+    numbered = (np.array(number) for number in range(length))
+    kept = [list(map(int, run)) for run in moments(numbered, count=4, length=3)]
     starts = [run[0] for run in kept]
     assert all(run == list(range(run[0], min(run[0] + 3, length))) for run in kept)
     assert min(4, -(-length // 3)) <= len(kept) <= 8 and len(set(np.diff(starts))) <= 1
     assert starts[0] == 0 and length - starts[-1] <= max(3, length / 4)
+
+
+def test_a_moment_keeps_one_size_where_the_clip_changes_it():
+    clip = [ld.Frame.blank(side, side) for side in (64, 64, 32, 32, 32, 32)]
+    assert [[frame.shape[0] for frame in run] for run in moments(clip, 2, 3)] == [[64, 64], [32, 32, 32]]
+
+
+def test_varied_flips_add_some_that_validation_rejects(frames, tmp_path):
+    write_y4m(tmp_path / "clips" / "test" / "a.y4m", frames)
+    settings = Settings(flips="varied", codec="both", views=8, candidates=4)
+    builder = HevcCandidateLists(
+        config="mixed_qp24-30", data_dir=tmp_path, sources=tmp_path / "clips", settings=settings
+    )
+    builder.download_and_prepare()
+    source = Lists([builder.data_dir], "test")
+    lists = [source[index] for index in range(len(source))]
+    assert len(lists) == 8 and all(5 <= len(one) <= 9 for one in lists)
+    assert 0.25 < np.mean([len(_survivors(one)) / len(one) for one in lists]) < 0.85
 
 
 def test_its_lists_vary_and_their_candidates_survive(frames, tmp_path):
