@@ -1,7 +1,7 @@
 # Installs listdec_jax, if it is missing or old. SOURCE may name a folder, a zip, a wheel or a git address.
 SOURCE = ""  # @param {type:"string"}
 REPOSITORY = ""
-RELEASE = "0.4.0"  # for which this notebook is written
+RELEASE = "0.5.0"  # for which this notebook is written
 
 import importlib.metadata
 import re

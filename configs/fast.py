@@ -30,20 +30,25 @@ def to_space(x: jax.Array, side: int) -> jax.Array:
     return blocks.reshape(count, height * side, width * side, -1)
 
 
-def bends(plane: jax.Array) -> list[jax.Array]:
-    """Gives the second differences of (N, H, W), down and across, in which a seam stands out."""
+def differences(plane: jax.Array) -> tuple[list[jax.Array], list[jax.Array]]:
+    """Gives the first and the second differences of (N, H, W), down and across, in which a seam stands out."""
     wide = jnp.pad(plane, ((0, 0), (1, 1), (1, 1)), "edge")
-    return [
-        wide[:, :-2, 1:-1] + wide[:, 2:, 1:-1] - 2 * plane,
-        wide[:, 1:-1, :-2] + wide[:, 1:-1, 2:] - 2 * plane,
-    ]
+    up, down, left, right = wide[:, :-2, 1:-1], wide[:, 2:, 1:-1], wide[:, 1:-1, :-2], wide[:, 1:-1, 2:]
+    return [plane - up, plane - left], [up + down - 2 * plane, left + right - 2 * plane]
 
 
-def features(plane: jax.Array, before: jax.Array, side: int) -> jax.Array:
-    """Describes each block of a plane and of its change. The square root lets faint seams count."""
+def size_of(x: jax.Array) -> jax.Array:
+    """Compresses large values, so that faint seams count too."""
+    return jnp.sqrt(jnp.abs(x) + 1) - 1
+
+
+def features(plane: jax.Array, before: jax.Array, side: int) -> list[jax.Array]:
+    """Describes each block of a plane, and of its change since the previous frame."""
     change = jnp.where(before > 0, plane - before, 0)
-    maps = jnp.stack([*bends(plane), *bends(change), change], -1)
-    return to_depth(jnp.sqrt(jnp.abs(maps) + 1) - 1, side)
+    steps, bends = differences(plane)
+    steps += differences(change)[0]
+    maps = [size_of(x) for x in (*steps, *bends, change)] + [size_of(x) * jnp.sign(x) for x in steps]
+    return [to_depth(x[..., None], side) for x in maps]
 
 
 class Mix(nn.Module):
@@ -64,12 +69,16 @@ class Fast(nn.Module):
 
     @nn.compact
     def __call__(self, y: jax.Array, u: jax.Array, v: jax.Array, previous: tuple) -> jax.Array:
-        planes = map(features, (y, u, v), previous, (4, 2, 2))
+        maps = [x for of_plane in map(features, (y, u, v), previous, (4, 2, 2)) for x in of_plane]
         is_lost = [plane[:, ::4, ::4, None] == 0 for plane in (y, previous[0])]
-        x = nn.relu(nn.Dense(self.width)(jnp.concatenate([*planes, *is_lost], -1)))
-        x = nn.relu(nn.Dense(2 * self.width)(to_depth(Mix()(x), 2)))
-        x = nn.relu(nn.Dense(2 * self.width)(nn.RMSNorm(epsilon=1)(Mix()(x))))
-        return nn.Dense(1, bias_init=nn.initializers.constant(-2))(x)
+        x = nn.Dense(self.width)(jnp.concatenate([*maps, *is_lost], -1))
+        # Each cell of 4x4 learns its place in the codec's blocks of 16x16.
+        grid = self.param("grid", nn.initializers.zeros, (4, 4, self.width))
+        x = Mix()(nn.relu(x + jnp.tile(grid, (x.shape[1] // 4, x.shape[2] // 4, 1))))
+        x = Mix()(nn.relu(nn.Dense(2 * self.width)(to_depth(x, 2))))
+        x = nn.relu(nn.Dense(2 * self.width)(nn.RMSNorm(epsilon=1)(x)))
+        # Small views seldom lose pixels, so the net is told that those are damage.
+        return nn.Dense(1)(x) - 2 + 10 * is_lost[0][:, ::2, ::2]
 
 
 def get_config() -> ConfigDict:
@@ -79,8 +88,9 @@ def get_config() -> ConfigDict:
     config.data.train.update(sets=("mixed_qp27-37",), codec="both", flips="varied", views=56, candidates=4)
     config.data.test.update(sets=("inter_qp37",), lists_per_clip=1, crop="448x320")
     config.loss.update(function="evidence", alpha=0.3)
-    config.train.update(steps=2000, optimiser="muon", learning_rate=3e-3, schedule="cosine")
-    config.train.update(weight_decay=0.05, clip_norm=1.0)
-    config.train.update(lists_per_batch=32, steps_per_draw=16, shuffle_lists=256)
-    config.train.update(checkpoint_every=2000, validation_batches=32)
+    config.train.update(steps=7000, batch_size=16, checkpoint_every=7000, validation_batches=64)
+    config.train.update(
+        optimiser="muon", learning_rate=4e-3, schedule="cosine", weight_decay=0.05, clip_norm=1.0
+    )
+    config.train.update(lists_per_batch=16, steps_per_draw=256, shuffle_lists=512)
     return config

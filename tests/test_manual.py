@@ -50,28 +50,18 @@ def test_the_python_interfaces_example_chooses_the_intact_stream(tmp_path, monke
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("page", "block", "file"), [("experiments", 0, "idea"), ("extending", -1, "temporal")]
-)
-def test_a_worked_example_runs_on_small_clips(
-    page, block, file, clips, data_dir, python, tmp_path, monkeypatch
-):
+def test_the_walkthrough_runs_on_small_clips(clips, data_dir, python, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path(f"{file}.py").write_text(blocks(f"docs/{page}.md", "python")[block])
-    small = {
-        "data.sources": clips,
-        "data.dir": data_dir,
-        "train.steps": 2,
-        "train.steps_per_draw": 2,
-        "seed": 0,
-    }
-    commands = [
-        line for text in blocks(f"docs/{page}.md", "sh") for line in text.splitlines() if file in line
-    ]
-    for command in commands[:3]:
+    idea = blocks("docs/experiments.md", "python")[0]
+    Path("idea.py").write_text(idea.replace("seeds=(0, 1, 2)", "seeds=(0,)"))
+    small = {"data.sources": clips, "data.dir": data_dir, "data.train.views": 8, "train.steps": 20}
+    for command in blocks("docs/experiments.md", "sh")[0].splitlines():
         words = [path for word in shlex.split(command)[1:] for path in sorted(glob.glob(word)) or [word]]
-        words += [f"--config.{key}={value}" for key, value in small.items() if words[0] == "sweep"]
-        assert re.search(
-            r"Wrote (runs/|table.tex|failure.png)", finished(python("-m", "listdec_jax.main", *words))
+        overrides = [f"--config.{key}={value}" for key, value in small.items()]
+        finished(
+            python(
+                "-m", "listdec_jax.main", *words, *(overrides if words[0] == "sweep" else ["--split=sample"])
+            )
         )
-    assert "Gain over" in Path(f"runs/{file}/comparison.md").read_text()
+    assert re.search(r"Gain over still.*\ntemporal &", Path("table.tex").read_text(), re.S)
+    assert Path("failure.png").exists() and not Path("runs/idea/claims.md").exists()

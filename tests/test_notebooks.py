@@ -21,7 +21,8 @@ ROOT = Path(__file__).parents[1]
 INSTALL = (ROOT / "colab" / "install.py").read_text()
 EXPECTED = {
     "repair": r"'default' decided [1-9]",
-    "train_maniqa": r"<td>Your model</td>.*<td>maniqa-cpu</td>",
+    "idea": r"<td>baseline</td>.*<td>idea</td>",
+    "train_maniqa": r"The scorer is maniqa-long.*<td>maniqa-long</td>",
     "dataset": r"\(8, 224, 224, 3\).*\| my metric",
 }
 # The first cell of a test's run. The sample videos stand in for the corpus, and are in its cache already.
@@ -67,7 +68,8 @@ def shown(notebook):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "fields"), [("repair", {}), ("train_maniqa", {"STEPS": 2}), ("dataset", {"CROP": "320x192"})]
+    ("name", "fields"),
+    [("repair", {}), ("idea", {"SPLIT": "sample"}), ("train_maniqa", {}), ("dataset", {"CROP": "320x192"})],
 )
 def test_a_notebook_runs_and_shows_its_results(name, fields, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
@@ -76,21 +78,30 @@ def test_a_notebook_runs_and_shows_its_results(name, fields, tmp_path, monkeypat
     monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "tfds"))
     notebook = read(name)
     fill_in(notebook, **fields)
+    for cell in code_cells(notebook):
+        cell.source = cell.source.replace(
+            '{"data.dir"', '{"train.steps": 20, "data.train.views": 8, "data.dir"'
+        )
     notebook.cells.insert(0, nbformat.v4.new_code_cell(SMALL_CORPUS))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     assert "image/png" in shown(notebook) and re.search(EXPECTED[name], shown(notebook))
 
 
 @pytest.mark.slow
-def test_on_an_accelerator_the_training_notebook_sets_up_the_papers_network(monkeypatch):
+@pytest.mark.parametrize(
+    ("recipe", "window", "taps"), [("maniqa_long", 64, (0,)), ("maniqa", 224, (6, 7, 8, 9))]
+)
+def test_on_an_accelerator_the_training_notebook_trains_for_its_minutes(recipe, window, taps, monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
-    _, fields, settings, *_ = code_cells(read("train_maniqa"))
+    notebook = read("train_maniqa")
+    fill_in(notebook, RECIPE=recipe, MINUTES=45)
+    _, fields, settings, *_ = code_cells(notebook)
     names = {}
     exec(f"{fields.source}\n{settings.source}", names)
     config = names["config"]
     check_config(config)
-    assert (config.maniqa.window, config.maniqa.taps, config.maniqa.window_offset) == (224, (6, 7, 8, 9), 4)
-    assert config.data.sources == "corpus:open" and config.eval.sampled and config.train.minutes == 120
+    assert (config.maniqa.window, config.maniqa.taps, config.maniqa.window_offset) == (window, taps, 4)
+    assert names["trains"] and config.data.sources == "corpus:open" and config.train.minutes == 45
 
 
 @pytest.mark.parametrize("name", EXPECTED)

@@ -93,12 +93,14 @@ class Contestant:
 
     def __init__(self, name: ScorerLike, precision: str = "float32", **loading: Any) -> None:
         self.name = name
+        self.folder = model_folder(name) if has_weights(name) else None
+        if loading.get("trust") and self.folder and (self.folder / "code").exists():
+            loading["network"] = None  # which is left for a class from a notebook, in another row
         scorer = load_scorer(name, None, precision, **loading)
         # Only the choice counts, for which a sample of a frame's windows is enough.
         self.scorer = (
             scorer.with_sampling() if isinstance(scorer, WindowScorer) and scorer is not name else scorer
         )
-        self.folder = model_folder(name) if has_weights(name) else None
         self.digest = files.short_hash([scorer_digest(name, loading.get("network")), settled(precision)])
         self._precision = settled(precision)
 
@@ -159,7 +161,8 @@ def benchmark(
       split: "test"; "validation", for choosing a model; or "sample", a small trial that needs no corpus.
       baseline: The row against which the others are tested.
       skip: Clips to leave out. The result is then not the benchmark's, and says so.
-      precision: As for `load_scorer`, and so are `network`, `trust` and `download`.
+      precision: As for `load_scorer`, and so are `network`, `trust` and `download`. With both
+        `network` and `trust`, a model that has a copy of its code runs that.
 
     Returns:
       The tables. They print, show in a notebook, and can be saved.

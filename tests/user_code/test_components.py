@@ -21,7 +21,7 @@ from listdec_jax.weights.saved import load_model
 from listdec_jax.weights.shipped import SHIPPED
 from tests.support import flipped, stream_of, write_y4m
 
-PAGE, _ = (Path(__file__).parents[2] / "docs" / "extending.md").read_text().split("## A worked example")
+PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text()
 
 
 class Normalised(nn.Module):
