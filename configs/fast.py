@@ -31,7 +31,7 @@ def to_space(x: jax.Array, side: int) -> jax.Array:
 
 
 def differences(plane: jax.Array) -> tuple[list[jax.Array], list[jax.Array]]:
-    """Gives the first and the second differences of (N, H, W), down and across, in which a seam stands out."""
+    """Gives the first and second differences of (N, H, W), down and across, in which a seam stands out."""
     wide = jnp.pad(plane, ((0, 0), (1, 1), (1, 1)), "edge")
     up, down, left, right = wide[:, :-2, 1:-1], wide[:, 2:, 1:-1], wide[:, 1:-1, :-2], wide[:, 1:-1, 2:]
     return [plane - up, plane - left], [up + down - 2 * plane, left + right - 2 * plane]
