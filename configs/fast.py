@@ -86,7 +86,12 @@ def get_config() -> ConfigDict:
     config.model = Fast
     config.data.sources = "corpus:open"
     config.data.train.update(sets=("mixed_qp27-37",), codec="both", flips="varied", views=56, candidates=4)
-    config.data.test.update(sets=("inter_qp37",), lists_per_clip=1, crop="448x320")
+    # Faint damage that spreads over a P frame is the hardest kind, and needs larger views.
+    config.data.also = [
+        {"sets": ("inter_qp37",), "codec": "hevc", "flips": "late", "views": 20, "candidates": 6}
+    ]
+    config.data.test.update(sets=("inter_qp37",), views=12)
+    config.eval.split = "validation"
     config.loss.update(function="evidence", alpha=0.3)
     config.train.update(steps=7000, batch_size=16, checkpoint_every=7000, validation_batches=64)
     config.train.update(
