@@ -87,12 +87,11 @@ def get_config() -> ConfigDict:
     config.data.sources = "corpus:open"
     config.data.train.update(sets=("mixed_qp27-37",), codec="both", flips="varied", views=56, candidates=4)
     # Faint damage that spreads over a P frame is the hardest kind, and needs larger views.
-    config.data.also = [
-        {"sets": ("inter_qp37",), "codec": "hevc", "flips": "late", "views": 20, "candidates": 6}
-    ]
-    config.data.test.update(sets=("inter_qp37",), views=12)
+    larger = {"sets": ("inter_qp37",), "codec": "hevc", "views": 16, "view_size": "256x192"}
+    config.data.also = [larger | {"flips": "late", "candidates": 6}]
+    config.data.test.update(sets=("inter_qp37",), views=6)
     config.eval.split = "validation"
-    config.loss.update(function="evidence", alpha=0.3)
+    config.loss.alpha = 0.2
     config.train.update(steps=7000, batch_size=16, checkpoint_every=7000, validation_batches=64)
     config.train.update(
         optimiser="muon", learning_rate=4e-3, schedule="cosine", weight_decay=0.05, clip_norm=1.0

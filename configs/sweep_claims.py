@@ -14,6 +14,6 @@ def get_config() -> Sweep:
     base = load_config("paper_cnn", {"train.steps": 3000, "train.checkpoint_every": 3000})
     base.data = load_config("fast").data
     base.train.update(shuffle_lists=2048, validation_batches=16)
-    base.eval.sampled = True
+    base.eval.update(split="validation", sampled=True)
     methods: dict = {"both": {}, "no_rcpl": {"loss.rcpl": False}, "no_dctt": {"dctt": False}}
     return Sweep(base, methods, seeds=(0,), one_model=True)
