@@ -62,4 +62,4 @@ def test_a_norm_that_stays_high_gets_one_warning_and_a_spike_none(capsys, high_s
     watchdog = Watchdog(steps=2000, in_float16=False)
     for step, norm in enumerate(500 * [8.0] + high_steps * [200.0] + 500 * [8.0]):
         watchdog.check_step(step, {"loss": 0.1, "gradient_norm": norm, "skipped": False})
-    assert capsys.readouterr().err.count("stayed near 200, up from 8;") == warnings
+    assert capsys.readouterr().err.count("up from 8; the run may be unstable") == warnings
