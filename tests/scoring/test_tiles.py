@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 
 import listdec_jax as ld
@@ -12,7 +13,7 @@ def test_tiles_give_the_map_that_training_computes_for_the_whole_frame():
     )
     model, params = load_model(model_folder("compact-v1"))
     batches = (tuple(plane[None] for plane in f.planes) for f in (frame, previous))
-    whole = model.apply({"params": params}, *batches, training=True)
+    whole = jax.jit(lambda *planes: model.apply({"params": params}, *planes, training=True))(*batches)
     np.testing.assert_allclose(
         ld.load_scorer().score_maps([frame], previous)[0], -damage(whole[0]), rtol=1e-3, atol=1e-5
     )

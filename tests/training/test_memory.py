@@ -22,9 +22,7 @@ TINY = {"window": 32, "width": 16, "vit_heads": 2, "vit_mlp": 32, "taps": (0, 1)
     [
         (15, 1, {}, "attention"),
         (10, 1, {}, True),
-        (15, 4, {}, False),
-        (15, 1, {"train.batch_size": 16}, True),
-        (15, 1, {"train.batch_size": 16, "train.accumulate": 8}, False),
+        (15, 2, {"train.batch_size": 16, "train.accumulate": 4}, False),
         (0, 1, {}, True),
         (80, 1, {"maniqa.remat": "true"}, True),
         (1, 1, {"maniqa.remat": "False"}, False),

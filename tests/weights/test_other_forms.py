@@ -72,7 +72,8 @@ def test_transformers_state_dict_and_shards_equal_its_whole_file(tmp_path):
 
 
 def test_a_maniqa_goes_out_and_comes_back_for_any_range_and_a_workdir_starts_a_training(listdec, tmp_path):
-    params = TINY.initial_params(jax.random.key(0))
+    rng, shapes = np.random.default_rng(0), jax.eval_shape(TINY.initial_params, jax.random.key(0))
+    params = jax.tree.map(lambda leaf: rng.normal(0, 0.05, leaf.shape).astype(np.float32), shapes)
     save_model(tmp_path / "run" / "model", TINY, params)
     assert listdec("convert", tmp_path / "run", "-o", tmp_path / "a.safetensors", "--input-range=0,1")[0] == 0
 
