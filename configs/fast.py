@@ -93,8 +93,7 @@ def get_config() -> ConfigDict:
     config.eval.split = "validation"
     config.loss.alpha = 0.2
     config.train.update(steps=7000, batch_size=16, checkpoint_every=7000, validation_batches=64)
-    config.train.update(
-        optimiser="muon", learning_rate=4e-3, schedule="cosine", weight_decay=0.05, clip_norm=1.0
-    )
+    config.train.update(optimiser="muon", learning_rate=4e-3, weight_decay=0.05)
+    config.train.update(schedule="cosine", clip_norm=1.0)
     config.train.update(lists_per_batch=16, steps_per_draw=256, shuffle_lists=512)
     return config

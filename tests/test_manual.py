@@ -63,5 +63,5 @@ def test_the_walkthrough_runs_on_small_clips(clips, data_dir, python, tmp_path, 
                 "-m", "listdec_jax.main", *words, *(overrides if words[0] == "sweep" else ["--split=sample"])
             )
         )
-    assert re.search(r"Gain over still.*\ntemporal &", Path("table.tex").read_text(), re.S)
+    assert re.search(r"Gain over still.*\ntemporal/mixed", Path("table.tex").read_text(), re.S)
     assert Path("failure.png").exists() and not Path("runs/idea/claims.md").exists()

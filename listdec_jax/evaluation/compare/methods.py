@@ -195,6 +195,8 @@ def _possible_names(runs: list[_Run]) -> list[str]:
 def _baseline_name(baseline: str | None, names: list[str], methods: list[list[_Run]]) -> str:
     if baseline is None or baseline in names:
         return baseline or names[0]
+    if len(in_that_folder := [name for name in names if name.startswith(f"{baseline}/")]) == 1:
+        return in_that_folder[0]  # as a sweep's method is named
     for name, runs in zip(names, methods):
         if any(not run.is_named and files.resolve(baseline) == files.resolve(run.label) for run in runs):
             return name
