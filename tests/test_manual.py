@@ -34,7 +34,7 @@ def test_every_link_leads_to_a_file_and_a_heading():
 @pytest.mark.slow
 def test_the_readmes_python_prints_what_it_says(listdec, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    transmit = re.search(r"(?m)^listdec (transmit .*)", blocks("README.md", "sh")[0])[1]
+    transmit = re.search(r"(?m)^listdec (transmit .*)", "".join(blocks("README.md", "sh")))[1]
     assert listdec(*shlex.split(transmit, comments=True))[0] == 0
     (example,) = blocks("README.md", "python")
     exec(example, {})

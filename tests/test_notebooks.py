@@ -84,7 +84,7 @@ def test_a_notebook_runs_and_shows_its_results(name, fields, tmp_path, monkeypat
         )
     notebook.cells.insert(0, nbformat.v4.new_code_cell(SMALL_CORPUS))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-    assert "image/png" in shown(notebook) and re.search(EXPECTED[name], shown(notebook))
+    assert "image/" in shown(notebook) and re.search(EXPECTED[name], shown(notebook))
 
 
 @pytest.mark.slow

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from listdec_jax.data.integrity import check_whole
 from listdec_jax.data.lists import CandidateList, Lists
@@ -16,6 +15,7 @@ from listdec_jax.evaluation.lists import Record, whole_decision
 from listdec_jax.evaluation.results import with_other_tests
 from listdec_jax.ops.colour import to_rgb
 from listdec_jax.ops.patches import starts
+from listdec_jax.output.figure import Figure
 from listdec_jax.output.plots import DPI
 from listdec_jax.storage import files
 

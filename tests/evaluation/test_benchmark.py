@@ -173,6 +173,7 @@ def test_seeds_are_merged_and_a_run_that_saw_the_clips_is_marked(cached, clips, 
 def test_explain_draws_a_failure_with_faint_damage_amplified(cached):
     stored = stored_scores("survivors_sample")["compact-v1"]["leads"]
     figure = ld.explain("compact-v1", track="survivors", split="sample")
+    assert figure._repr_png_().startswith(b"\x89PNG")  # which a notebook shows
     first_failure = next(number for number, ((lead,),) in stored.items() if lead >= 0)
     assert f"list {first_failure}:" in figure.texts[0].get_text() and "WRONG" in figure.texts[0].get_text()
 

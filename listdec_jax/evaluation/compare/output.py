@@ -9,9 +9,9 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from listdec_jax.errors import InputError
+from listdec_jax.output.figure import Figure
 from listdec_jax.output.plots import FIGURE_FORMATS, rendered
 from listdec_jax.output.tables import Table, for_terminal, in_markdown, latex, markdown, to_csv
 from listdec_jax.storage import files
