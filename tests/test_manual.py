@@ -1,5 +1,6 @@
 """The manual's links, and those of its examples that need no download. tests/user_code runs extending.md."""
 
+import collections
 import glob
 import re
 import shlex
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import listdec_jax as ld
 from tests.support import finished
 
 ROOT = Path(__file__).parents[1]
@@ -29,6 +31,23 @@ def test_every_link_leads_to_a_file_and_a_heading():
             target = page.parent / path if path else page
             assert target.exists(), (page.name, link)
             assert not anchor or anchor in anchors(target), (page.name, link)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/benchmark.md"])
+def test_the_benchmarks_table_has_the_stored_figures(page):
+    tests = {test["name"]: test["methods"] for test in ld.benchmark().results["tests"]}
+    columns = [f"paper, {kind} frames, lists of {length}" for length in (4, 11) for kind in "IP"]
+    stored = collections.defaultdict(list)
+    for column in (*columns, "survivors", "receiver"):
+        for row in tests[column]:
+            stored[row["method"]].append(f"{100 * row['accuracy']:.1f}")
+    shown = {
+        name.lower(): re.findall(r"\| (\d+\.\d)\b", cells)
+        for name, cells in re.findall(r"(?m)^\| `?([\w -]+)`? (\|.*)", (ROOT / page).read_text())
+        if name.lower() in stored
+    }
+    assert shown.keys() >= ({"default", "validation alone"} if page == "README.md" else stored.keys())
+    assert shown == {name: stored[name] for name in shown}
 
 
 @pytest.mark.slow

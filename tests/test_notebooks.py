@@ -32,14 +32,14 @@ import listdec_jax as ld
 from listdec_jax.corpora import cache, catalogue
 from tests.support import write_y4m
 
-originals, table = pathlib.Path(tempfile.mkdtemp(dir=".")), []
+originals, corpus_rows = pathlib.Path(tempfile.mkdtemp(dir=".")), []
 bikes = list(itertools.islice(ld.read_frames(ld.sample_clip("bikes")), 200))
 for split, first in {"train": 35, "validation": 100, "test": 190}.items():
     frames = [frame.crop(0, 192, 256, 256) for frame in bikes[first : first + 4]]
     content = write_y4m(originals / f"{split}.y4m", frames).read_bytes()
     row = {"split": split, "name": split, "url": f"{split}.y4m", "width": 256, "height": 256, "terms": "-"}
-    table.append(row | {"bytes": len(content), "sha256": hashlib.sha256(content).hexdigest()})
-catalogue._table = lambda corpus: table
+    corpus_rows.append(row | {"bytes": len(content), "sha256": hashlib.sha256(content).hexdigest()})
+catalogue._table = lambda corpus: corpus_rows
 assert not cache.take_from(originals, catalogue.corpus_clips("open"))
 """
 

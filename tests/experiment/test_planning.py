@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import pytest
 
 import listdec_jax as ld
+from listdec_jax.compilation.steps import compiler_options
 from listdec_jax.experiment.planning import steps
 from listdec_jax.experiment.planning.chips import chip_of
 from listdec_jax.experiment.planning.estimate import estimate
@@ -100,6 +101,13 @@ def test_a_small_job_compiles_for_a_larger_gpu_even_without_cudnn(model, target,
     report = planned("GPU_PYTHON", "--config=maniqa_small", f"--target={target}", *flags)
     assert report["fits"] and report["device_bytes"] == pytest.approx(gigabytes * 1e9, rel=0.06)
     assert report["dtype"] == {"maniqa": "bfloat16", "cnn": "float32"}[model]
+
+
+def test_an_estimate_is_the_same_where_scoring_has_compiler_options_as_on_a_gpu(monkeypatch):
+    config = ld.load_config("quickstart")
+    plain = count_flops(steps.scoring(config, jax.devices()).jaxpr)
+    monkeypatch.setattr("listdec_jax.scoring.batching.compiler_options", lambda _: compiler_options("gpu"))
+    assert count_flops(steps.scoring(config, jax.devices()).jaxpr) == plain > 0
 
 
 def test_a_missing_compiler_is_named_with_its_extra(refused, monkeypatch):

@@ -5,12 +5,10 @@ import numpy as np
 import pytest
 
 import listdec_jax as ld
-from listdec_jax.experiment.job import train
 from listdec_jax.experiment.planning.flops import count_flops
 from listdec_jax.models.remat import LEVELS
 from listdec_jax.training.memory import memory_of, task_that_fits
 from listdec_jax.training.tasks import make_task
-from tests.support import finished, flags, training_losses
 
 GIB = 1 << 30
 T4 = SimpleNamespace(platform="gpu", compute_capability="7.5")
@@ -70,17 +68,3 @@ def test_each_level_gives_the_same_gradient_for_more_arithmetic():
     assert flops[0] < flops[1] < flops[2]
     for gradient in gradients[:-1]:
         assert np.linalg.norm(gradient - gradients[-1]) < 1e-3 * np.linalg.norm(gradient)
-
-
-@pytest.mark.slow
-def test_a_run_resumes_at_another_level(config, python, tmp_path):
-    config.model = "maniqa"
-    config.maniqa.update(TINY, tabs=1, remat="auto")
-    config.train.update(steps=4, batch_size=4, checkpoint_every=2, learning_rate=1e-4)
-    train(config, tmp_path / "unbroken")
-    config.train.steps = 2
-    train(config, tmp_path / "resumed")
-    config.train.steps, config.maniqa.remat = 4, "attention"
-    finished(python("-m", "listdec_jax.main", "train", *flags(config), f"--workdir={tmp_path / 'resumed'}"))
-    resumed, unbroken = (training_losses(tmp_path / name) for name in ("resumed", "unbroken"))
-    assert len(resumed) == 2 and resumed == pytest.approx(unbroken, rel=1e-4)

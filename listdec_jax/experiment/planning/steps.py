@@ -28,10 +28,11 @@ class Step:
 
     function: Any
     arguments: tuple[Any, ...]
+    unjitted: Any = None  # what is traced in its place, since JAX refuses to trace a jit that has options
 
     @property
     def jaxpr(self) -> Any:
-        return jax.make_jaxpr(self.function)(*self.arguments).jaxpr
+        return jax.make_jaxpr(self.unjitted or self.function)(*self.arguments).jaxpr
 
     def compile(self, options: dict[str, Any]) -> Any:
         return self.function.lower(*self.arguments).compile(options or None)
@@ -76,7 +77,8 @@ def scoring(config: ConfigDict, devices: Sequence[Any], like: Any = None) -> Ste
     )
     count = work.per_device * len(devices)
     batch = tuple(jax.ShapeDtypeStruct((count, *shape), np.uint8, sharding=split) for shape in work.planes)
-    return Step(scoring_step(work.network, mesh, precision), arguments=(params, batch))
+    function = scoring_step(work.network, mesh, precision)
+    return Step(function, arguments=(params, batch), unjitted=function.__wrapped__)
 
 
 def inputs_per_frame(shape: tuple[int, int], config: ConfigDict) -> float:
