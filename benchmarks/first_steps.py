@@ -38,14 +38,16 @@ def damaged_pair(window: int) -> Batch:
     return batch | {"seed": np.zeros(1, np.uint32)}
 
 
-def first_gradients(window: int) -> dict[str, np.ndarray]:
+def first_gradients(
+    window: int, dtypes: tuple[str, ...] = ("float32", "bfloat16", "float16")
+) -> dict[str, np.ndarray]:
     """Takes the real training step in each type, with an optimiser that keeps the gradient as its state."""
     keep_gradient = optax.trace(decay=0)
     config = ld.load_config("maniqa", {"maniqa.window": window, "train.init": BACKBONE})
     config.train.download = True
     params = jax.device_get(make_task(config).initial_params(config))
     gradients = {}
-    for dtype in ("float32", "bfloat16", "float16"):
+    for dtype in dtypes:
         config.maniqa.dtype = dtype
         task = make_task(config)
         state = initial_state(params, keep_gradient, task.scales_loss)

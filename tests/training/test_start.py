@@ -49,7 +49,9 @@ class Plain(nn.Module):
 )
 def test_one_program_draws_the_weights_that_flax_draws_op_by_op(model):
     expected = model.initial_params(jax.random.key(7))
-    assert jax.tree.all(jax.tree.map(np.array_equal, draw_params(model, 7), expected))
+    last_bits = 0 if jax.__version_info__ >= (0, 10) else 2  # an older XLA rounds a fused product otherwise
+    for ours, theirs in zip(*map(jax.tree.leaves, (draw_params(model, 7), expected)), strict=True):
+        np.testing.assert_array_max_ulp(ours, np.asarray(theirs), last_bits)
 
 
 @pytest.mark.slow

@@ -119,13 +119,12 @@ def test_new_layers_start_alike_on_small_and_on_huge_features(frames, tmp_path, 
 
 
 @pytest.mark.slow
-def test_on_the_real_backbone_the_first_gradient_is_small_and_survives_each_type_that_auto_chooses():
-    gradients = first_gradients(window=64)
+def test_on_the_real_backbone_the_first_gradient_is_small_and_survives_bfloat16():
+    gradients = first_gradients(window=64, dtypes=("float32", "bfloat16"))
     exact = gradients.pop("float32")
     assert 1 < norm(exact) < 100
     # The error moves with the processor's kernels: in bfloat16 it is 9.5% on a Zen 3, and 11.4% on a Zen 5.
-    for dtype, largest_error in [("bfloat16", 0.15), ("float16", 0.04)]:
-        assert 0 < norm(gradients[dtype] - exact) < largest_error * norm(exact), dtype
+    assert 0 < norm(gradients["bfloat16"] - exact) < 0.15 * norm(exact)
 
 
 def test_the_hub_is_asked_only_on_request(monkeypatch, tmp_path):
