@@ -82,5 +82,6 @@ def test_the_walkthrough_runs_on_small_clips(clips, data_dir, python, tmp_path, 
                 "-m", "listdec_jax.main", *words, *(overrides if words[0] == "sweep" else ["--split=sample"])
             )
         )
-    assert re.search(r"Gain over still.*\ntemporal/mixed", Path("table.tex").read_text(), re.S)
+    table = Path("table.tex").read_text()
+    assert re.search(r"Gain.*over.*still/mixed", table) and re.search(r"temporal/mixed\S* & 1 & \d", table)
     assert Path("failure.png").exists() and not Path("runs/idea/claims.md").exists()
