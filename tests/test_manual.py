@@ -74,14 +74,11 @@ def test_the_walkthrough_runs_on_small_clips(clips, data_dir, python, tmp_path, 
     idea = blocks("docs/experiments.md", "python")[0]
     Path("idea.py").write_text(idea.replace("seeds=(0, 1, 2)", "seeds=(0,)"))
     small = {"data.sources": clips, "data.dir": data_dir, "data.train.views": 8, "train.steps": 20}
+    overrides = [f"--config.{key}={value}" for key, value in small.items()]
     for command in blocks("docs/experiments.md", "sh")[0].splitlines():
         words = [path for word in shlex.split(command)[1:] for path in sorted(glob.glob(word)) or [word]]
-        overrides = [f"--config.{key}={value}" for key, value in small.items()]
-        finished(
-            python(
-                "-m", "listdec_jax.main", *words, *(overrides if words[0] == "sweep" else ["--split=sample"])
-            )
-        )
+        words += overrides if words[0] == "sweep" else ["--split=sample"]
+        finished(python("-m", "listdec_jax.main", *words))
     table = Path("table.tex").read_text()
     assert re.search(r"Gain.*over.*still/mixed", table) and re.search(r"temporal/mixed\S* & 1 & \d", table)
     assert Path("failure.png").exists() and not Path("runs/idea/claims.md").exists()

@@ -13,6 +13,17 @@ from tests.support import write_y4m
 from tfds_builders import HevcCandidateLists, Settings
 
 
+def mixed_lists(frames, settings, folder):
+    """Builds a mixed set of one clip, and returns its lists."""
+    write_y4m(folder / "clips" / "test" / "a.y4m", frames)
+    builder = HevcCandidateLists(
+        config="mixed_qp24-30", data_dir=folder, sources=folder / "clips", settings=settings
+    )
+    builder.download_and_prepare()
+    source = Lists([builder.data_dir], "test")
+    return [source[index] for index in range(len(source))]
+
+
 @pytest.mark.parametrize("length", [1, 5, 24, 25, 100, 999])
 def test_moments_are_whole_runs_that_span_the_clip(length):
     numbered = (np.array(number) for number in range(length))
@@ -29,14 +40,7 @@ def test_a_moment_keeps_one_size_where_the_clip_changes_it():
 
 
 def test_varied_flips_add_some_that_validation_rejects(frames, tmp_path):
-    write_y4m(tmp_path / "clips" / "test" / "a.y4m", frames)
-    settings = Settings(flips="varied", codec="both", views=8, candidates=4)
-    builder = HevcCandidateLists(
-        config="mixed_qp24-30", data_dir=tmp_path, sources=tmp_path / "clips", settings=settings
-    )
-    builder.download_and_prepare()
-    source = Lists([builder.data_dir], "test")
-    lists = [source[index] for index in range(len(source))]
+    lists = mixed_lists(frames, Settings(flips="varied", codec="both", views=8, candidates=4), tmp_path)
     assert len(lists) == 8 and all(5 <= len(one) <= 9 for one in lists)
     assert 0.25 < np.mean([len(_survivors(one)) / len(one) for one in lists]) < 0.85
 
@@ -44,14 +48,7 @@ def test_varied_flips_add_some_that_validation_rejects(frames, tmp_path):
 def test_its_lists_vary_and_their_candidates_survive(frames, tmp_path):
     # The colour says from which frame a view comes.
     tinted = [ld.Frame(frame.y, np.full_like(frame.u, 60 + 2 * n), frame.v) for n, frame in enumerate(frames)]
-    write_y4m(tmp_path / "clips" / "test" / "a.y4m", tinted)
-    settings = Settings(flips="survivors", codec="both", views=16, candidates=4)
-    builder = HevcCandidateLists(
-        config="mixed_qp24-30", data_dir=tmp_path, sources=tmp_path / "clips", settings=settings
-    )
-    builder.download_and_prepare()
-    source = Lists([builder.data_dir], "test")
-    lists = [source[index] for index in range(len(source))]
+    lists = mixed_lists(tinted, Settings(flips="survivors", codec="both", views=16, candidates=4), tmp_path)
 
     def codec_of(one):
         return detect_codec(annexb.split(one.example["stream_before"])).name
