@@ -55,6 +55,7 @@ MODELS = {
     "maniqa": "listdec_jax.models.maniqa:MANIQA",
     "compact": "listdec_jax.models.compact:Compact",
     "comparer": "listdec_jax.models.comparer:Comparer",
+    "referee": "listdec_jax.models.referee:Referee",
 }
 FLIP_MODES = ("paper", "random", "channel", "several", "late", "survivors", "resync", "varied")
 PRECISIONS = ("float32", "bfloat16", "auto")  # of scoring

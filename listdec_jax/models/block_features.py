@@ -1,7 +1,8 @@
-"""The fixed input features of the compact net and the comparer, computed from 8-bit Y, U and V planes.
+"""The fixed input features of the shipped nets, computed from 8-bit Y, U and V planes.
 
 The compact net reads `spatial_features` and `temporal_features`. The comparer reads `edge_features` and
-`spectral_features`. Trained weights depend on the order and the scale of every channel.
+`spectral_features`, and the referee `edge_features` and `fine_spectra`. Trained weights depend on the order
+and the scale of every channel.
 
 A pixel that the decoder never wrote is 0 in all three planes, and is called lost.
 """
@@ -18,10 +19,11 @@ from listdec_jax.ops.colour import Planes
 # A 4x4 block of the frame has this side in the samples of each plane.
 _LUMA_SIDE = 4
 _CHROMA_SIDE = 2
+_SPECTRUM_GAIN = 3.2  # chosen on validation clips
 
 
 class Transform(NamedTuple):
-    """A DCT of one square patch for each 8x8 block of the frame."""
+    """A DCT of one square patch for each block of the frame."""
 
     side: int  # of the patch
     shift: tuple[int, int]  # how far up and left of its block the patch starts
@@ -48,6 +50,13 @@ _CHANGE_TRANSFORMS = _TransformSet(
     full_size=[Transform(side=8, shift=(0, 0), bound=6), Transform(side=8, shift=(4, 4), bound=6)],
     half_size=[Transform(side=4, shift=(0, 0), bound=3), Transform(side=8, shift=(4, 4), bound=4)],
 )
+
+# Those of `fine_spectra`, for each 4x4 block. The first of a plane is centred on the block's corner.
+_FOURS = [Transform(side=4, shift=shift, bound=7) for shift in ((0, 0), (2, 2))]
+_FINE_LUMA = [Transform(side=8, shift=(4, 4), bound=12), *_FOURS]
+_FINE_LUMA_CHANGE = [Transform(side=8, shift=(4, 4), bound=7), *_FOURS]
+_FINE_CHROMA = [Transform(side=4, shift=(2, 2), bound=7)]
+_FINE_CHROMA_CHANGE = [Transform(side=4, shift=(2, 2), bound=4)]
 
 
 def spatial_features(frame: Planes) -> jax.Array:
@@ -115,6 +124,38 @@ def spectral_features(frame: Planes, previous: Planes) -> jax.Array:
     of_change = jnp.where(previous[0][:, ::8, ::8, None] > 0, of_change, 0)
     coefficients = jnp.concatenate([_dct_coefficients(planes, _FRAME_TRANSFORMS), of_change], -1)
     return jnp.log(1 + coefficients**2) / 4
+
+
+def fine_spectra(frame: Planes, previous: Planes) -> jax.Array:
+    """Describes each 4x4 block by the log energy of local DCT coefficients, as (N, H / 4, W / 4, C).
+
+    They are those of the frame, without its brightness, and of its change where `previous` is not lost.
+    """
+
+    def describe(plane: jax.Array, stride: int, transforms: list[Transform], first: int) -> list[jax.Array]:
+        spectra = (dct_patches(plane, stride, *one) * _gains(one) for one in transforms)
+        return [jnp.log(1 + spectrum[..., first:] ** 2) / 2 for spectrum in spectra]
+
+    luma, chroma = _luma_and_chroma(frame)
+    luma_change, chroma_change = (
+        jnp.where(then > 0, now - then, 0) for now, then in zip((luma, chroma), _luma_and_chroma(previous))
+    )
+    return _as_channels(
+        describe(luma, _LUMA_SIDE, _FINE_LUMA, first=1)
+        + describe(luma_change, _LUMA_SIDE, _FINE_LUMA_CHANGE, first=0),
+        describe(chroma, _CHROMA_SIDE, _FINE_CHROMA, first=1)
+        + describe(chroma_change, _CHROMA_SIDE, _FINE_CHROMA_CHANGE, first=0),
+    )
+
+
+def _gains(transform: Transform) -> np.ndarray:
+    """Scales each coefficient so that the noise of rounding to grey levels falls below 1.
+
+    High frequencies are faint in any picture, and get more.
+    """
+    side, _, bound = transform
+    radii = np.array([np.hypot(i, j) for i, j in np.ndindex(side, side) if i + j < bound], np.float32)
+    return _SPECTRUM_GAIN / side * np.sqrt((radii + 1) / side)
 
 
 def space_to_depth(x: jax.Array, size: int) -> jax.Array:

@@ -142,9 +142,9 @@ def _load_network(folder: files.PathLike, stride: int | None, precision: str, **
     match model.input_kind:
         case "window":
             return WindowScorer(model, params, stride, precision)
-        case "frame":
+        case "frame" if not model.plays_tournament:
             return TileScorer(model, params, precision)
-        case "pair":
+        case _:
             return PairwiseScorer(model, params, precision)
 
 

@@ -15,8 +15,7 @@ import numpy as np
 from einops import reduce
 
 from listdec_jax.compilation.cache import identity_of
-from listdec_jax.models.base import Params, damage
-from listdec_jax.models.compact import Compact
+from listdec_jax.models.base import FrameModel, Params, damage
 from listdec_jax.models.comparer import Comparer, join_batches
 from listdec_jax.ops.colour import Planes
 from listdec_jax.ops.symmetries import augmented, transposed
@@ -31,6 +30,7 @@ from listdec_jax.weights.saved import load_model
 from listdec_jax.weights.shipped import SHIPPED
 
 VIEWS_PER_BATCH = 8  # on each device
+VIEW_SIDE = 64  # unless a comparer has its own
 _COMPARISONS_AT_ONCE = 3  # while one cuts its windows in Python, the others run the nets
 
 # These five were chosen on validation clips.
@@ -49,21 +49,21 @@ PairNet = Callable[..., jax.Array]
 
 
 class PairwiseScorer(Scorer):
-    """Scores a list with the comparer and the shipped compact net.
+    """Scores a list with a frame network, or with a comparer and the shipped compact net.
 
-    The tournament's winner gets the compact net's score. Every other candidate gets the winner's score,
+    The tournament's winner gets the frame network's score. Every other candidate gets the winner's score,
     minus the margin by which it lost to the winner.
     """
 
     compares = True
     is_thread_safe = True
 
-    def __init__(self, comparer: Comparer, params: Params, precision: str = "float32") -> None:
-        compact, compact_params = load_model(SHIPPED["compact-v1"])
-        self._window = comparer.window
+    def __init__(self, model: FrameModel | Comparer, params: Params, precision: str = "float32") -> None:
+        comparer = (model, params) if isinstance(model, Comparer) else None
+        network = load_model(SHIPPED["compact-v1"]) if comparer else (model, params)
         # It sees one frame of a list, too seldom for a batch to fill.
-        self._single_frame_scorer = TileScorer(compact, compact_params, precision, small_frames=1)
-        self._comparison = PairwiseComparison((comparer, params), (compact, compact_params), precision)
+        self._single_frame_scorer = TileScorer(*network, precision, small_frames=1)
+        self._comparison = PairwiseComparison(network, comparer, precision)
 
     def _maps(self, frames: list[Image], previous: Image | None) -> list[np.ndarray]:
         given = [as_frame(frame) for frame in frames]
@@ -93,7 +93,7 @@ class PairwiseScorer(Scorer):
 
     def _padded(self, image: Image) -> Frame:
         """Pads a frame to whole patches, and to at least one window."""
-        return padded(as_frame(image), PATCH, self._window)
+        return padded(as_frame(image), PATCH, self._comparison.window)
 
 
 def tournament_winner(names: list[bytes], lost_by: Callable[[bytes, bytes], float], pool: Executor) -> bytes:
@@ -168,29 +168,24 @@ def _without_padding(grid: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 class PairwiseComparison:
     """Compares two frames where they differ.
 
-    A coarse pass of the compact net settles gross cases. Close ones get a fine pass, which has more views
-    and also asks the comparer.
+    A coarse pass of the frame network settles gross cases. Close ones get a fine pass, which has more views
+    and also asks the comparer, if there is one.
     """
 
     def __init__(
-        self, comparer: tuple[Comparer, Params], compact: tuple[Compact, Params], precision: str
+        self, network: tuple[FrameModel, Params], comparer: tuple[Comparer, Params] | None, precision: str
     ) -> None:
-        comparer_model, comparer_params = comparer
-        compact_model, compact_params = compact
-        self._evidence = ViewRunner(
-            comparer_model.apply,
-            comparer_params,
-            window=comparer_model.window,
-            precision=precision,
-            identity=identity_of(comparer_model, "evidence"),
+        self.window = comparer[0].window if comparer else VIEW_SIDE
+        runner = functools.partial(ViewRunner, window=self.window, precision=precision)
+        model, params = network
+        self._excess_damage = runner(
+            functools.partial(_excess_damage, model), params, identity=identity_of(model, "excess")
         )
-        self._excess_damage = ViewRunner(
-            functools.partial(_excess_damage, compact_model),
-            compact_params,
-            window=comparer_model.window,
-            precision=precision,
-            identity=identity_of(compact_model, "excess"),
-        )
+        self._evidence = None
+        if comparer:
+            self._evidence = runner(
+                comparer[0].apply, comparer[1], identity=identity_of(comparer[0], "evidence")
+            )
 
     def margins(self, first: Frame, second: Frame, previous: Frame | None) -> np.ndarray:
         """Estimates how much worse `first` is than `second` in each block, as (H / 16, W / 16).
@@ -206,8 +201,9 @@ class PairwiseComparison:
 
         if abs(np.nansum(margins)) < _DECISIVE_MARGIN:
             patches = choose_patches(differences, FINE_VIEWS)
-            evidence = self._evidence(frames, patches, FINE_VIEWS, known={})
-            margins = self._excess_damage(frames, patches, FINE_VIEWS, known) + _damped(evidence)
+            margins = self._excess_damage(frames, patches, FINE_VIEWS, known)
+            if self._evidence:
+                margins += _damped(self._evidence(frames, patches, FINE_VIEWS, known={}))
 
         # A block outside every view gets a share by its difference. That scales the sum, and keeps its sign.
         unseen = np.isnan(margins)
@@ -238,13 +234,14 @@ def _damped(evidence: np.ndarray) -> np.ndarray:
 
 
 def _excess_damage(
-    model: Compact, variables: Params, first: Planes, second: Planes, previous: Planes | None
+    model: FrameModel, variables: Params, first: Planes, second: Planes, previous: Planes | None
 ) -> jax.Array:
-    """Makes a `PairNet` of the compact net: the damage in `first`, minus that in `second`."""
+    """Makes a `PairNet` of a frame network: each block's damage in `first`, minus that in `second`."""
     both = join_batches(first, second)
     before = None if previous is None else join_batches(previous, previous)
     in_first, in_second = jnp.split(damage(model.apply(variables, both, before)), 2)
-    return in_first - in_second
+    blocks = first[0].shape[1] // BLOCK
+    return reduce(in_first - in_second, "n (h i) (w j) -> n h w", "mean", h=blocks, w=blocks)
 
 
 class View(NamedTuple):

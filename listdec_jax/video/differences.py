@@ -29,9 +29,9 @@ def block_differences(first: Frame, second: Frame, size: int) -> np.ndarray:
     return _differing_blocks(first, second, size) * (1 + block_sums / samples_per_side**2)
 
 
-def in_coding_order(patches: np.ndarray) -> np.ndarray:
+def in_coding_order(patches: np.ndarray, side: int = PATCH) -> np.ndarray:
     """Sorts (N, 2) rows and columns of patches by the raster order of the CTUs that hold them."""
-    ctu_rows, ctu_columns = (patches * PATCH // CTU).T
+    ctu_rows, ctu_columns = (patches * side // CTU).T
     return patches[np.lexsort((ctu_columns, ctu_rows))]
 
 

@@ -27,7 +27,7 @@ def use_oldest_version(description: dict[str, Any], model: Model, weights: Tenso
             description["format_version"] = 4
         return
     settings = description["settings"]
-    versions = [3 if "backbone" in description else 2]
+    versions = [5 if description["architecture"] == "referee" else 2, 3 if "backbone" in description else 2]
     for name, (version, earlier_value) in _LATER_SETTINGS.items():
         if settings.get(name, earlier_value) == earlier_value:
             settings.pop(name, None)

@@ -80,7 +80,7 @@ def test_the_maps_part_where_the_frames_do(default, frames, shape, place):
 )
 def test_a_gross_case_takes_the_coarse_pass_and_a_close_one_the_fine_pass(monkeypatch, excess, calls, sign):
     comparer, compact = (load_model(model_folder(name)) for name in ("default", "compact-v1"))
-    comparison = PairwiseComparison(comparer, compact, "float32")
+    comparison = PairwiseComparison(compact, comparer, "float32")
     counts = []
 
     def constant(value):

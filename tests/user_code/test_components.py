@@ -96,7 +96,7 @@ def test_a_saved_model_runs_no_code_unasked(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"model": "cnm"}, "model must be one of cnn, maniqa, compact, comparer, or FILE.py:NAME"),
+        ({"model": "cnm"}, "model must be one of cnn, maniqa, compact, comparer, referee, or FILE.py:NAME"),
         ({"model": "absent.py:Net"}, "absent.py: no such file"),
         ({"model": "flax.linen:Denze"}, "defines no Denze; did you mean Dense"),
         ({"model": len}, "must be a class of flax.linen.Module"),
