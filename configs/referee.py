@@ -19,9 +19,9 @@ def get_config() -> ConfigDict:
         survivors | {"sets": ("mixed_qp25-39",)},
         larger | {"sets": ("mixed_qp22-39",)},
     ]
-    config.loss.update(function="evidence", alpha=0.4)
+    config.loss.alpha = 0.4
     # Micro-batches stay in a CPU's cache.
-    config.train.update(steps=42_000, batch_size=64, accumulate=4, learning_rate=3e-3)
+    config.train.update(steps=38_000, batch_size=64, accumulate=4, learning_rate=3e-3)
     config.train.update(lists_per_batch=64, steps_per_draw=512, shuffle_lists=2048, cache_gb=8.0)
-    config.train.update(checkpoint_every=6000, validation_batches=64, log_every=250)
+    config.train.update(checkpoint_every=4750, validation_batches=64, log_every=250)
     return config

@@ -163,14 +163,14 @@ class FrameModel(Model):
       multiple: What the sides of its frames are multiples of.
       reach: No pixel farther than this from a block affects its logits. If it is None, a scorer measures it.
       trains_at_onset: Whether its training crops lie mostly where the damage begins.
-      plays_tournament: Whether a list is ranked by comparing its candidates where they differ.
+      suspects: Whether `score_versions` also gives a map of suspicion, by which candidates are compared.
     """
 
     input_kind: ClassVar[InputKind] = "frame"
     multiple: ClassVar[int] = PATCH
     reach: ClassVar[int | None] = None
     trains_at_onset: ClassVar[bool] = True
-    plays_tournament: ClassVar[bool] = False
+    suspects: ClassVar[bool] = False
 
     @property
     def sees_previous(self) -> bool:

@@ -76,7 +76,7 @@ def spatial_features(frame: Planes) -> jax.Array:
     of_luma = [
         *describe(luma, _LUMA_SIDE),
         *_profiles(_first_differences(luma), _LUMA_SIDE),
-        ~_is_decoded(frame),
+        ~is_decoded(frame),
     ]
     return _as_channels(of_luma, describe(chroma, _CHROMA_SIDE))
 
@@ -90,7 +90,7 @@ def temporal_features(frame: Planes, previous: Planes) -> jax.Array:
         mean_magnitude = _block_samples(_magnitude(change), side).mean(-1, keepdims=True)
         return [signed, mean_magnitude]
 
-    known = _is_decoded(previous)
+    known = is_decoded(previous)
     of_luma = [*describe(luma, _LUMA_SIDE), *_profiles(_first_differences(luma), _LUMA_SIDE), known]
     return _as_channels(of_luma, describe(chroma, _CHROMA_SIDE)) * known
 
@@ -101,14 +101,14 @@ def edge_features(frame: Planes, previous: Planes) -> jax.Array:
     They are those of the edges in the frame and in its change, and the share of pixels that changed.
     """
     luma, chroma = _luma_and_chroma(frame)
-    known = _is_decoded(previous)
+    known = is_decoded(previous)
     change = luma - previous[0]
     share_changed = _block_samples(1.0 * (change != 0), _LUMA_SIDE).mean(-1, keepdims=True)
     of_change = [share_changed, *_profiles(_first_differences(change), _LUMA_SIDE)]
     of_luma = [
         *_profiles(_second_differences(luma), _LUMA_SIDE),
         *_profiles(_first_differences(luma), _LUMA_SIDE),
-        ~_is_decoded(frame),
+        ~is_decoded(frame),
         *(jnp.where(known, feature, 0) for feature in of_change),
     ]
     return _as_channels(of_luma, _profiles(_second_differences(chroma), _CHROMA_SIDE))
@@ -180,7 +180,7 @@ def _as_channels(of_luma: list[jax.Array], of_chroma: list[jax.Array]) -> jax.Ar
     return jnp.concatenate([*of_luma, of_u, of_v], -1)
 
 
-def _is_decoded(frame: Planes) -> jax.Array:
+def is_decoded(frame: Planes) -> jax.Array:
     """Tells, by its first pixel, whether each 4x4 block is not lost. The shape is (N, H / 4, W / 4, 1)."""
     y, u, v = frame
     return (y[:, ::4, ::4] | u[:, ::2, ::2] | v[:, ::2, ::2])[..., None] > 0

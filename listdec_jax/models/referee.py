@@ -1,8 +1,11 @@
-"""The referee: the net of the `default` scorer, which maps how unnatural each block of a frame looks.
+"""The referee: the net of the `default` scorer, which gives two maps of a frame.
 
-It is trained on the difference between two candidates' maps, so a list is ranked by a tournament.
+The first is of visible damage, like any frame network's. The second, of *suspicion*, finds far fainter
+damage, but only as the difference between two candidates: its level depends on what the picture shows.
+So suspicion alone would prefer a flat smear to grass.
 """
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import flax.linen as nn
@@ -10,13 +13,14 @@ import jax
 import jax.numpy as jnp
 
 from listdec_jax.models.base import FrameModel, Params
-from listdec_jax.models.block_features import edge_features, fine_spectra, space_to_depth
+from listdec_jax.models.block_features import edge_features, fine_spectra, is_decoded, space_to_depth
 from listdec_jax.models.compact import ONE_BLOCK
 from listdec_jax.models.layers import soft_norm, zero_pad
 from listdec_jax.ops.colour import Planes
 from listdec_jax.video.grid import BLOCK
 
 _CELL = 4  # the side, in pixels, of what the features describe
+_LOST_LOGIT = 10
 _FINE_LAYERS = 3  # depth paid more at this stride than at the next
 
 
@@ -33,11 +37,14 @@ class Referee(FrameModel):
 
     multiple: ClassVar[int] = BLOCK
     reach: ClassVar[int] = 32
-    plays_tournament: ClassVar[bool] = True
+    suspects: ClassVar[bool] = True
+
+    def __call__(self, frame: Planes, previous: Planes | None, training: bool = False) -> jax.Array:
+        return self.maps(frame, previous)[..., 0]
 
     @nn.compact
-    def __call__(self, frame: Planes, previous: Planes | None, training: bool = False) -> jax.Array:
-        """Returns (N, H / 8, W / 8) logits. No `previous` frame is the same as a lost one."""
+    def maps(self, frame: Planes, previous: Planes | None) -> jax.Array:
+        """Returns (N, H / 8, W / 8, 2) logits. No `previous` frame is the same as a lost one."""
         previous = previous or jax.tree.map(jnp.zeros_like, frame)
         features = jnp.concatenate([fine_spectra(frame, previous), edge_features(frame, previous)], -1)
         x = nn.Dense(self.widths[0], name="features")(features)
@@ -54,7 +61,22 @@ class Referee(FrameModel):
 
         x = nn.relu(nn.Dense(self.widths[1], name="hidden")(soft_norm(x)))
         # The negative bias makes an untrained net find little damage.
-        return nn.Dense(1, bias_init=nn.initializers.constant(-2), name="logit")(x)[..., 0]
+        logits = nn.Dense(2, bias_init=nn.initializers.constant(-2), name="logits")(x)
+        # Small views seldom lose pixels, so the net is told that those are damage.
+        return logits + _LOST_LOGIT * ~is_decoded(frame)[:, ::2, ::2]
+
+    @nn.nowrap
+    def score_versions(
+        self,
+        params: Params,
+        versions: Sequence[Planes],
+        previous: Planes | None = None,
+        keys: jax.Array | None = None,
+    ) -> tuple[jax.Array, Params]:
+        """Gives both maps of each version, along a last axis."""
+        return jnp.stack(
+            [self.apply({"params": params}, one, previous, method="maps") for one in versions]
+        ), {}
 
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:

@@ -142,7 +142,7 @@ def _load_network(folder: files.PathLike, stride: int | None, precision: str, **
     match model.input_kind:
         case "window":
             return WindowScorer(model, params, stride, precision)
-        case "frame" if not model.plays_tournament:
+        case "frame" if not model.suspects:
             return TileScorer(model, params, precision)
         case _:
             return PairwiseScorer(model, params, precision)

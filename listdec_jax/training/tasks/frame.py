@@ -26,6 +26,7 @@ LOSSES = (
 )  # the names that `loss.function` takes for this file's own; the first is usual
 _VISIBLE_MSE = 16.0  # a block with this error against the intact frame is half damaged
 
+_DAMAGE_SHARE = 0.5  # the weight of the loss on damage, beside that on suspicion
 _LEAD_SCALE = 4  # the lead of a pair with one grossly damaged block, at which the logistic loss is near 0
 _NORM_OFFSET = 0.3  # keeps the noise between two nearly equal maps from being scaled up into a lead
 _EPSILON = 1e-6  # keeps the gradient of a square root finite at 0
@@ -55,21 +56,16 @@ def loss(
     """
     candidate, intact, previous = frames_of(batch, training)
     keys = jax.vmap(jax.random.key)(batch["seed"]) if training else None
-    (logits, intact_logits), statistics = model.score_versions(params, [candidate, intact], previous, keys)
-    excess = damage(logits) - damage(intact_logits)
+    maps, statistics = model.score_versions(params, [candidate, intact], previous, keys)
+    maps, suspicion = jnp.moveaxis(maps, -1, 0) if model.suspects else (maps, None)
+    logits, intact_logits = maps
     errors = _block_errors(candidate, intact, side=model.window // logits.shape[1])
     same = same_windows(candidate, intact)
+    terms = _evidence_terms if config.loss.function == "evidence" else _block_terms
+    lead, blocks = terms(maps, errors)
 
-    if config.loss.function == "evidence":
-        # The arcsinh compresses large sums, so that a few gross pairs cannot drown the many slight ones.
-        lead = 2 * jnp.arcsinh(excess.sum((1, 2)))
-        differs = errors > 0
-        blocks = (jax.nn.softplus(-excess) * differs).sum((1, 2)) / jnp.maximum(differs.sum((1, 2)), 1)
-    else:
-        lead = _normalised_lead(excess)
-        # The intact frame's targets are all 0, for which the cross-entropy equals the damage itself.
-        of_candidate = optax.sigmoid_binary_cross_entropy(logits, errors / (errors + _VISIBLE_MSE))
-        blocks = (of_candidate + damage(intact_logits)).mean((1, 2))
+    def weighed(lead: jax.Array, blocks: jax.Array) -> jax.Array:
+        return config.loss.alpha * blocks + (1 - config.loss.alpha) * jax.nn.softplus(-lead) * ~same
 
     if user_loss:
         score, intact_score = (-damage(maps).mean((1, 2)) for maps in (logits, intact_logits))
@@ -84,8 +80,10 @@ def loss(
             user_loss, config.loss, **of_pairs, logits=logits, intact_logits=intact_logits, errors=errors
         )
     else:
-        alpha = config.loss.alpha
-        losses = alpha * blocks + (1 - alpha) * jax.nn.softplus(-lead) * ~same
+        losses = weighed(lead, blocks)
+    if suspicion is not None:
+        lead, of_blocks = _evidence_terms(suspicion, errors)
+        losses = _DAMAGE_SHARE * losses + weighed(lead, of_blocks)
     metrics = {"loss": losses.mean(), "regression": blocks.mean(), "misranked": (~same & (lead <= 0)).mean()}
     return metrics | {STATISTICS: statistics} if training else metrics
 
@@ -97,6 +95,23 @@ def frames_of(batch: Batch, training: bool) -> list[Planes]:
     """
     frames = [batch[name] for name in ("candidate", "intact", "previous")]
     return [augmented(planes, batch["seed"]) for planes in frames] if training else frames
+
+
+def _block_terms(maps: jax.Array, errors: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Gives the (N,) lead and loss of blocks, for (2, N, rows, columns) logits that should show errors."""
+    logits, intact_logits = maps
+    # The intact frame's targets are all 0, for which the cross-entropy equals the damage itself.
+    of_candidate = optax.sigmoid_binary_cross_entropy(logits, errors / (errors + _VISIBLE_MSE))
+    blocks = (of_candidate + damage(intact_logits)).mean((1, 2))
+    return _normalised_lead(damage(logits) - damage(intact_logits)), blocks
+
+
+def _evidence_terms(maps: jax.Array, errors: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Gives the same for logits that need only be higher in the candidate, wherever it differs."""
+    excess, differs = damage(maps[0]) - damage(maps[1]), errors > 0
+    blocks = (jax.nn.softplus(-excess) * differs).sum((1, 2)) / jnp.maximum(differs.sum((1, 2)), 1)
+    # The arcsinh compresses large sums, so that a few gross pairs cannot drown the many slight ones.
+    return 2 * jnp.arcsinh(excess.sum((1, 2))), blocks
 
 
 def _normalised_lead(excess: jax.Array) -> jax.Array:
