@@ -1,5 +1,6 @@
 """The fixtures that the tests of listdec_jax and of tfds_builders share."""
 
+import gc
 import http.server
 import itertools
 import os
@@ -17,6 +18,8 @@ from listdec_jax.video.samples import sample_clip
 from tests.support import tiny_config, write_y4m
 
 ROOT = Path(__file__).parent
+
+gc.set_threshold(100_000)  # tracing makes millions of small objects, which Python would sweep again and again
 
 # Many tests compile the same steps, some in processes of their own. They share a cache of their own.
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:

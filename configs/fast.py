@@ -7,7 +7,8 @@ From the cached corpus it takes 10.5 CPU minutes of a Zen 5: six to build, four 
 evaluate on the validation clips. As means of three seeds it gets 74.1% on the benchmark's `survivors`, and
 109.7 and 109.0 of the 112 lists of 4 on `paper`, for I and P frames. It uses a GPU if there is one.
 
-Copy this file and edit it. docs/experiments.md goes on from there to a paper's table.
+Copy this file to mine.py, edit it, and give --config=mine.py. Runs that share a `data.dir` build only once.
+docs/experiments.md goes on from there to a paper's table.
 """
 
 import flax.linen as nn

@@ -11,6 +11,7 @@ from ml_collections import ConfigDict
 from listdec_jax.config.defaults import default_config, flatten, takes_any_type
 from listdec_jax.config.schema import OPEN_SECTIONS, key_of
 from listdec_jax.errors import InputError, suggestion
+from listdec_jax.output.progress import warn
 from listdec_jax.storage.files import PathLike
 from listdec_jax.user_code import run_file
 
@@ -83,6 +84,8 @@ def _bundled_config(name: str) -> Path:
     if not path.is_file():
         names = ", ".join(sorted(file.stem for file in folder.glob("*.py")))
         raise InputError(f"{name}: no such config file; the bundled configs are {names}")
+    if (own := Path(path.name)).is_file() and own.read_bytes() != path.read_bytes():
+        warn(f"{name} is the bundled config, and not the file here; for that one, give {own}")
     return path
 
 
@@ -105,7 +108,7 @@ def override(config: ConfigDict, overrides: Mapping[str, Any]) -> None:
         elif key in current:
             _change_key(config, key, value, like=current[key])
         else:
-            raise InputError(f"unknown config key {key}{suggestion(key, current)}")
+            raise InputError(f"unknown config key {key}{suggestion(key, current, likeness=0.75)}")
 
 
 def _change_key(config: ConfigDict, key: str, value: Any, like: Any) -> None:

@@ -82,7 +82,7 @@ def _explain_track(track: Track, contestant: Contestant, number: int | None) -> 
     ]
     stream = entry.stream
     coding = f"{stream.codec}, {'I' if entry.intra else 'P'} frame, QP {stream.qp}"
-    heading = f"{track.config}, list {number}: {stream.clip}, {coding}. Figures are against the intact frame"
+    heading = f"{track.config}, list {number}: {stream.clip}, {coding}. Score, PSNR: against the intact frame"
     title = titled(heading, candidate_list, bool(np.isinf(psnr[place])), is_sampled=bool(scored.windows))
     drawn = Drawn(title, np.array(scored.maps), captions, int(members[place]), windows_of(contestant.scorer))
     return draw(candidate_list, drawn, magnified=True)

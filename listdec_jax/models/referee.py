@@ -12,16 +12,22 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from listdec_jax.models.base import FrameModel, Params
+from listdec_jax.models.base import FrameModel, Params, damage
 from listdec_jax.models.block_features import edge_features, fine_spectra, is_decoded, space_to_depth
 from listdec_jax.models.compact import ONE_BLOCK
+from listdec_jax.models.comparer import join_batches
 from listdec_jax.models.layers import soft_norm, zero_pad
 from listdec_jax.ops.colour import Planes
+from listdec_jax.ops.patches import block_errors
 from listdec_jax.video.grid import BLOCK
 
 _CELL = 4  # the side, in pixels, of what the features describe
 _LOST_LOGIT = 10
 _FINE_LAYERS = 3  # depth paid more at this stride than at the next
+
+# These two were chosen on validation clips.
+_SUSPICION_WEIGHT = 1.0
+_UNLIKE_MSE = 64.0  # between two candidates' blocks; at this much, their suspicion counts half
 
 
 class Referee(FrameModel):
@@ -64,6 +70,14 @@ class Referee(FrameModel):
         logits = nn.Dense(2, bias_init=nn.initializers.constant(-2), name="logits")(x)
         # Small views seldom lose pixels, so the net is told that those are damage.
         return logits + _LOST_LOGIT * ~is_decoded(frame)[:, ::2, ::2]
+
+    def excess(self, first: Planes, second: Planes, previous: Planes | None) -> jax.Array:
+        """Estimates how much worse `first` is than `second`, as (N, H / 8, W / 8)."""
+        both = self.maps(join_batches(first, second), previous and join_batches(previous, previous))
+        of_first, of_second = jnp.split(damage(both), 2)
+        visible, suspicion = jnp.moveaxis(of_first - of_second, -1, 0)
+        likeness = 1 / (1 + block_errors(first, second, 2 * _CELL) / _UNLIKE_MSE)
+        return visible + _SUSPICION_WEIGHT * likeness * suspicion
 
     @nn.nowrap
     def score_versions(

@@ -5,6 +5,8 @@ import functools
 import jax
 import jax.numpy as jnp
 
+from listdec_jax.ops.colour import Planes
+
 
 def starts(length: int, size: int, stride: int) -> list[int]:
     """Lists the offsets of windows along one axis. The last ends at the edge, so no pixel is left out."""
@@ -19,6 +21,12 @@ def patch_means(values: jax.Array, size: int, inset: int = 0) -> jax.Array:
     """
     averaged_down = _band_means(values, size, inset)
     return _band_means(averaged_down, size, inset)
+
+
+def block_errors(first: Planes, second: Planes, side: int) -> jax.Array:
+    """Gives each block's mean squared error, summed over the planes, as (N, rows, columns)."""
+    y, u, v = ((ours.astype(jnp.float32) - theirs) ** 2 for ours, theirs in zip(first, second))
+    return patch_means(y + (u + v).repeat(2, 1).repeat(2, 2), side)
 
 
 def _band_means(values: jax.Array, size: int, inset: int) -> jax.Array:

@@ -61,6 +61,8 @@ class PairwiseScorer(Scorer):
     def __init__(self, model: FrameModel | Comparer, params: Params, precision: str = "float32") -> None:
         comparer = (model, params) if isinstance(model, Comparer) else None
         network = load_model(SHIPPED["compact-v1"]) if comparer else (model, params)
+        # The winner's own score changes no choice, and would take the referee longer than all comparisons.
+        self._estimates_level = comparer is None
         # It sees one frame of a list, too seldom for a batch to fill.
         self._single_frame_scorer = TileScorer(*network, precision, small_frames=1)
         self._comparison = PairwiseComparison(network, comparer, precision)
@@ -82,7 +84,10 @@ class PairwiseScorer(Scorer):
             padded_frames = {name: self._padded(frame) for name, frame in by_name.items()}
             winner = tournament_winner(_likeliest_first(by_name), lambda a, b: margins(a, b).sum(), pool)
 
-        (winners_map,) = self._single_frame_scorer.score_maps([by_name[winner]], previous)
+        if self._estimates_level and len(by_name) > 1:
+            winners_map = self._single_frame_scorer.estimated_map(by_name[winner], previous)
+        else:
+            (winners_map,) = self._single_frame_scorer.score_maps([by_name[winner]], previous)
 
         def map_of(name: bytes) -> np.ndarray:
             if name == winner:
@@ -237,11 +242,15 @@ def _excess_damage(
     model: FrameModel, variables: Params, first: Planes, second: Planes, previous: Planes | None
 ) -> jax.Array:
     """Makes a `PairNet` of a frame network: each block's damage in `first`, minus that in `second`."""
-    both = join_batches(first, second)
-    before = None if previous is None else join_batches(previous, previous)
-    in_first, in_second = jnp.split(damage(model.apply(variables, both, before)), 2)
+    if model.suspects:
+        excess = model.apply(variables, first, second, previous, method="excess")
+    else:
+        before = previous and join_batches(previous, previous)
+        excess = jnp.subtract(
+            *jnp.split(damage(model.apply(variables, join_batches(first, second), before)), 2)
+        )
     blocks = first[0].shape[1] // BLOCK
-    return reduce(in_first - in_second, "n (h i) (w j) -> n h w", "mean", h=blocks, w=blocks)
+    return reduce(excess, "n (h i) (w j) -> n h w", "mean", h=blocks, w=blocks)
 
 
 class View(NamedTuple):

@@ -11,6 +11,7 @@ from listdec_jax.storage import files
 
 _FOLDERS = {
     "default": "comparer",
+    "referee-v1": "referee",
     "compact-v1": "compact",
     "paper-cnn": "paper_cnn",
     # These hold only what differs from their backbone.

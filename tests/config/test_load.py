@@ -35,3 +35,10 @@ def test_flips_of_any_kind_replace_a_configs_positions(flips):
 def test_a_sweep_is_named_as_one():
     with pytest.raises(ld.InputError, match="is a sweep"):
         ld.load_config("sweep_small")
+
+
+def test_an_edited_copy_is_not_silently_taken_for_the_bundled_config(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "cnn.py").write_text("# mine")
+    ld.load_config("cnn")
+    assert "give cnn.py" in capsys.readouterr().err

@@ -15,7 +15,7 @@ from listdec_jax.data.lists import CandidateList
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import FrameModel, Params, damage
 from listdec_jax.ops.colour import Planes
-from listdec_jax.ops.patches import patch_means
+from listdec_jax.ops.patches import block_errors
 from listdec_jax.ops.symmetries import augmented
 from listdec_jax.training.step import STATISTICS, Metrics
 from listdec_jax.training.tasks.user_loss import user_losses
@@ -59,7 +59,7 @@ def loss(
     maps, statistics = model.score_versions(params, [candidate, intact], previous, keys)
     maps, suspicion = jnp.moveaxis(maps, -1, 0) if model.suspects else (maps, None)
     logits, intact_logits = maps
-    errors = _block_errors(candidate, intact, side=model.window // logits.shape[1])
+    errors = block_errors(candidate, intact, side=model.window // logits.shape[1])
     same = same_windows(candidate, intact)
     terms = _evidence_terms if config.loss.function == "evidence" else _block_terms
     lead, blocks = terms(maps, errors)
@@ -122,9 +122,3 @@ def _normalised_lead(excess: jax.Array) -> jax.Array:
     total = _LEAD_SCALE * excess.sum((1, 2))
     norm = jnp.sqrt((excess**2).sum((1, 2)) + _EPSILON)
     return total / (norm + _NORM_OFFSET)
-
-
-def _block_errors(candidate: Planes, intact: Planes, side: int) -> jax.Array:
-    """Gives each block's mean squared error, summed over the planes, as (N, rows, columns)."""
-    y, u, v = ((ours.astype(jnp.float32) - theirs) ** 2 for ours, theirs in zip(candidate, intact))
-    return patch_means(y + (u + v).repeat(2, 1).repeat(2, 2), side)
