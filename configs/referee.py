@@ -1,6 +1,8 @@
-"""The recipe of the `default` scorer: that of `fast`, for longer, on more survivors, with a finer net.
+"""The recipe of the shipped `referee-v1`: that of `fast`, for longer, on more survivors, with a finer net.
 
-listdec --config=referee
+    listdec --config=referee
+
+On one Zen 5 core it takes 30 minutes to build and 36 to train. docs/model-card.md describes the net.
 """
 
 from ml_collections import ConfigDict
@@ -23,5 +25,6 @@ def get_config() -> ConfigDict:
     # Micro-batches stay in a CPU's cache.
     config.train.update(steps=38_000, batch_size=64, accumulate=4, learning_rate=3e-3)
     config.train.update(lists_per_batch=64, steps_per_draw=512, shuffle_lists=2048, cache_gb=8.0)
-    config.train.update(checkpoint_every=4750, validation_batches=64, log_every=250)
+    # The last weights rank best, although the validation loss is lowest far earlier.
+    config.train.update(checkpoint_every=38_000, log_every=250)
     return config

@@ -4,7 +4,7 @@ In the order in which a batch is made:
   lists           reads `hevc_candidate_lists`, one `CandidateList` to an example
   integrity       finds a lost, cut or damaged file in a built dataset
   pairs           cuts pairs of windows out of a list, for the models that score a window
-  damaged_pairs   cuts pairs of crops around the damage, for the compact net and the comparer
+  damaged_pairs   cuts pairs of crops around the damage, for the networks that judge blocks
   input_pipeline  shuffles those pairs into each host's batches
   labels          measures the fidelity from which a window's label is made
 

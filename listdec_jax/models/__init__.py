@@ -6,6 +6,7 @@
     cnn.py             the patch CNN that the paper compares with
     compact.py         the compact net, which maps the damage in a whole frame
     comparer.py        the comparer, which tells which of two candidates is the wrong one
+    referee.py         the referee, one net that does the work of those two
     user.py            wrappers that make any Flax module a `Model`, of windows or of whole frames
     flax_apis.py       what those wrappers need to treat Linen and NNX alike
     variables.py       turns a module's variables, which may be any tree, into named arrays and back
@@ -13,7 +14,7 @@
 
     layers.py          dense, convolution and dropout layers
     transformer.py     attention, the MLP and the scan over layers
-    block_features.py  the fixed input features of the compact net and the comparer
+    block_features.py  the fixed input features of the compact net, the comparer and the referee
     precision.py       low-precision products, and the type that suits each device
     remat.py           what the layers keep for the gradient, and what they compute again
     cudnn.py           fused attention on NVIDIA GPUs

@@ -1,4 +1,4 @@
-"""The referee: the net of the `default` scorer, which gives two maps of a frame.
+"""The referee: a net for faint damage, which gives two maps of a frame.
 
 The first is of visible damage, like any frame network's. The second, of *suspicion*, finds far fainter
 damage, but only as the difference between two candidates: its level depends on what the picture shows.
@@ -31,7 +31,7 @@ _UNLIKE_MSE = 64.0  # between two candidates' blocks; at this much, their suspic
 
 
 class Referee(FrameModel):
-    """Gives a logit of damage for each 8x8 block of a frame.
+    """Gives a logit of damage, and one of suspicion, for each 8x8 block of a frame.
 
     Attributes:
       window: The side of a training crop. A frame whose sides are any multiples of 16 can be scored.

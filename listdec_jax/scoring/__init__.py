@@ -7,7 +7,7 @@
     sampled.py    the same choice, from a sample of the windows
     grid.py       the windows of a frame, for those two
     tiles.py      a frame network, such as the compact net, run in tiles
-    pairwise.py   the default scorer: a tournament of pairwise comparisons
+    pairwise.py   the default scorer and the referee: a tournament of pairwise comparisons
     batching.py   runs the networks of all four in batches, over all local devices
 
     classic.py    NIQE, PIQE and BRISQUE

@@ -1,4 +1,4 @@
-"""The default scorer, which ranks a list by a tournament of pairwise comparisons.
+"""Ranks a list by a tournament of pairwise comparisons, as the default scorer and the referee do.
 
 `PairwiseScorer` scores a list. It finds the winner with `tournament_winner`, and compares two frames with
 `PairwiseComparison`. That in turn runs the nets, where the frames differ, through `ViewRunner`.

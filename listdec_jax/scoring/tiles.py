@@ -20,7 +20,7 @@ from listdec_jax.video.windows import padded
 LARGEST_TILE = (544, 544)  # smaller tiles overlap more, and larger ones leave a CPU's cache
 _TILES_PER_ACCELERATOR_BATCH = 4  # a TPU needs about 150 MB for each
 _SMALL_FRAME = 128 * 128  # pixels
-_SAMPLED_TILES, _SAMPLED_SIDE = 26, 64  # of an estimated map; they hold as many pixels as a CIF frame
+_SAMPLED_TILES, _SAMPLED_SIDE = 26, 64  # of an estimated map; they hold a little more than a CIF frame
 _TRIAL_SIDE = 320  # of the tiles on which a reach is measured
 _REACHES = (32, 64, 96, 128)
 _TOLERANCE = 1e-5  # as a share of the largest damage
@@ -81,15 +81,14 @@ class TileScorer(Scorer):
 
     def estimated_map(self, frame: Frame, previous: Image | None) -> np.ndarray:
         """Maps a large frame in a few small tiles, evenly spread, and gives every other block their mean."""
-        if math.prod(frame.shape) <= _SAMPLED_TILES * _SAMPLED_SIDE**2:
+        side = _SAMPLED_SIDE
+        if math.prod(frame.shape) <= _SAMPLED_TILES * side**2:
             return self.score_maps([frame], previous)[0]
         given = [frame] if previous is None or not self.sees_previous else [frame, as_frame(previous)]
-        frames = [padded(one, BLOCK, _SAMPLED_SIDE) for one in given]
-        corners = list(
-            itertools.product(*(starts(side, _SAMPLED_SIDE, _SAMPLED_SIDE) for side in frames[0].shape))
-        )
+        frames = [padded(one, BLOCK, side) for one in given]
+        corners = list(itertools.product(*(starts(length, side, side) for length in frames[0].shape)))
         chosen = [corners[index] for index in np.linspace(0, len(corners) - 1, _SAMPLED_TILES).astype(int)]
-        scores = self._runner.run([_tile(frames, *corner, _SAMPLED_SIDE, _SAMPLED_SIDE) for corner in chosen])
+        scores = self._runner.run([_tile(frames, top, left, side, side) for top, left in chosen])
         whole = np.full(np.array(frames[0].shape) // BLOCK, scores.mean(), np.float32)
         for (top, left), of_tile in zip(chosen, scores):
             whole[top // BLOCK :, left // BLOCK :][: len(of_tile), : len(of_tile)] = of_tile

@@ -35,7 +35,7 @@ def test_pixels_beyond_its_reach_do_not_count(referee):
         near = slice((48 - model.reach) // step, (64 + model.reach) // step)
         plane[:, near, near] = source[:, near, near]
     change = np.abs(maps(frame, frame) - maps(other, other))
-    assert change[:, 6:8, 6:8].max() < 1e-5 < change[:, 6:8, 9].min()
+    assert change[:, 6:8, 6:8].max() < 1e-5 < 1e-2 < change[:, 6:8, 11].max()
 
 
 def test_a_small_crop_always_holds_damage_and_the_loss_teaches_both_maps(referee):
@@ -50,3 +50,15 @@ def test_a_small_crop_always_holds_damage_and_the_loss_teaches_both_maps(referee
         return task.loss(params | {"logits": last_layer}, batch, False)["loss"]
 
     assert np.abs(jax.jit(jax.grad(loss))(params["logits"])["kernel"]).max(0).min() > 1e-6
+
+
+def test_a_large_frames_winner_gets_about_its_own_score():
+    scorer = ld.load_scorer("referee-v1")
+    frame = next(ld.read_frames(ld.sample_clip("bigbuckbunny"))).crop(0, 0, 330, 500)
+    half_lost, lost = (ld.Frame(*map(np.copy, frame.planes)) for _ in range(2))
+    for half, whole in zip(half_lost.planes, lost.planes):
+        half[len(half) // 2 :] = whole[:] = 0
+    maps = scorer.score_maps([lost, half_lost])
+    (alone,) = scorer.score_maps([half_lost])
+    assert maps[1].shape == alone.shape == (21, 32) and maps[0].mean() < maps[1].mean()
+    assert maps[1].mean() == pytest.approx(alone.mean(), rel=0.2)

@@ -35,7 +35,7 @@ def test_a_scorer_knows_its_clips_of_the_corpus_by_their_digests(scorer):
     corpus = corpus_clips("corpus:open", ())
     seen = named_by(scorer, {clip.name: {"digest": clip.sha256, "thumbnails": []} for clip in corpus})
     assert seen.items() <= {(clip.name, clip.name) for clip in corpus if clip.split != "test"}
-    assert len(seen) == (44 if scorer.startswith("maniqa") else 34)
+    assert len(seen) == (44 if scorer.startswith(("maniqa", "referee")) else 34)
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 Each kind of network has a file with its `cut` and its `loss`:
 
     window     The paper's method, for the CNN, MANIQA and a user's own network. Start here.
-    frame      A network that maps the damage in a frame: the compact net, or a user's own.
+    frame      A network that maps the damage in a frame: the compact net, the referee, or a user's own.
     comparer   The comparer, which tells which of two frames is the damaged one.
 
     user_loss  Lets a user's function replace any of those losses.

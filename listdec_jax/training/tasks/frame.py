@@ -52,7 +52,8 @@ def loss(
 
     The loss has a term for the pair, which teaches which frame has more damage, and one for its blocks, which
     teaches where. Beside the usual arguments, a user's loss may take the (N,) `lead` and `blocks` of those
-    terms, and the (N, rows, columns) `logits`, `intact_logits` and `errors`.
+    terms, and the (N, rows, columns) `logits`, `intact_logits` and `errors`. A map of suspicion, if the
+    model has one, always adds the loss `evidence`.
     """
     candidate, intact, previous = frames_of(batch, training)
     keys = jax.vmap(jax.random.key)(batch["seed"]) if training else None
