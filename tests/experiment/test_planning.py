@@ -71,7 +71,7 @@ def test_a_t4_has_no_bfloat16_units():
 
 def planned(compiler, *arguments):
     """Runs `listdec plan` with the command in this variable, which starts a Python that has the compiler."""
-    if compiler not in os.environ:
+    if not os.environ.get(compiler):
         pytest.skip(f"needs {compiler}, a command that starts Python with the compiler")
     command = [*os.environ[compiler].split(), "-m", "listdec_jax.main", "plan", "--json", *arguments]
     return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[2]))
