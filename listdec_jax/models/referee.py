@@ -88,9 +88,8 @@ class Referee(FrameModel):
         keys: jax.Array | None = None,
     ) -> tuple[jax.Array, Params]:
         """Gives both maps of each version, along a last axis."""
-        return jnp.stack(
-            [self.apply({"params": params}, one, previous, method="maps") for one in versions]
-        ), {}
+        maps = [self.apply({"params": params}, planes, previous, method="maps") for planes in versions]
+        return jnp.stack(maps), {}
 
     @nn.nowrap
     def initial_params(self, key: jax.Array) -> Params:

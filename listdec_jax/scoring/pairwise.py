@@ -245,10 +245,9 @@ def _excess_damage(
     if model.suspects:
         excess = model.apply(variables, first, second, previous, method="excess")
     else:
-        before = previous and join_batches(previous, previous)
-        excess = jnp.subtract(
-            *jnp.split(damage(model.apply(variables, join_batches(first, second), before)), 2)
-        )
+        both, before = join_batches(first, second), previous and join_batches(previous, previous)
+        in_first, in_second = jnp.split(damage(model.apply(variables, both, before)), 2)
+        excess = in_first - in_second
     blocks = first[0].shape[1] // BLOCK
     return reduce(excess, "n (h i) (w j) -> n h w", "mean", h=blocks, w=blocks)
 
