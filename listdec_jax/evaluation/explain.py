@@ -127,7 +127,8 @@ def draw(candidate_list: CandidateList, drawn: Drawn, magnified: bool = False) -
         return figure.add_axes(tuple(box))
 
     figure.text(line / size[0], 1 - line / 3 / size[1], title, va="top", **font)
-    scale = Normalize(np.nanmin(maps), np.nanmax(maps))
+    # One candidate's lost pixels would otherwise leave all other maps a single colour.
+    scale = Normalize(np.median(np.nanmin(maps, axis=(1, 2))), np.nanmax(maps))
     sides = zip((frame_height, frame_width), maps.shape[1:])
     rows, columns = (zoom * _edges(side, count, windows) for side, count in sides)
     intact = to_rgb(candidate_list.frame(0))
@@ -161,7 +162,9 @@ def draw(candidate_list: CandidateList, drawn: Drawn, magnified: bool = False) -
             axes.add_collection(
                 LineCollection(_outline(favoured, rows, columns), colors=_FAVOURED, linewidths=line / 20)
             )
-    bar = figure.colorbar(mesh, panel(3 * (column + line) + line, 3 * line - line // 4, line // 2))
+    bar = figure.colorbar(
+        mesh, panel(3 * (column + line) + line, 3 * line - line // 4, line // 2), extend="min"
+    )
     bar.ax.tick_params(labelsize=0.8 * font["fontsize"])
     return figure
 
