@@ -51,6 +51,7 @@ def built(photos, tmp_path_factory):
     return build_frames(str(photos), "intra_qp37", Settings(), tmp_path_factory.mktemp("iqa"))
 
 
+@pytest.mark.slow
 def test_still_images_a_full_reference_metric_that_prints_and_the_csv(photos, python, tmp_path):
     options = f"--sources={photos}", "--split=all", f"--workdir={tmp_path}", "--no-baselines", "--json"
     command = "-m", "listdec_jax.main", "iqa", f"--model={photos}/mine.py:psnr"

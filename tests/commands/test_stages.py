@@ -25,6 +25,7 @@ def test_build_leaves_out_the_training_sets_if_a_ready_scorer_is_evaluated(confi
     assert json.loads(out) == {"datasets": [test_set.prepare()]}
 
 
+@pytest.mark.slow
 def test_a_batch_that_the_devices_do_not_divide(python, tmp_path):
     arguments = "--config=quickstart", "--config.train.batch_size=6", f"--workdir={tmp_path}"
     process = python("-m", "listdec_jax.main", *arguments, devices=4)

@@ -70,6 +70,7 @@ def test_a_cache_that_others_can_write_or_that_cannot_be_made_is_not_used(cache,
     assert times(4, "double") == [4, 8]
 
 
+@pytest.mark.slow
 def test_the_command_line_keeps_compiled_code_and_the_library_does_not(python, frames, tmp_path):
     Image.fromarray(ld.to_rgb(frames[0])).save(image := tmp_path / "a.png")
     options = {"XDG_CACHE_HOME": str(tmp_path), "JAX_COMPILATION_CACHE_DIR": "", "devices": 2}

@@ -134,6 +134,7 @@ def rows_of(*runs):
     return [(row["seeds"], row["settings"]) for row in ld.compare(runs).results["tests"][0]["methods"]]
 
 
+@pytest.mark.slow
 def test_an_edit_of_our_training_code_makes_another_method_and_a_run_still_resumes(
     config, tmp_path, monkeypatch, capsys
 ):

@@ -118,6 +118,7 @@ def test_the_evidence_loss_is_its_formula(config):
 
 
 @pytest.mark.parametrize("loss", ["blocks", "mine.py:loss"])
+@pytest.mark.slow
 def test_it_learns_and_then_ranks_in_a_new_process(config, frames, python, tmp_path, loss, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(MINE)

@@ -71,6 +71,7 @@ def test_a_pair_shares_its_random_numbers_and_its_batch_statistics(network):
     np.testing.assert_allclose(means[0], np.mean([dark, bright], (0, 1, 2, 3)) / 255, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_an_nnx_module_trains_resumes_and_scores_as_itself(config, frames, tmp_path):
     config.model = InNNX
     config.model_options.update(window=32, hidden=4)
@@ -137,6 +138,7 @@ class Learner(nn.Module):
         return nn.Dense(1, kernel_init=nn.initializers.zeros)(jnp.abs(rgb - previous).mean((1, 2)))
 
 
+@pytest.mark.slow
 def test_a_model_that_needs_the_previous_frame_succeeds(config, python, tmp_path):
     # Every candidate is noise of one kind. The intact one differs only in repeating the previous frame.
     rng = np.random.default_rng(0)

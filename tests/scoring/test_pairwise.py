@@ -76,7 +76,7 @@ def test_the_maps_part_where_the_frames_do(default, frames, shape, place):
 
 @pytest.mark.parametrize(
     ("excess", "calls", "sign"),
-    [(1.0, [COARSE_VIEWS], 1), (1e-5, [COARSE_VIEWS, FINE_VIEWS, FINE_VIEWS - COARSE_VIEWS], -1)],
+    [(1.0, [COARSE_VIEWS], 1), (1e-5, [COARSE_VIEWS, FINE_VIEWS - COARSE_VIEWS, FINE_VIEWS], -1)],
 )
 def test_a_gross_case_takes_the_coarse_pass_and_a_close_one_the_fine_pass(monkeypatch, excess, calls, sign):
     comparer, compact = (load_model(model_folder(name)) for name in ("default", "compact-v1"))

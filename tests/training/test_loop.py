@@ -77,6 +77,7 @@ def test_a_killed_and_resumed_run_equals_an_unbroken_one(config, workdir, python
     )
 
 
+@pytest.mark.slow
 def test_a_four_device_checkpoint_resumes_on_one(config, workdir, python, tmp_path):
     config.train.validation_batches = 200  # enough to deadlock XLA, were they all in flight at once
     finished(python("-m", "listdec_jax.main", "train", *flags(config), f"--workdir={tmp_path}", devices=4))

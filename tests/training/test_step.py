@@ -28,6 +28,7 @@ def gradient(config, batch, micro_batches=1):
     return np.concatenate([np.ravel(a - b) for a, b in zip(*map(jax.tree.leaves, (params, state["params"])))])
 
 
+@pytest.mark.slow
 def test_four_devices_and_micro_batches_give_the_one_device_gradient(config, python, tmp_path):
     expected = gradient(config, batch := first_batch(config))
     script = (
@@ -93,6 +94,7 @@ def steps_with_batchnorm(config):
     return np.concatenate(moves)
 
 
+@pytest.mark.slow
 def test_a_users_batchnorm_sees_the_whole_batch_on_any_number_of_devices(config, python, tmp_path):
     expected = steps_with_batchnorm(config)
     script = (

@@ -95,6 +95,7 @@ def test_a_refusal_is_not_blamed_on_the_connection(hub, status, cause):
     assert "connection" not in str(error.value)
 
 
+@pytest.mark.slow
 def test_a_model_saved_over_its_backbone_opens_whole(hub, listdec, tmp_path, monkeypatch):
     hub(TIMM)
     model = MANIQA(window=32, width=16, vit_heads=2, vit_mlp=32, taps=(1,), tabs=1, swin_mlp=16)

@@ -97,6 +97,7 @@ def test_positions_follow_the_window_and_what_cannot_be_fitted_is_named(tmp_path
 
 
 @pytest.mark.parametrize("gain", [1, 1000])
+@pytest.mark.slow
 def test_new_layers_start_alike_on_small_and_on_huge_features(frames, tmp_path, gain):
     timm = timm_backbone()
     timm["blocks.0.mlp.fc2.weight"] *= gain

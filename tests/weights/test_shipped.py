@@ -23,6 +23,7 @@ def named_by(scorer, clips):
     return {clip["tested"]: clip["trained_on"] for clip in seen}
 
 
+@pytest.mark.slow
 def test_an_evaluation_on_the_sample_clips_names_bikes(python, tmp_path):
     quick = "--config.data.test.sets=intra_qp37", "--config.data.test.flips=0.5", "--config.data.crop=64x64"
     command = "eval", "--config=quickstart", "--config.eval.scorer=compact-v1", f"--workdir={tmp_path}"
