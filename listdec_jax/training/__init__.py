@@ -5,6 +5,7 @@ step        The training and validation steps under `jax.pmap`, and the optimise
 trainer     Joins those steps, compiled, to a task and its lists.
 loop        Resumes, takes the steps, validates, logs and saves.
 pace        Measures pairs a second, and the wait for input.
+tensorboard Writes the scalars.
 trial       Times a few real steps, and fits a run to a budget of time.
 hosts       Lets several hosts agree.
 memory      Chooses how much to recompute, for the memory of the device.

@@ -11,13 +11,13 @@ import numpy as np
 from etils import epath
 from jax.experimental import multihost_utils
 from ml_collections import ConfigDict
-from tensorboardX import SummaryWriter
 
 from listdec_jax.data.pairs import Batch
 from listdec_jax.models.base import Params
 from listdec_jax.output.progress import progress, warn
 from listdec_jax.training.pace import Pace
 from listdec_jax.training.step import Metrics, State, cosine_rate, loss_scale, on_devices
+from listdec_jax.training.tensorboard import SummaryWriter
 from listdec_jax.training.trainer import Trainer
 from listdec_jax.training.watchdog import Watchdog
 from listdec_jax.training.workdir import legacy, recovery

@@ -92,3 +92,11 @@ def test_a_step_is_compiled_once_and_with_the_options(monkeypatch):
     assert step(np.zeros((1, 2))).tolist() == [[0, 0]]
     with pytest.raises(RuntimeError, match="no_such_option"):
         doubled()(np.ones((1, 2)))
+
+
+def test_the_main_job_leaves_pytorch_unloaded_and_importable(python, tmp_path):
+    (tmp_path / "torch.py").write_text("print('loaded'); Tensor = None")
+    script = (
+        f"import sys; sys.path[0] = {str(tmp_path)!r}; import listdec_jax.experiment.job; print('started')"
+    )
+    assert finished(python("-c", f"{script}; import torch")).split() == ["started", "loaded"]
