@@ -105,6 +105,20 @@ def python():
 
 
 @pytest.fixture
+def unoptimised():
+    """Compiles without LLVM's optimisations, and gives the variables that make another process do so.
+
+    That halves the time of a test whose tiny network has thousands of kernels. It moves the last bits.
+    """
+    import jax
+
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
+    jax.config.update("jax_disable_most_optimizations", False)
+    jax.clear_caches()
+
+
+@pytest.fixture
 def listdec(capsys):
     """Runs the command line; returns its status, standard output and standard error."""
     from listdec_jax.main import main

@@ -33,21 +33,23 @@ def test_every_link_leads_to_a_file_and_a_heading():
             assert not anchor or anchor in anchors(target), (page.name, link)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/benchmark.md"])
-def test_the_benchmarks_table_has_the_stored_figures(page):
+def test_the_benchmarks_tables_have_the_stored_figures():
     tests = {test["name"]: test["methods"] for test in ld.benchmark().results["tests"]}
     columns = [f"paper, {kind} frames, lists of {length}" for length in (4, 11) for kind in "IP"]
     stored = collections.defaultdict(list)
     for column in (*columns, "survivors", "receiver"):
         for row in tests[column]:
             stored[row["method"]].append(f"{100 * row['accuracy']:.1f}")
-    shown = {
-        name.lower(): re.findall(r"\| (\d+\.\d)\b", cells)
-        for name, cells in re.findall(r"(?m)^\| `?([\w -]+)`? (\|.*)", (ROOT / page).read_text())
-        if name.lower() in stored
-    }
-    assert shown.keys() >= ({"default", "validation alone"} if page == "README.md" else stored.keys())
-    assert shown == {name: stored[name] for name in shown}
+    for page, needed in {
+        "README.md": {"default", "validation alone"},
+        "docs/benchmark.md": stored.keys(),
+    }.items():
+        shown = {
+            name.lower(): re.findall(r"\| (\d+\.\d)\b", cells)
+            for name, cells in re.findall(r"(?m)^\| `?([\w -]+)`? (\|.*)", (ROOT / page).read_text())
+            if name.lower() in stored
+        }
+        assert shown.keys() >= needed and shown == {name: stored[name] for name in shown}, page
 
 
 @pytest.mark.slow

@@ -77,7 +77,7 @@ def test_a_cnn_of_the_first_format_keeps_its_stride(enter):
     ("release", "model"),
     [pytest.param(*run, marks=[] if run in QUICK_RUNS else pytest.mark.slow) for run in RUNS],
 )
-def test_a_run_resumes_on_its_datasets(enter, python, refused, release, model):
+def test_a_run_resumes_on_its_datasets(enter, python, refused, unoptimised, release, model):
     enter(release, f"{model}/checkpoints")
     before, datasets = history(Path(model)), contents("data")
     if model == "own":  # raising the steps in the file that holds the model and the loss changes neither
@@ -86,7 +86,7 @@ def test_a_run_resumes_on_its_datasets(enter, python, refused, release, model):
     else:
         command = *job(model), "--config.train.steps=6"
         assert "maniqa.swin_width = 0, not 4" in refused(*command, "--config.maniqa.swin_width=4")
-    finished(python("-m", "listdec_jax.main", *command))
+    finished(python("-m", "listdec_jax.main", *command, **unoptimised))
     *earlier, last = history(Path(model))
     assert (earlier, last["step"]) == (before, 6) and contents("data") == datasets
     assert read_json(f"{model}/results.json")["run"]["steps"] == 6

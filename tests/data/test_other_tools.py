@@ -114,6 +114,7 @@ assert count(ld.SuperPatches(sys.argv[2], "test", size=128)) == len(patches)
 """
 
 
+@pytest.mark.slow
 def test_workers_read_after_their_parent_has_or_name_spawn(built, python, tmp_path):
     pytest.importorskip("torch", reason="needs PyTorch")
     old = shutil.copytree(built.data_dir, tmp_path / "old")

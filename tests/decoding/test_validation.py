@@ -50,12 +50,12 @@ def test_when_nothing_passes_all_that_decode_are_left(pictures):
         assert validate(sandbox, candidates) == Validation([0, 2], False)
 
 
-@pytest.mark.parametrize("count", [2, pytest.param(30, marks=pytest.mark.slow)])
-def test_other_encoders_intact_pictures_pass_without_their_hashes(shared, count):
+@pytest.mark.slow
+def test_other_encoders_intact_pictures_pass_without_their_hashes(shared):
     for path in sorted((shared / "bitstreams").glob("*[45]")):
         codec = detect_codec(units := list(read_units(path)))
         with Sandbox(codec) as sandbox:
-            for number, picture in enumerate(itertools.islice(annexb.pictures(units, codec), count)):
+            for number, picture in enumerate(itertools.islice(annexb.pictures(units, codec), 30)):
                 slices = list(filter(codec.is_slice, picture))
                 unprobed = set(slices) - {slices[number % len(slices)], slices[-1]}
                 found = validate(

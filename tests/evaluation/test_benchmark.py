@@ -130,6 +130,7 @@ def test_the_tables_are_written_in_every_format(listdec, tmp_path):
     assert len(set(labels)) == len(labels) == latex.count("\\begin{table}") == 10
 
 
+@pytest.mark.slow
 def test_a_function_gets_what_another_tool_counts_and_is_not_run_twice(python, cache, tmp_path):
     (tmp_path / "mine.py").write_text(METRICS)
     scorers = [f"{tmp_path}/mine.py:{name}" for name in ("smooth", "constant")]

@@ -3,6 +3,7 @@
 It runs in a process of its own, on as many simulated devices as that was given.
 """
 
+import gc
 import json
 import re
 import sys
@@ -52,6 +53,7 @@ def contents(step, accelerator):
 
 
 if __name__ == "__main__":
+    gc.disable()  # tracing makes millions of objects, which Python would sweep again and again
     fused_attention_stablehlo.cuda_versions = SimpleNamespace(cudnn_get_version=lambda: 91000)
     config = ld.load_config("maniqa")
     found = {}

@@ -96,6 +96,7 @@ def test_a_test_clip_that_was_trained_on_is_found_after_encoding(clips, run, lis
     assert all("TRAINED ON 1 OF THE TESTED" in text for text in (warnings, (run / "report.html").read_text()))
 
 
+@pytest.mark.slow
 def test_edited_code_is_refused_and_a_comment_is_not(config, listdec, refused, tmp_path):
     file = tmp_path / "mine.py"
     text = CONFIG.format(config.data.sources, config.data.dir)
@@ -112,6 +113,7 @@ def test_edited_code_is_refused_and_a_comment_is_not(config, listdec, refused, t
     assert evaluated(listdec, "eval", command[1], "--trust")[0]["identity"] == first["identity"]
 
 
+@pytest.mark.slow
 def test_a_second_process_is_kept_out_until_the_first_is_killed(config, python, refused, tmp_path):
     first = python("-m", "listdec_jax.main", "train", *flags(config), f"--workdir={tmp_path}")
     wait_for((tmp_path / "run.json").exists, first)

@@ -77,6 +77,7 @@ def test_the_ablation_configs(kind):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_every_layer_learns_and_remat_and_bfloat16_agree_with_plain():
     sizes = {"maniqa.taps": "0", "maniqa.tabs": "1", "maniqa.dropout": "0.1"}
     config = ld.load_config("maniqa_small", sizes)
@@ -98,6 +99,7 @@ def test_every_layer_learns_and_remat_and_bfloat16_agree_with_plain():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_from_its_own_initialisation_it_learns_to_rank_pairs(frames):
     model = MANIQA(window=32, width=32, vit_heads=2, vit_mlp=64, taps=(0, 1, 2, 3), swin_mlp=64, dropout=0)
     intact = np.stack([ld.to_rgb(frames[0])[32:64, left : left + 32] for left in range(0, 144, 18)])

@@ -19,8 +19,8 @@ TINY = {"window": 32, "width": 16, "vit_heads": 2, "vit_mlp": 32, "taps": (0, 1)
     ("memory", "devices", "changes", "remat"),
     [
         (15, 1, {}, "attention"),
-        (10, 1, {}, True),
-        (15, 2, {"train.batch_size": 16, "train.accumulate": 4}, False),
+        pytest.param(10, 1, {}, True, marks=pytest.mark.slow),
+        pytest.param(15, 2, {"train.batch_size": 16, "train.accumulate": 4}, False, marks=pytest.mark.slow),
         (0, 1, {}, True),
         (80, 1, {"maniqa.remat": "true"}, True),
         (1, 1, {"maniqa.remat": "False"}, False),
@@ -31,6 +31,7 @@ def test_less_is_recomputed_where_the_papers_step_has_room(memory, devices, chan
     assert task_that_fits(config, T4, devices, memory * GIB).model.remat == remat
 
 
+@pytest.mark.slow
 def test_a_tpu_keeps_its_loops_however_much_room_it_has():
     config = ld.load_config("maniqa", {f"maniqa.{key}": value for key, value in TINY.items()})
     assert task_that_fits(config, SimpleNamespace(platform="tpu"), 1, 95 * GIB).model.remat == "activations"
@@ -53,6 +54,7 @@ def test_an_unknown_level_is_refused(refused):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_each_level_gives_the_same_gradient_for_more_arithmetic():
     config = ld.load_config("maniqa_small", {f"maniqa.{key}": value for key, value in TINY.items()})
     config.maniqa.update(dtype="float16", dropout=0.1)

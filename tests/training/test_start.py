@@ -55,7 +55,9 @@ def test_one_program_draws_the_weights_that_flax_draws_op_by_op(model):
 
 
 @pytest.mark.slow
-def test_a_maniqa_starts_after_few_compilations_and_a_longer_run_compiles_no_step(config, python, tmp_path):
+def test_a_maniqa_starts_after_few_compilations_and_a_longer_run_compiles_no_step(
+    config, python, unoptimised, tmp_path
+):
     backbone = MANIQA(window=64, patch=16, **SMALL)  # so that its patches and positions are resampled too
     save_model(tmp_path / "vit", backbone, {"vit": draw_params(backbone, 0)["vit"]})
     config.model = "maniqa"
@@ -65,7 +67,9 @@ def test_a_maniqa_starts_after_few_compilations_and_a_longer_run_compiles_no_ste
     def train(steps):
         config.train.steps = steps
         command = "-c", COUNTING, "train", *flags(config), f"--workdir={tmp_path / 'run'}"
-        output = finished(python(*command, XDG_CACHE_HOME=str(tmp_path), JAX_COMPILATION_CACHE_DIR=""))
+        output = finished(
+            python(*command, XDG_CACHE_HOME=str(tmp_path), JAX_COMPILATION_CACHE_DIR="", **unoptimised)
+        )
         return json.loads(output.splitlines()[-1])
 
     asked, compiled = train(2)

@@ -43,6 +43,7 @@ def test_four_devices_and_micro_batches_give_the_one_device_gradient(config, pyt
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_float16_follows_float32_and_skips_a_step_that_overflows(config):
     config.maniqa.update(
         window=32, width=16, vit_heads=2, vit_mlp=16, taps=(0,), tabs=1, swin_mlp=16, dropout=0

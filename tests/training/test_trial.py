@@ -64,6 +64,7 @@ def test_plan_measures_the_real_steps_and_trains_nothing(config, listdec, tmp_pa
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_plan_shows_the_rounding_of_bfloat16(config, listdec, tmp_path, monkeypatch):
     monkeypatch.setattr("listdec_jax.experiment.planning.measure._SECONDS", 0.3)
     config.model = "maniqa"

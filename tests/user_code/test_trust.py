@@ -148,6 +148,7 @@ def test_an_edited_model_is_refused_on_every_way_in(trained, config, clips, list
     assert listdec(*job, "--trust")[0] == 0
 
 
+@pytest.mark.slow
 def test_the_model_keeps_the_text_that_ran(config, python, tmp_path):
     (tmp_path / "pool.py").write_text(pool := "def pool(x):\n    return x.mean((1, 2))\n")
     # It edits itself and its neighbour as soon as it has been read, which is long before a checkpoint.

@@ -137,6 +137,7 @@ def test_the_hub_is_asked_only_on_request(monkeypatch, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimised")
 def test_training_starts_from_a_converted_backbone(config, listdec, tmp_path):
     save_file(timm := timm_backbone(), tmp_path / "a.safetensors")
     assert "backbone" in listdec("convert", tmp_path / "a.safetensors", "-o", tmp_path / "vit")[1]
@@ -145,7 +146,9 @@ def test_training_starts_from_a_converted_backbone(config, listdec, tmp_path):
     override(config, {"model": "maniqa", "train.init": str(tmp_path / "vit"), "label.patch": 32})
     with pytest.raises(ld.InputError, match="does not fit"):
         train(config, tmp_path / "run")
-    config.maniqa.update(window=32, width=16, vit_heads=2, vit_mlp=32, swin_mlp=16, tabs=1)
+    config.maniqa.update(
+        window=32, width=16, vit_heads=2, vit_mlp=32, taps=(0,), swin_mlp=16, tabs=1, dropout=0.0
+    )
     config.train.update(steps=2, learning_rate=1e-5)
     train(config, tmp_path / "run")
     moved = load_model(tmp_path / "run" / "model")[1]["vit"]["positions"] - timm["pos_embed"]
