@@ -27,7 +27,8 @@ def test_the_switch_turns_fusing_off_and_a_failure_with_fusing_names_it(monkeypa
 
 
 def test_attention_is_plain_where_the_fused_kernel_is_missing(capsys):
-    image = np.random.default_rng(0).random((1, 16, 16, 3), np.float32)
+    # With a single image this small, the LLVM of JAX 0.12.1 aborts on a broadcast of bfloat16.
+    image = np.random.default_rng(0).random((2, 16, 16, 3), np.float32)
     vit = ViT(width=16, heads=2, mlp=8, taps=(0,), dtype="bfloat16")
     variables = jax.jit(vit.init)(jax.random.key(0), image)
     fused, plain = (jax.jit(v.apply)(variables, image) for v in (vit.clone(fused_attention=True), vit))
